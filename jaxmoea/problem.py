@@ -1,0 +1,338 @@
+"""What is optimised."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxmoea import checks, tracing
+from jaxmoea.host import HostFunction, evaluate_pymoo
+from jaxmoea.pytree import Pytree, static, unchecked_replace
+from jaxmoea.variables import Box, Layout, read_bounds
+
+
+class Outcome(NamedTuple):
+    """What a function returns when one simulation gives objectives and constraints together."""
+
+    objectives: Any
+    constraints: Any = ()
+    equalities: Any = ()
+
+
+class Evaluation(NamedTuple):
+    """Objectives in the user's signs, and constraints: a row is feasible where all g <= 0.
+
+    `g` holds the inequalities, then |h| - tolerance for each equality h.
+    """
+
+    f: Float[Array, "rows objectives"]
+    g: Float[Array, "rows constraints"]
+
+
+class _Functions(NamedTuple):
+    objectives: Callable[..., Any]
+    constraints: Callable[..., Any] | None
+    equalities: Callable[..., Any] | None
+
+
+class Problem(Pytree, init=False):
+    """Objectives over a box, with optional constraints.
+
+    Args:
+        objectives: takes one candidate and returns an array, tuple or list; or an `Outcome`.
+        lower, upper: the bounds, both included. Pytrees make the candidate a pytree. A single
+            number stands for every variable.
+        constraints: returns values that are feasible where <= 0.
+        equalities: returns values that are feasible within `tolerance` of 0.
+        maximize: a bool, or one for each objective.
+        integer: a bool, or one for each variable. The function gets whole-valued floats.
+        data: a pytree passed as each function's second argument. New data does not recompile.
+        stochastic: pass each function a fresh random `key` keyword.
+        batch_size: evaluate at most this many candidates of a seed at once, to bound memory.
+        pareto_front: a function that returns points of the true front, if it is known.
+
+    >>> problem = Problem(lambda x: (x[0], 1 - x[0] * x[1]), lower=[0, 0], upper=[1, 2])
+    >>> problem.evaluate([[0.5, 1.0]]).f.tolist()
+    [[0.5, 0.5]]
+    """
+
+    _boxes: dict[str, Box]
+    data: Any
+    tolerance: float
+    name: str = static()
+    maximize: tuple[bool, ...] = static()
+    stochastic: bool = static()
+    batch_size: int | None = static()
+    n_objectives: int = static()
+    n_constraints: int = static()
+    n_equalities: int = static()
+    _layout: Layout = static()
+    _functions: _Functions | HostFunction = static()
+    _digest: str = static()
+    _pareto_front: Callable[[], Any] | None = static()
+
+    def __init__(
+        self,
+        objectives: Callable[..., Any],
+        lower: Any,
+        upper: Any,
+        *,
+        constraints: Callable[..., Any] | None = None,
+        equalities: Callable[..., Any] | None = None,
+        tolerance: float = 1e-4,
+        maximize: Any = False,
+        integer: Any = False,
+        data: Any = None,
+        stochastic: bool = False,
+        batch_size: int | None = None,
+        name: str | None = None,
+        pareto_front: Callable[[], Any] | None = None,
+    ) -> None:
+        functions = _Functions(objectives, constraints, equalities)
+        for argument, function in (*functions._asdict().items(), ("pareto_front", pareto_front)):
+            if not callable(function) and (function is not None or argument == "objectives"):
+                raise TypeError(
+                    f"{argument}={function!r} is not a function; pass one that returns all values."
+                )
+        layout, boxes = read_bounds(lower, upper, integer)
+        self.__dict__.update(
+            _boxes=boxes,
+            _layout=layout,
+            _functions=functions,
+            _pareto_front=pareto_front,
+            data=_read_data(data),
+            stochastic=checks.one_of("stochastic", stochastic, (True, False)),
+            batch_size=None
+            if batch_size is None
+            else checks.whole_number("batch_size", batch_size),
+        )
+        row = jax.ShapeDtypeStruct((layout.size,), checks.float_dtype())
+        key = jax.eval_shape(jax.random.key, 0) if stochastic else None
+        (f, g, h), digest = tracing.trace(self._call, row, key, self.data)
+        self._describe(
+            f.size, g.size, h.size, maximize, tolerance, name or _name(objectives), digest
+        )
+
+    @classmethod
+    def from_host(
+        cls,
+        fn: Callable[..., Any] | None,
+        lower: Any,
+        upper: Any,
+        *,
+        n_objectives: int,
+        n_constraints: int = 0,
+        n_equalities: int = 0,
+        batched: bool = False,
+        executor: Executor | None = None,
+        tolerance: float = 1e-4,
+        maximize: Any = False,
+        integer: Any = False,
+        name: str | None = None,
+        pareto_front: Callable[[], Any] | None = None,
+    ) -> Self:
+        """A problem from any Python function: NumPy, a simulator, a subprocess.
+
+        `fn` takes one float64 candidate, or all of a generation if `batched`. It returns `f`, or
+        `(f, g)` when there are constraints: `n_constraints` inequalities, then `n_equalities`.
+        `executor` spreads the calls. With `fn=None` you evaluate, through `ask` and `tell`.
+        """
+        if fn is not None and not callable(fn):
+            raise TypeError(f"fn={fn!r} is not a function; pass one, or None for ask and tell.")
+        if executor is not None and not hasattr(executor, "map"):
+            raise TypeError(f"executor={executor!r} has no map; use one from concurrent.futures.")
+        m = checks.whole_number("n_objectives", n_objectives)
+        inequalities = checks.whole_number("n_constraints", n_constraints, 0)
+        equalities = checks.whole_number("n_equalities", n_equalities, 0)
+        layout, boxes = read_bounds(lower, upper, integer)
+        host = HostFunction(fn, layout, m, inequalities + equalities, batched, executor)
+        self = object.__new__(cls)
+        self.__dict__.update(_boxes=boxes, _layout=layout, _functions=host, data=None)
+        self.__dict__.update(_pareto_front=pareto_front, stochastic=False, batch_size=None)
+        self._describe(
+            m, inequalities, equalities, maximize, tolerance, name or _name(fn), host.digest()
+        )
+        return self
+
+    @classmethod
+    def from_pymoo(cls, problem: Any, *, tolerance: float = 1e-4) -> Self:
+        """A pymoo problem with real or integer variables, evaluated by pymoo on the host."""
+        if getattr(problem, "xl", None) is None or isinstance(problem.xl, dict):
+            raise ValueError(
+                f"problem={problem!r} is not a pymoo problem with arrays xl and xu; "
+                "give it those, or use Problem.from_host."
+            )
+        return cls.from_host(
+            partial(evaluate_pymoo, problem),
+            problem.xl,
+            problem.xu,
+            n_objectives=problem.n_obj,
+            n_constraints=problem.n_ieq_constr,
+            n_equalities=problem.n_eq_constr,
+            batched=True,
+            tolerance=tolerance,
+            integer=problem.vtype in (int, bool),
+            name=type(problem).__name__,
+        )
+
+    @property
+    def n_variables(self) -> int:
+        return self._layout.size
+
+    @property
+    def lower(self) -> Any:
+        return self._layout.unflatten(self._boxes["float64"].least)
+
+    @property
+    def upper(self) -> Any:
+        return self._layout.unflatten(self._boxes["float64"].greatest)
+
+    @property
+    def box(self) -> Box:
+        """The flat bounds that operators work in, in the current precision."""
+        dtype = checks.float_dtype()
+        box: Box = jax.tree.map(lambda bound: jnp.asarray(bound, dtype), self._boxes[dtype.name])
+        return box
+
+    @property
+    def has_pareto_front(self) -> bool:
+        return self._pareto_front is not None
+
+    def pareto_front(self) -> Float[np.ndarray, "points objectives"]:
+        """Points of the true front, in the user's signs."""
+        if self._pareto_front is None:
+            raise ValueError(
+                f"The front of {self.name} is not known; give Problem a pareto_front function, "
+                "or pass a reference front yourself."
+            )
+        return np.array(self._pareto_front(), np.float64)
+
+    def with_data(self, data: Any) -> Self:
+        """The same problem on other data, which may be traced."""
+        if self.data is None:
+            raise ValueError(f"{self.name} takes no data; build it with Problem(..., data=...).")
+        return unchecked_replace(self, data=_read_data(data))
+
+    def evaluate(self, x: Any, key: PRNGKeyArray | None = None) -> Evaluation:
+        """Objectives and constraints of a batch of points. A stochastic problem needs `key`."""
+        if self.stochastic and key is None:
+            raise ValueError(f"{self.name} is stochastic; pass key=jax.random.key(0).")
+        rows = jnp.asarray(self._layout.flatten("x", x), checks.float_dtype())
+        keys = None if key is None else jax.random.split(key, len(rows))
+        evaluate = Problem._evaluate_rows if self._on_host else _compiled_evaluation
+        return self._fold_equalities(*evaluate(self, rows, jnp.ones(len(rows), bool), keys))
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem({self.name!r}, n_variables={self.n_variables}, "
+            f"n_objectives={self.n_objectives}, n_constraints={self.n_constraints})"
+        )
+
+    @property
+    def _on_host(self) -> bool:
+        return isinstance(self._functions, HostFunction)
+
+    def _describe(
+        self,
+        objectives: int,
+        inequalities: int,
+        equalities: int,
+        maximize: Any,
+        tolerance: float,
+        name: str,
+        digest: str,
+    ) -> None:
+        if objectives == 0:
+            raise ValueError("objectives returned no value; return at least one number.")
+        self.__dict__.update(
+            n_objectives=objectives,
+            n_constraints=inequalities + equalities,
+            n_equalities=equalities,
+            maximize=checks.flags("maximize", maximize, objectives, "objective"),
+            tolerance=checks.real_number("tolerance", tolerance),
+            name=str(name),
+            _digest=digest,
+        )
+
+    def _evaluate_rows(
+        self, x: Float[Array, "rows variables"], mask: Bool[Array, " rows"], keys: Any
+    ) -> tuple[Any, Any]:
+        """`f`, and the inequalities and equalities side by side, as the functions give them."""
+        if isinstance(self._functions, HostFunction):
+            if not checks.is_traced((x, mask)):
+                return self._functions(np.asarray(x), np.asarray(mask))
+            widths = self.n_objectives, self.n_constraints
+            shapes = tuple(jax.ShapeDtypeStruct((len(x), width), x.dtype) for width in widths)
+            f, g = jax.pure_callback(self._functions, shapes, x, mask, vmap_method="sequential")
+            return f, g
+
+        def call(row_and_key: Any) -> tuple[Array, Array, Array]:
+            return self._call(row_and_key[0], row_and_key[1], self.data)
+
+        if self.batch_size and self.batch_size < len(x):
+            f, g, h = jax.lax.map(call, (x, keys), batch_size=self.batch_size)
+        else:
+            f, g, h = jax.vmap(call)((x, keys))
+        return f, jnp.concatenate([g, h], axis=1)
+
+    def _call(self, row: Array, key: PRNGKeyArray | None, data: Any) -> tuple[Array, Array, Array]:
+        assert isinstance(self._functions, _Functions)
+        arguments = (self._layout.unflatten(row), *(() if data is None else (data,)))
+        keywords = {"key": key} if self.stochastic else {}
+        first, g, h = (fn(*arguments, **keywords) if fn else () for fn in self._functions)
+        joint = first if isinstance(first, Outcome) else Outcome(first)
+        values = partial(_as_vector, dtype=row.dtype)
+        return (
+            values("objectives", joint.objectives),
+            jnp.concatenate([values("constraints", v) for v in (joint.constraints, g)]),
+            jnp.concatenate([values("equalities", v) for v in (joint.equalities, h)]),
+        )
+
+    def _fold_equalities(self, f: Any, g: Any) -> Evaluation:
+        f, g = jnp.asarray(f, checks.float_dtype()), jnp.asarray(g, checks.float_dtype())
+        if not self.n_equalities:
+            return Evaluation(f, g)
+        is_equality = np.arange(self.n_constraints) >= self.n_constraints - self.n_equalities
+        return Evaluation(f, jnp.where(is_equality, jnp.abs(g) - self.tolerance, g))
+
+    def _flip_maximized(
+        self, f: Float[Array, "rows objectives"]
+    ) -> Float[Array, "rows objectives"]:
+        """From the user's signs to minimisation, or back."""
+        return jnp.where(np.array(self.maximize), -f, f) if any(self.maximize) else f
+
+
+_compiled_evaluation = jax.jit(Problem._evaluate_rows)
+
+
+def _name(function: Any) -> str:
+    name = getattr(function, "__name__", "")
+    return name if name.isidentifier() else "problem"
+
+
+def _read_data(data: Any) -> Any:
+    for leaf in jax.tree.leaves(data):
+        if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufc":
+            raise TypeError(
+                f"data holds {leaf!r}; keep to numbers and arrays, close over the rest."
+            )
+    return data
+
+
+def _as_vector(name: str, values: Any, dtype: Any) -> Float[Array, " values"]:
+    if values is None or isinstance(values, dict | str):
+        raise TypeError(f"{name} returned {values!r}; return an array, tuple or list of numbers.")
+    parts = [jnp.asarray(part) for part in jax.tree.leaves(values, is_leaf=lambda v: v is None)]
+    if any(jnp.iscomplexobj(part) or sum(n > 1 for n in part.shape) > 1 for part in parts):
+        raise ValueError(
+            f"{name} returned {[jax.typeof(part) for part in parts]}; "
+            "it takes one candidate and must return real numbers or vectors of them."
+        )
+    if name != "objectives" and any(part.dtype == bool for part in parts):
+        raise TypeError(f"{name} returned True or False; return a number, as a - b for a <= b.")
+    return jnp.concatenate([jnp.zeros(0, dtype), *(part.astype(dtype).ravel() for part in parts)])

@@ -1,0 +1,107 @@
+"""Frozen dataclasses that are pytrees, and fields that check their own values."""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self, TypeAlias, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from jaxmoea import checks
+
+Tree = TypeVar("Tree")
+Rate: TypeAlias = Any
+"""A float, a traced scalar, or an optax schedule: a function of the generation."""
+
+
+def static(*, default: Any = dataclasses.MISSING, check: Callable[..., Any] | None = None) -> Any:
+    """A field that is compiled in: changing it recompiles. `check(name, value)` cleans it."""
+    return dataclasses.field(default=default, metadata={"static": True, "check": check})
+
+
+def count(*, default: int | None, minimum: int = 1, maximum: int = 2**20) -> Any:
+    """A static whole number, such as the size of an array."""
+    return static(
+        default=default, check=partial(checks.whole_number, minimum=minimum, maximum=maximum)
+    )
+
+
+def option(*, default: Any, among: tuple[Any, ...] = (True, False)) -> Any:
+    """A static switch."""
+    return static(default=default, check=partial(checks.one_of, options=among))
+
+
+def rate(*, default: float | None, minimum: float = 0, maximum: float = 1) -> Any:
+    """A traced number: `vmap` sweeps it, a new value does not recompile, a schedule varies it."""
+
+    def check(name: str, value: Any) -> Any:
+        number = checks.real_number(name, value(0) if callable(value) else value, minimum, maximum)
+        return value if callable(value) else number
+
+    return dataclasses.field(
+        default=default, metadata={"range": (minimum, maximum), "check": check}
+    )
+
+
+@dataclass_transform(
+    frozen_default=True, eq_default=False, field_specifiers=(static, count, option, rate)
+)
+class Pytree:
+    """Subclasses become frozen dataclasses whose fields are leaves unless declared static."""
+
+    def __init_subclass__(cls, *, init: bool = True, kw_only: bool = False) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False, init=init, kw_only=kw_only)(cls)
+        jax.tree_util.register_pytree_with_keys(cls, _flatten, partial(_unflatten, cls))
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            check, value = field.metadata.get("check"), getattr(self, field.name)
+            if check and not (value is None and field.default is None):
+                object.__setattr__(self, field.name, check(field.name, value))
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in fields(self))
+        return f"{type(self).__name__}({values})"
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+def fields(tree: Pytree | type[Pytree]) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(tree)  # type: ignore[arg-type]
+
+
+def unchecked_replace(tree: Tree, **changes: Any) -> Tree:
+    """A copy with some fields changed, which does not go through `__init__`."""
+    changed = copy.copy(tree)
+    changed.__dict__.update(changes)
+    return changed
+
+
+def select(condition: Bool[Array, ""], if_true: Tree, if_false: Tree) -> Tree:
+    """`jnp.where` over two pytrees of the same structure."""
+    chosen: Tree = jax.tree.map(partial(jnp.where, condition), if_true, if_false)
+    return chosen
+
+
+def _flatten(tree: Pytree) -> tuple[list[tuple[Any, Any]], Any]:
+    leaves, statics = [], []
+    for field in fields(tree):
+        value = getattr(tree, field.name)
+        if field.metadata.get("static") or ("range" in field.metadata and callable(value)):
+            statics.append((field.name, value))
+        else:
+            leaves.append((jax.tree_util.GetAttrKey(field.name), value))
+    return leaves, (tuple(key.name for key, _ in leaves), tuple(statics))
+
+
+def _unflatten(cls: type[Pytree], structure: Any, leaves: Any) -> Pytree:
+    # JAX rebuilds trees from tracers and placeholders, which no check should see.
+    names, statics = structure
+    tree = object.__new__(cls)
+    tree.__dict__.update(zip(names, leaves, strict=True), **dict(statics))
+    return tree

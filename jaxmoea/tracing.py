@@ -1,0 +1,59 @@
+"""Trace a user's function once, to learn its output shapes and to tell when it has changed."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea import checks
+
+_UNTRACEABLE = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.NonConcreteBooleanIndexError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+)
+
+
+def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
+    """The shapes that `function` returns, and a digest of its operations and constants.
+
+    JAX caches compiled code by the function's identity, so a changed global would go unseen.
+    The digest sees it.
+    """
+    try:
+        jaxpr, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+    except (TypeError, IndexError) as error:
+        if not isinstance(error, _UNTRACEABLE) and "JAX arrays are immutable" not in str(error):
+            raise
+        raise TypeError(
+            f"JAX cannot trace the problem's function ({str(error).splitlines()[0]}). Write it "
+            "with jax.numpy and jnp.where, or wrap it as it is with Problem.from_host."
+        ) from error
+    return shapes, digest([re.sub(r" at 0x[0-9a-f]+", "", str(jaxpr)), *_constants(jaxpr)])
+
+
+def digest(tree: Any) -> str:
+    """A short hash of the values in a pytree."""
+    hasher = hashlib.sha256()
+    for leaf in jax.tree.leaves(tree):
+        if checks.is_traced(leaf):
+            continue
+        if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), jax.dtypes.prng_key):
+            leaf = jax.random.key_data(leaf)
+        array = np.asarray(leaf)
+        hasher.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+    return hasher.hexdigest()[:16]
+
+
+def _constants(program: Any) -> Iterator[Any]:
+    """Every constant of a jaxpr and of those nested in it; its text leaves them out."""
+    yield from getattr(program, "consts", ())
+    for equation in getattr(program, "eqns", ()):
+        yield from (atom.val for atom in equation.invars if hasattr(atom, "val"))
+        for parameter in equation.params.values():
+            for inner in parameter if isinstance(parameter, tuple) else (parameter,):
+                yield from _constants(inner)

@@ -1,0 +1,214 @@
+"""The decision variables: their bounds, and the map between users' pytrees and flat rows."""
+
+import math
+import numbers
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from jaxmoea import checks
+from jaxmoea.pytree import Pytree, static
+
+_COARSE_STEPS = 10_000
+
+
+class Layout(NamedTuple):
+    """Where each of the user's arrays lies in a flat row."""
+
+    structure: Any
+    shapes: tuple[tuple[int, ...], ...]
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(shape) for shape in self.shapes)
+
+    def unflatten(self, rows: Any) -> Any:
+        """The user's pytree, with the leading axes of `rows` on every leaf."""
+        leaves, start = [], 0
+        for shape in self.shapes:
+            stop = start + math.prod(shape)
+            leaves.append(rows[..., start:stop].reshape(rows.shape[:-1] + shape))
+            start = stop
+        return jax.tree.unflatten(self.structure, leaves)
+
+    def flatten(self, name: str, x: Any) -> Any:
+        """Flat rows from one of the user's points, or from a batch of them."""
+        xp = jnp if checks.is_traced(x) else np
+        try:
+            leaves = [xp.asarray(leaf, float) for leaf in self.structure.flatten_up_to(x)]
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} must be numbers laid out like the bounds: {error}") from None
+        rows = []
+        for leaf, shape in zip(leaves, self.shapes, strict=True):
+            if shape not in (leaf.shape, leaf.shape[1:]):
+                raise ValueError(
+                    f"{name} has shape {leaf.shape} where the bounds have {shape}; "
+                    "pass one point of that shape, or several along a first axis."
+                )
+            rows.append(leaf.reshape(1 if leaf.shape == shape else len(leaf), math.prod(shape)))
+        if len({len(row) for row in rows}) > 1:
+            raise ValueError(f"The arrays of {name} hold different numbers of points; match them.")
+        return xp.concatenate(rows, axis=1)
+
+
+class Box(Pytree):
+    """The region that operators search, in the user's units.
+
+    An integer variable is searched as a real one, half a unit past each bound so that every
+    whole number has an equal share. `decode` rounds it before anything is evaluated or returned.
+    """
+
+    least: Float[Array, " variables"]
+    greatest: Float[Array, " variables"]
+    integer: tuple[int, ...] = static(default=())
+
+    @property
+    def is_integer(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
+        return np.isin(np.arange(len(self.least)), self.integer)
+
+    @property
+    def lower(self) -> Float[Array, " variables"]:
+        return self.least - 0.5 * jnp.asarray(self.is_integer) if self.integer else self.least
+
+    @property
+    def upper(self) -> Float[Array, " variables"]:
+        return self.greatest + 0.5 * jnp.asarray(self.is_integer) if self.integer else self.greatest
+
+    @property
+    def span(self) -> Float[Array, " variables"]:
+        """Zero for a fixed variable: do not divide by it."""
+        return self.upper - self.lower
+
+    def clip(self, x: Float[Array, "*rows variables"]) -> Float[Array, "*rows variables"]:
+        return jnp.clip(x, self.lower, self.upper)
+
+    def from_unit(self, unit: Float[Array, "*rows variables"]) -> Float[Array, "*rows variables"]:
+        return self.clip(self.lower + unit * self.span)
+
+    def to_unit(self, x: Float[Array, "*rows variables"]) -> Float[Array, "*rows variables"]:
+        return (x - self.lower) / jnp.where(self.span > 0, self.span, 1)
+
+    def decode(self, x: Float[Array, "*rows variables"]) -> Float[Array, "*rows variables"]:
+        """The points as the user sees them: whole numbers where asked for."""
+        if not self.integer:
+            return x
+        whole = jnp.clip(jnp.round(x), self.least, self.greatest)
+        return jnp.where(self.is_integer, jnp.where(whole == 0, 0, whole), x)  # No -0.
+
+
+def read_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Layout, dict[str, Box]]:
+    """The layout of the variables, and their box in each precision."""
+    layout = _layout_of(upper if _is_number(lower) else lower)
+    least, greatest = _spread("lower", lower, layout), _spread("upper", upper, layout)
+    if layout.size == 0:
+        raise ValueError(f"lower={lower!r} holds no variable; give a bound for each variable.")
+    if not jax.tree_util.treedef_is_leaf(layout.structure) and not _is_number(integer):
+        integer = _spread("integer", integer, layout) != 0
+    whole = np.array(checks.flags("integer", integer, layout.size, "variable"))
+    columns = tuple(np.flatnonzero(whole).tolist())
+    if checks.is_traced((least, greatest)):
+        least = jnp.where(whole, jnp.ceil(least), least)
+        greatest = jnp.where(whole, jnp.floor(greatest), greatest)
+        return layout, dict.fromkeys(("float32", "float64"), Box(least, greatest, columns))
+    least, greatest = _check_bounds(least, greatest, whole)
+    return layout, {
+        "float32": Box(*_round_inwards(least, greatest), columns),
+        "float64": Box(least, greatest, columns),
+    }
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+
+
+def _is_array_like(value: Any) -> bool:
+    """Plain lists of numbers are arrays, not pytrees."""
+    return type(value) in (list, tuple, range) and all(
+        _is_number(item) or _is_array_like(item) for item in value
+    )
+
+
+def _layout_of(bounds: PyTree[Any]) -> Layout:
+    leaves, structure = jax.tree.flatten(bounds, is_leaf=_is_array_like)
+    if _is_number(bounds):
+        return Layout(structure, ((1,),))
+    # Zeros stand in for the numbers, which may be traced.
+    blanks = [jax.tree.map(lambda _: 0, leaf) if _is_array_like(leaf) else leaf for leaf in leaves]
+    try:
+        return Layout(structure, tuple(np.shape(blank) for blank in blanks))
+    except ValueError:
+        raise ValueError(
+            f"The bounds {bounds!r} are ragged; use lists of equal length, or a dict of arrays."
+        ) from None
+
+
+def _spread(name: str, bound: Any, layout: Layout) -> Any:
+    """One flat row from a bound, in which a single number stands for a whole array."""
+    xp = jnp if checks.is_traced(bound) else np
+    try:
+        count = len(layout.shapes)
+        leaves = [bound] * count if _is_number(bound) else layout.structure.flatten_up_to(bound)
+        arrays = [xp.asarray(leaf, float) for leaf in leaves]
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{name}={bound!r} must be numbers, laid out like the other bound: {error}"
+        ) from None
+    for array, shape in zip(arrays, layout.shapes, strict=True):
+        if array.shape not in ((), shape):
+            raise ValueError(
+                f"{name} has shape {array.shape} but lower has shape {shape}; "
+                "give one value for each variable, or a single number for all."
+            )
+    pairs = zip(arrays, layout.shapes, strict=True)
+    return xp.concatenate([xp.zeros(0), *(xp.broadcast_to(a, shape).ravel() for a, shape in pairs)])
+
+
+def _check_bounds(lower: Any, upper: Any, whole: Any) -> tuple[Any, Any]:
+    """The bounds, with those of integer variables moved in to whole numbers."""
+
+    def describe(fault: Any) -> str:
+        i = fault.argmax()
+        return f"Variable {i} has lower={lower[i]} and upper={upper[i]}"
+
+    precision = np.finfo(checks.float_dtype())
+    least, greatest = (
+        np.where(whole, np.ceil(lower), lower),
+        np.where(whole, np.floor(upper), upper),
+    )
+    size = np.maximum(np.abs(lower), np.abs(upper))
+    switch = 'or switch to float64 with jax.config.update("jax_enable_x64", True)'
+    for fault, remedy in [
+        (~np.isfinite(size), "bounds must be finite; use the widest range that makes sense"),
+        (lower > upper, "lower must not exceed upper; swap them"),
+        (least > greatest, "it is an integer, but no whole number lies between; widen them"),
+        (size > precision.max / 1e3, f"{precision.dtype} would overflow; rescale it, {switch}"),
+        (
+            whole & (size > 1 / precision.eps),
+            f"{precision.dtype} cannot search whole numbers so large; shift it, {switch}",
+        ),
+    ]:
+        if fault.any():
+            raise ValueError(f"{describe(fault)}: {remedy}.")
+    step = np.maximum(size * precision.eps, precision.tiny)
+    coarse = ~whole & (lower < upper) & (upper - lower < _COARSE_STEPS * step)
+    if coarse.any() and precision.dtype == np.float32:
+        warnings.warn(
+            f"{describe(coarse)}: float32 has fewer than {_COARSE_STEPS:,} steps between them. "
+            f"Shift or rescale the variable, {switch}.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return least, greatest
+
+
+def _round_inwards(lower: Any, upper: Any) -> tuple[Any, Any]:
+    """float32 bounds inside the given ones, so that no result lies a rounding error outside."""
+    with np.errstate(over="ignore"):
+        nearest, high = lower.astype(np.float32), upper.astype(np.float32)
+    low = np.where(nearest < lower, np.nextafter(nearest, np.float32(np.inf)), nearest)
+    high = np.where(high > upper, np.nextafter(high, np.float32(-np.inf)), high)
+    return np.where(low > high, nearest, low), np.where(low > high, nearest, high)
