@@ -1,0 +1,83 @@
+"""Test and engineering problems by name, each with its reference front."""
+
+import difflib
+import inspect
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from jaxmoea.problem import Problem
+from jaxmoea.problems import cec2009, constrained, engineering, zdt
+
+__all__ = ["budget", "get", "names"]
+
+_BUILDERS = {
+    **zdt.BUILDERS,
+    **constrained.BUILDERS,
+    **engineering.BUILDERS,
+    **cec2009.BUILDERS,
+}
+
+# Those of Gong, Cai and Zhu (2009), and of the CEC 2009 competition.
+_BUDGETS = {
+    "osy": 25_000,
+    "srn": 5_000,
+    "tnk": 20_000,
+    "kita": 5_000,
+    "tamaki": 5_000,
+    "dtlz8": 50_000,
+    "dtlz9": 50_000,
+    "two_bar_truss": 10_000,
+    "welded_beam": 15_000,
+    "speed_reducer": 15_000,
+    "disc_brake": 5_000,
+    **dict.fromkeys(cec2009.BUILDERS, 300_000),
+}
+
+
+def names() -> list[str]:
+    """The name of every problem, family by family."""
+    return list(_BUILDERS)
+
+
+def get(name: str, **options: Any) -> Problem:
+    """The problem of that name. Letter case, hyphens, spaces and underscores do not matter.
+
+    The options are `n_variables` (ZDT, UF, CF, DTLZ1-7, WFG), `n_objectives` (DTLZ1-7, WFG),
+    `n_position` (WFG) and `integer` (speed reducer, disc brake).
+
+    >>> get("ZDT1", n_variables=10).n_variables
+    10
+    """
+    name = _canonical(name)
+    known = list(inspect.signature(_BUILDERS[name]).parameters)
+    for option, value in options.items():
+        if option not in known:
+            offer = f"Its options are: {', '.join(known)}." if known else "It takes none."
+            raise TypeError(
+                f"{name} has no option {option} (given {value!r}).{_hint(option, known)} {offer}"
+            )
+    return _BUILDERS[name](**options)
+
+
+def budget(name: str) -> int:
+    """The customary number of evaluations: its paper's or competition's, or else 25,000."""
+    return _BUDGETS.get(_canonical(name), 25_000)
+
+
+def _canonical(name: object) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"name is {name!r}; give a problem's name, such as 'zdt1'.")
+    letters = re.sub(r"[-_ ]", "", name.lower())
+    for known in _BUILDERS:
+        if known.replace("_", "") == letters:
+            return known
+    raise ValueError(
+        f"There is no problem named {name!r}.{_hint(letters, _BUILDERS)} "
+        "`jaxmoea list` and `jaxmoea.problems.names()` give them all."
+    )
+
+
+def _hint(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, known, cutoff=0.5)
+    return f" Did you mean {' or '.join(sorted(close))}?" if close else ""
