@@ -1,11 +1,10 @@
 """Test and engineering problems by name, each with its reference front."""
 
-import difflib
 import inspect
 import re
-from collections.abc import Iterable
 from typing import Any
 
+from jaxmoea import checks
 from jaxmoea.problem import Problem
 from jaxmoea.problems import cec2009, constrained, engineering, zdt
 
@@ -53,10 +52,8 @@ def get(name: str, **options: Any) -> Problem:
     known = list(inspect.signature(_BUILDERS[name]).parameters)
     for option, value in options.items():
         if option not in known:
-            offer = f"Its options are: {', '.join(known)}." if known else "It takes none."
-            raise TypeError(
-                f"{name} has no option {option} (given {value!r}).{_hint(option, known)} {offer}"
-            )
+            remedy = checks.suggest(option, known) if known else "It takes none."
+            raise TypeError(f"{name} has no option {option}={value!r}. {remedy}")
     return _BUILDERS[name](**options)
 
 
@@ -72,12 +69,4 @@ def _canonical(name: object) -> str:
     for known in _BUILDERS:
         if known.replace("_", "") == letters:
             return known
-    raise ValueError(
-        f"There is no problem named {name!r}.{_hint(letters, _BUILDERS)} "
-        "`jaxmoea list` and `jaxmoea.problems.names()` give them all."
-    )
-
-
-def _hint(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word, known, cutoff=0.5)
-    return f" Did you mean {' or '.join(sorted(close))}?" if close else ""
+    raise ValueError(f"There is no problem named {name!r}. {checks.suggest(letters, _BUILDERS)}")

@@ -11,7 +11,7 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.operators.directions import require_count
+from jaxmoea import checks
 from jaxmoea.problem import Outcome, Problem
 from jaxmoea.problems._parts import Scalar, Vector, nested_products, power, root
 from jaxmoea.problems._sampling import Values
@@ -216,7 +216,8 @@ def _build(
 ) -> Problem:
     name = function.__name__
     n_position = 2 if function in (uf8, uf9, uf10, cf8, cf9, cf10) else 1
-    require_count("n_variables", n_variables, 4 if function in (cf6, cf7) else 2 * n_position + 1)
+    fewest = 4 if function in (cf6, cf7) else 2 * n_position + 1
+    n_variables = checks.whole_number("n_variables", n_variables, fewest)
     lower, upper = np.array([(0.0, 1.0)] * n_position + [rest] * (n_variables - n_position)).T
     return Problem(function, lower, upper, name=name, pareto_front=FRONTS[name])
 

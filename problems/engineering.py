@@ -9,6 +9,7 @@ from importlib import resources
 import jax.numpy as jnp
 import numpy as np
 
+from jaxmoea import checks
 from jaxmoea.operators.directions import Points
 from jaxmoea.problem import Outcome, Problem
 from jaxmoea.problems._parts import Vector, bind
@@ -167,8 +168,7 @@ def _build_disc_brake(*, integer: bool = False) -> Problem:
 
 
 def _whole_at(index: int, n_variables: int, integer: object) -> list[bool]:
-    if not isinstance(integer, bool | np.bool_):
-        raise TypeError(f"integer is {integer!r}; give True or False.")
+    checks.one_of("integer", integer, (True, False))
     return [bool(integer) and i == index for i in range(n_variables)]
 
 

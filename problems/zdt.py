@@ -6,7 +6,8 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.operators.directions import Points, require_count
+from jaxmoea import checks
+from jaxmoea.operators.directions import Points
 from jaxmoea.problem import Problem
 from jaxmoea.problems._parts import Scalar, Vector, root
 from jaxmoea.problems._sampling import CURVE_POINTS, DENSE, record_lows
@@ -68,7 +69,7 @@ def _build(
     *,
     n_variables: int = 30,
 ) -> Problem:
-    require_count("n_variables", n_variables, 2)
+    n_variables = checks.whole_number("n_variables", n_variables, 2)
     lower, upper = np.array([(0.0, 1.0)] + [rest] * (n_variables - 1)).T
     return Problem(function, lower, upper, name=function.__name__, pareto_front=front)
 

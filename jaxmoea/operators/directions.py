@@ -2,10 +2,11 @@
 
 import itertools
 import math
-import numbers
 
 import numpy as np
 from jaxtyping import Float
+
+from jaxmoea import checks
 
 __all__ = ["reference_directions", "simplex_lattice"]
 
@@ -26,8 +27,8 @@ def reference_directions(n_objectives: int, count: int) -> Points:
     The corners are always included, unless there are fewer points than objectives: then
     the objectives are shared out among the points.
     """
-    require_count("n_objectives", n_objectives, 1)
-    require_count("count", count, 1)
+    n_objectives = checks.whole_number("n_objectives", n_objectives)
+    count = checks.whole_number("count", count)
     if n_objectives == 1:
         return np.ones((count, 1))
     if count < n_objectives:
@@ -50,8 +51,8 @@ def reference_directions(n_objectives: int, count: int) -> Points:
 
 def simplex_lattice(n_objectives: int, divisions: int) -> Points:
     """Every point of the unit simplex whose coordinates are multiples of 1 / `divisions`."""
-    require_count("n_objectives", n_objectives, 1)
-    require_count("divisions", divisions, 1)
+    n_objectives = checks.whole_number("n_objectives", n_objectives)
+    divisions = checks.whole_number("divisions", divisions)
     slots = divisions + n_objectives - 1
     bars = np.array(list(itertools.combinations(range(slots), n_objectives - 1)), dtype=int)
     return (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
@@ -79,14 +80,6 @@ def farthest_first(candidates: Points, count: int) -> Points:
         total += squared
         taken.append(int((nearest + 1e-9 / count * total).argmax()))
     return candidates[np.sort(taken)]
-
-
-def require_count(name: str, value: object, least: int) -> None:
-    """Refuse anything but a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} is {value!r}; give a whole number of at least {least}.")
-    if int(value) < least:
-        raise ValueError(f"{name} is {value}; give at least {least}.")
 
 
 def _inner_layer(n_objectives: int, count: int) -> Points:
