@@ -6,12 +6,14 @@ from typing import Any
 
 from jaxmoea import checks
 from jaxmoea.problem import Problem
-from jaxmoea.problems import cec2009, constrained, engineering, zdt
+from jaxmoea.problems import cec2009, constrained, dtlz, engineering, wfg, zdt
 
 __all__ = ["budget", "get", "names"]
 
 _BUILDERS = {
     **zdt.BUILDERS,
+    **dtlz.BUILDERS,
+    **wfg.BUILDERS,
     **constrained.BUILDERS,
     **engineering.BUILDERS,
     **cec2009.BUILDERS,
@@ -49,7 +51,8 @@ def get(name: str, **options: Any) -> Problem:
     10
     """
     name = _canonical(name)
-    known = list(inspect.signature(_BUILDERS[name]).parameters)
+    parameters = inspect.signature(_BUILDERS[name]).parameters.values()
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     for option, value in options.items():
         if option not in known:
             remedy = checks.suggest(option, known) if known else "It takes none."

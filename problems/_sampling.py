@@ -25,8 +25,6 @@ DENSE = 50_001
 
 def simplex(n_objectives: int, most: int = SURFACE_POINTS) -> Points:
     """A lattice of at most `most` points, doubled by an inner layer if it has no interior."""
-    if n_objectives == 1:
-        return np.ones((1, 1))
     divisions = divisions_within(
         n_objectives, min(most, CURVE_POINTS) if n_objectives == 2 else most
     )
@@ -38,6 +36,20 @@ def simplex(n_objectives: int, most: int = SURFACE_POINTS) -> Points:
 
 def unit_length(points: Points) -> Points:
     return np.asarray(points / np.linalg.norm(points, axis=1, keepdims=True))
+
+
+def halves(count: int) -> Values:
+    """Shares such as (⅛, ⅛, ¼, ½): where a degenerate front crosses the simplex."""
+    return np.asarray(0.5 ** np.minimum(np.arange(count, 0, -1), count - 1))
+
+
+def scattered_rows(sizes: Sequence[int], count: int = 12 * SURFACE_POINTS) -> np.ndarray:
+    """Indices into several tables at once, which cover all combinations and their ends evenly."""
+    ratio = 2.0  # converges to a generalised golden ratio, whose powers scatter well
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (len(sizes) + 1))
+    shares = np.outer(np.arange(count), ratio ** -np.arange(1.0, len(sizes) + 1)) % 1
+    return np.asarray(np.clip(1.04 * shares - 0.02, 0, 1) * (np.array(sizes) - 1) + 0.5, int)
 
 
 def polyline(*corners: Sequence[float]) -> Points:
