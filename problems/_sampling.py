@@ -75,7 +75,8 @@ def spread_on_curve(samples: Points) -> Points:
     steps = np.linalg.norm(np.diff(samples, axis=0) / np.ptp(samples, axis=0), axis=1)
     # A gap between two pieces counts as a short step.
     arc = np.r_[0, np.cumsum(np.minimum(steps, 0.5 / CURVE_POINTS))]
-    return samples[np.unique(np.searchsorted(arc, np.linspace(0, arc[-1], CURVE_POINTS)))]
+    chosen = np.unique(np.searchsorted(arc, np.linspace(0, arc[-1], CURVE_POINTS)))
+    return np.asarray(samples[chosen])
 
 
 def spread_on_surface(samples: Points) -> Points:

@@ -26,7 +26,8 @@ def _indices(x: Vector) -> Values:
 
 def _shifted_sines(angle: Scalar, phases: Values) -> Vector:
     """sin(angle + phases) by angle addition: two slow calls, not one for each variable."""
-    return jnp.sin(angle) * np.cos(phases) + jnp.cos(angle) * np.sin(phases)
+    sines: Vector = jnp.sin(angle) * np.cos(phases) + jnp.cos(angle) * np.sin(phases)
+    return sines
 
 
 def _wave(x: Vector, cosine_at: int | None = None) -> Vector:

@@ -26,31 +26,31 @@ def _pairs(outer: Values, inner: Values) -> tuple[Values, Values]:
 
 def _curve(exponent: float, *pieces: Piece) -> Points:
     f1 = _spaced(*pieces)
-    return np.c_[f1, 1 - f1**exponent]
+    return np.column_stack([f1, 1 - f1**exponent])
 
 
 def _kinked_line() -> Points:
     f1 = _spaced((0, 0.5, 500), (0.5, 0.75, 250), (0.75, 1, 250))
-    return np.c_[f1, np.interp(f1, [0, 0.5, 0.75, 1], [1, 0.5, 0.375, 0.125])]
+    return np.column_stack([f1, np.interp(f1, [0, 0.5, 0.75, 1], [1, 0.5, 0.375, 0.125])])
 
 
 def _kinked_parabola() -> Points:
     f1 = _kinked_line()[:, 0]
-    return np.c_[f1, np.max([(1 - f1) ** 2, (1 - f1) / 2, np.sqrt(1 - f1) / 4], axis=0)]
+    return np.column_stack([f1, np.max([(1 - f1) ** 2, (1 - f1) / 2, np.sqrt(1 - f1) / 4], axis=0)])
 
 
 def _octant() -> Points:
     s, t = _pairs(np.linspace(0, np.pi / 2, 100), np.linspace(0, np.pi / 2, 100))
-    return np.c_[np.cos(s) * np.cos(t), np.cos(s) * np.sin(t), np.sin(s)]
+    return np.column_stack([np.cos(s) * np.cos(t), np.cos(s) * np.sin(t), np.sin(s)])
 
 
 def _split_plane() -> Points:
     s, t = _pairs(_spaced((0, 0.25, 50), (0.75, 1, 50)), np.linspace(0, 1, 100))
-    return np.c_[s * t, (1 - s) * t, 1 - t]
+    return np.column_stack([s * t, (1 - s) * t, 1 - t])
 
 
 def _on_sphere(share: Values, f3: Values) -> Points:
-    return np.c_[np.sqrt(share * (1 - f3**2)), np.sqrt((1 - share) * (1 - f3**2)), f3]
+    return np.column_stack([np.sqrt(share * (1 - f3**2)), np.sqrt((1 - share) * (1 - f3**2)), f3])
 
 
 def _meridians() -> Points:

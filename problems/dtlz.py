@@ -75,7 +75,7 @@ def dtlz7(x: Vector, m: int) -> Vector:
 
 
 def _plane_front(m: int) -> Points:
-    return simplex(m) / 2
+    return np.asarray(simplex(m) / 2)
 
 
 def _sphere_front(m: int) -> Points:
@@ -85,7 +85,7 @@ def _sphere_front(m: int) -> Points:
 def _arc_front(m: int) -> Points:
     """The customary curve. Above three objectives it is only a part of the true front."""
     angle = np.linspace(0, np.pi / 2, CURVE_POINTS)
-    return np.c_[np.outer(np.cos(angle), np.sqrt(halves(m - 1))), np.sin(angle)]
+    return np.column_stack([np.outer(np.cos(angle), np.sqrt(halves(m - 1))), np.sin(angle)])
 
 
 @cache
@@ -94,7 +94,7 @@ def _patches_front(m: int) -> Points:
     t = np.linspace(0, 1, 4 * DENSE)
     curve = spread_on_curve(np.c_[t, -t * (1 + np.sin(3 * np.pi * t))])
     terms = curve[:, None] if m == 2 else curve[scattered_rows([len(curve)] * (m - 1))]
-    front = np.c_[terms[..., 0], 2 * m + terms[..., 1].sum(axis=1)]
+    front = np.column_stack([terms[..., 0], 2 * m + terms[..., 1].sum(axis=1)])
     return front if m == 2 else spread_on_surface(front)
 
 

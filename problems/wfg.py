@@ -99,12 +99,12 @@ def _disconnected(x1: Any, xp: Any = jnp) -> Any:
 def _convex(position: Vector, distance: Scalar, last: Callable[[Scalar], Scalar]) -> Vector:
     angles = np.pi / 2 * position
     shape = nested_products(1 - jnp.cos(angles), 1 - jnp.sin(angles)).at[-1].set(last(position[0]))
-    return distance + _evens(len(shape)) * shape
+    return distance + shape * _evens(len(shape))
 
 
 def _concave(position: Vector, rest: Vector, m: int, reduce: Callable[[Array], Array]) -> Vector:
     angles = np.pi / 2 * reduce(position.reshape(m - 1, -1))
-    return reduce(rest) + _evens(m) * nested_products(jnp.sin(angles), jnp.cos(angles))
+    return reduce(rest) + nested_products(jnp.sin(angles), jnp.cos(angles)) * _evens(m)
 
 
 def _paired(x: Vector, m: int, k: int) -> tuple[Vector, Scalar]:
@@ -130,7 +130,7 @@ def wfg2(x: Vector, m: int, k: int) -> Vector:
 def wfg3(x: Vector, m: int, k: int) -> Vector:
     position, distance = _paired(x, m, k)
     position = position.at[1:].set(0.5 + distance * (position[1:] - 0.5))
-    return distance + _evens(m) * nested_products(position, 1 - position)
+    return distance + nested_products(position, 1 - position) * _evens(m)
 
 
 def wfg4(x: Vector, m: int, k: int) -> Vector:
@@ -170,15 +170,15 @@ def _convex_front(last: Callable[..., Values], m: int) -> Points:
     x1 = np.linspace(0, 1, 4 * DENSE)
     curve = spread_on_curve(np.c_[1 - np.cos(np.pi / 2 * x1), last(x1, np)])
     if m == 2:
-        return _evens(m) * curve
-    directions = simplex(m - 1, most=500)
+        return np.asarray(_evens(m) * curve)
+    directions = simplex(m - 1, most=500) ** 2  # or few would land near the edges
     # Where a direction meets the surface: solve (1 − a)² + (1 − b)² = 1, objective by objective.
     length = directions[:, 0]
     for column in directions.T[1:]:
         length = length + column + np.sqrt(2 * length * column)
     along, across = scattered_rows([len(curve), len(directions)]).T
     front = np.c_[curve[along, :1] * (directions / length[:, None])[across], curve[along, 1]]
-    return _evens(m) * spread_on_surface(np.vstack([np.eye(m), front]))
+    return np.asarray(_evens(m) * spread_on_surface(np.vstack([np.eye(m), front])))
 
 
 def _line_front(m: int) -> Points:
@@ -188,7 +188,7 @@ def _line_front(m: int) -> Points:
 
 
 def _ellipsoid_front(m: int) -> Points:
-    return _evens(m) * unit_length(simplex(m))
+    return np.asarray(_evens(m) * unit_length(simplex(m)))
 
 
 def _build(

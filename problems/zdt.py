@@ -41,12 +41,12 @@ def zdt6(x: Vector) -> tuple[Scalar, Scalar]:
 
 def convex_front() -> Points:
     f1 = np.linspace(0, 1, CURVE_POINTS)
-    return np.c_[f1, 1 - np.sqrt(f1)]
+    return np.column_stack([f1, 1 - np.sqrt(f1)])
 
 
 def concave_front(start: float = 0.0) -> Points:
     f1 = np.linspace(start, 1, CURVE_POINTS)
-    return np.c_[f1, 1 - f1**2]
+    return np.column_stack([f1, 1 - f1**2])
 
 
 def _zdt3_front() -> Points:

@@ -222,6 +222,7 @@ def test_larger_is_better_says_which_way(name):
         (lambda: indicators.coverage([[1, 2]], [[1]]), ValueError, "other has shape"),
         (lambda: indicators.hypervolume([[1, 2]], 3), ValueError, "one number for each"),
         (lambda: indicators.hypervolume([[1, 2]], [3, np.inf]), ValueError, "finite"),
+        (lambda: indicators.hypervolume([[0] * 32], [1] * 32), ValueError, "at most 31"),
         (lambda: score("idg", [[1, 2]]), ValueError, "Did you mean igd"),
         (lambda: score("igd", [[1, 2]]), ValueError, "needs a reference front"),
         (lambda: score("hypervolume", [[1, 2]]), ValueError, "or reference_point"),

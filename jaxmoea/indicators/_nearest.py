@@ -100,14 +100,15 @@ def _is_moderate_on_host(sources: PointSet, targets: PointSet | None) -> bool:
     """Whether these are NumPy sets whose squared gaps fit in float64."""
     if sources.xp is not np:
         return False
-    return 1e-100 < max(np.abs(s.f).max() for s in (sources, targets) if s is not None) < 1e100
+    largest = max(float(np.abs(s.f).max()) for s in (sources, targets) if s is not None)
+    return 1e-100 < largest < 1e100
 
 
 def _by_tree(sources: PointSet, targets: PointSet | None, norm: int) -> Values:
     from scipy.spatial import KDTree  # slow to import
 
     others = sources if targets is None else targets
-    tree = KDTree(others.f[others.mask], balanced_tree=False)
+    tree = KDTree(others.f[others.mask], leafsize=64, balanced_tree=False)
     distances = np.full(len(sources.f), np.inf)
     neighbour = 2 if targets is None else 1  # among its own set, a point finds itself first
     distances[sources.mask] = tree.query(sources.f[sources.mask], k=[neighbour], p=norm)[0][:, 0]

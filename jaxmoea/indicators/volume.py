@@ -23,6 +23,7 @@ def hypervolume(
     3.0
     """
     point = read_reference_point(reference_point)
+    _require_few(len(point))
     score: Score = _hypervolume(*read_set("f", f, mask, len(point)), point)
     return score
 
@@ -32,8 +33,16 @@ def hypervolume_on_host(f: Any, reference_point: Any) -> float:
     import moocore  # slow to import
 
     f, reference_point = np.asarray(f, np.float64), np.asarray(reference_point, np.float64)
+    _require_few(len(reference_point))
     inside = f[(f < reference_point).all(axis=1)]
     return float(moocore.hypervolume(inside, ref=reference_point)) if len(inside) else 0.0
+
+
+def _require_few(n_objectives: int) -> None:
+    if n_objectives > 31:  # moocore's limit
+        raise ValueError(
+            f"hypervolume takes at most 31 objectives, not {n_objectives}; use igd_plus."
+        )
 
 
 @jax.jit

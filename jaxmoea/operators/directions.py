@@ -55,7 +55,7 @@ def simplex_lattice(n_objectives: int, divisions: int) -> Points:
     divisions = checks.whole_number("divisions", divisions)
     slots = divisions + n_objectives - 1
     bars = np.array(list(itertools.combinations(range(slots), n_objectives - 1)), dtype=int)
-    return (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
+    return np.asarray((np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions)
 
 
 def divisions_within(n_objectives: int, count: int) -> int:
@@ -79,7 +79,7 @@ def farthest_first(candidates: Points, count: int) -> Points:
         # A lattice is full of ties. The summed distance settles them in favour of balance.
         total += squared
         taken.append(int((nearest + 1e-9 / count * total).argmax()))
-    return candidates[np.sort(taken)]
+    return candidates[sorted(taken)]
 
 
 def _inner_layer(n_objectives: int, count: int) -> Points:
@@ -88,7 +88,7 @@ def _inner_layer(n_objectives: int, count: int) -> Points:
     else:
         lattice = simplex_lattice(n_objectives, divisions_within(n_objectives, count - 1) + 1)
         points = farthest_first(lattice, count)
-    return (points + 1 / n_objectives) / 2
+    return np.asarray((points + 1 / n_objectives) / 2)
 
 
 def _relax(points: Points, spacing: float) -> Points:
