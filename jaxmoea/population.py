@@ -87,9 +87,18 @@ class Population(Pytree):
         return mapped
 
 
-def take(array: Array, rows: Any) -> Array:
+def take(array: Any, rows: Any) -> Array:
     """`array[rows]` for indices known to lie in [0, len), without the code that handles others."""
     taken: Array = (
         jnp.asarray(array).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
     )
     return taken
+
+
+def put(array: Array, rows: Any, values: Any) -> Array:
+    """`array.at[rows].set(values)` for distinct indices known to lie in [0, len)."""
+    return (
+        jnp.asarray(array)
+        .at[rows]
+        .set(values, mode="promise_in_bounds", wrap_negative_indices=False, unique_indices=True)
+    )

@@ -1,0 +1,310 @@
+"""What all algorithms share: ask, evaluate, tell; the budget; users' units and signs."""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, UInt32
+
+from jaxmoea import checks
+from jaxmoea.front import PaddedFront
+from jaxmoea.host import read_values
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.sampling import uniform_sample
+from jaxmoea.pareto.dominance import distinct_front, least_violating
+from jaxmoea.population import Population
+from jaxmoea.problem import Problem
+from jaxmoea.pytree import Pytree, count, fields, select, unchecked_replace
+
+
+class Proposal(NamedTuple):
+    """Flat rows inside `problem.box`, to be evaluated where `mask` holds (by default, all).
+
+    `extra`, any pytree of arrays with as many rows, comes back as the offspring's `extra`.
+    """
+
+    x: Float[Array, "rows variables"]
+    mask: Bool[Array, " rows"] | None = None
+    extra: Any = None
+
+
+class Batch(NamedTuple):
+    """What `ask` wants evaluated: the points `x` where `mask` holds. `key` is for noise."""
+
+    x: PyTree[Float[Array, "rows ..."]]
+    mask: Bool[Array, " rows"]
+    key: PRNGKeyArray
+
+
+class State(Pytree):
+    """All that changes during a run.
+
+    Attributes:
+        search: the algorithm's own arrays; None until the first batch has been told.
+        generation: batches told since the first one. It drives schedules and the random stream.
+        evaluations: rows evaluated so far.
+        budget: the most that `evaluations` may reach.
+        invalid: evaluated rows with a NaN or infinite objective, or a NaN constraint.
+        pending: between `ask` and `tell`, the proposal and its random stream; otherwise None.
+    """
+
+    search: Any
+    generation: Int[Array, ""]
+    evaluations: Int[Array, ""]
+    budget: Int[Array, ""]
+    invalid: Int[Array, ""]
+    pending: tuple[Proposal, UInt32[Array, " 2"]] | None = None
+
+    @property
+    def progress(self) -> Float[Array, ""]:
+        """The share of the budget that is spent."""
+        return self.evaluations.astype(float) / self.budget.astype(float)
+
+
+class Algorithm(Pytree):
+    """A frozen pytree of settings: sizes are static, rates are leaves.
+
+    A subclass declares its settings as fields and writes `start`, `propose`, `absorb` and
+    `candidates`. Those see flat rows, minimised objectives, and schedules as numbers.
+    """
+
+    problem: Problem
+    pop_size: int = count(default=100, minimum=2)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__(kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise TypeError(
+                f"problem={self.problem!r} is not a Problem; use Problem(...) or problems.get(name)."
+            )
+        super().__post_init__()
+
+    # What a subclass writes.
+
+    def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
+        """The user's starting points, filled up to `pop_size` at random."""
+        sample = uniform_sample(draws, self.problem.box, max(self.pop_size - len(x0), 0))
+        return Proposal(jnp.concatenate([x0, sample]))
+
+    def start(self, first: Population, draws: Draws) -> Any:
+        """The search state, from the evaluated first batch, which may exceed `pop_size`."""
+        raise NotImplementedError
+
+    def propose(self, search: Any, draws: Draws, progress: Float[Array, ""]) -> Proposal:
+        """A generation's candidates. `progress` is the share of the budget that is spent."""
+        raise NotImplementedError
+
+    def absorb(
+        self, search: Any, offspring: Population, draws: Draws, progress: Float[Array, ""]
+    ) -> Any:
+        """The next search state, with the same shapes and dtypes."""
+        raise NotImplementedError
+
+    def candidates(self, search: Any) -> Population:
+        """The rows from which the front is taken."""
+        raise NotImplementedError
+
+    @property
+    def generation_size(self) -> int:
+        """The most evaluations that one generation takes."""
+        return self.pop_size
+
+    def fit_first_batch(self, evaluations: int) -> Self:
+        """The settings for the first batch, if its size depends on the budget."""
+        return self
+
+    # What users call.
+
+    def init(
+        self, key: PRNGKeyArray, evaluations: int, x0: Any = None, *, evaluate: bool = True
+    ) -> State:
+        """The state after the first batch; or, if not `evaluate`, ready to `ask` for that batch."""
+        starts = self._read_starts(x0)
+        algorithm, budget = self._fit(evaluations, starts)
+        state: State = (_init if evaluate else _open)(algorithm, Draws(key).key, budget, starts)
+        return state
+
+    def step(self, state: State, key: PRNGKeyArray) -> State:
+        """One generation: ask, evaluate, tell. Once `done`, it changes nothing.
+
+        The key is mixed with the generation's number, so one key can serve a whole run.
+        """
+        stepped: State = _step(self, state, Draws(key).key)
+        return stepped
+
+    def ask(self, state: State, key: PRNGKeyArray) -> tuple[Batch, State]:
+        """The next points to evaluate, and the state to `tell`. Asking again repeats them."""
+        batch, state = _ask(self, state, Draws(key).key)
+        return batch, state
+
+    def tell(self, state: State, f: Any, g: Any = None) -> State:
+        """Take in `f` and `g` of the batch, as `problem.evaluate` gives them: feasible if g <= 0."""
+        if state.pending is None:
+            raise ValueError("state has no batch pending; pass the state that ask returned.")
+        rows, problem = state.pending[0].x.shape[:1], self.problem
+        if g is None and problem.n_constraints:
+            raise ValueError(
+                f"g is missing; {problem.name} has {problem.n_constraints} constraints."
+            )
+        f = read_values("f", f, rows, problem.n_objectives)
+        g = read_values("g", np.zeros((*rows, 0)) if g is None else g, rows, problem.n_constraints)
+        with np.errstate(over="ignore"):
+            told: State = _tell(self, state, *(v.astype(checks.float_dtype()) for v in (f, g)))
+        return told
+
+    def done(self, state: State) -> Bool[Array, ""]:
+        """Whether the budget cannot pay for another generation."""
+        return (state.budget - state.evaluations < self.generation_size) & (
+            state.search is not None
+        )
+
+    def front(self, state: State) -> PaddedFront:
+        """The distinct nondominated feasible points; failing those, the least violating."""
+        if state.search is None:
+            raise ValueError("state holds no evaluated point yet; ask and tell the first batch.")
+        front: PaddedFront = _front(self, state.search)
+        return front
+
+    def check(self, evaluations: int, x0: Any = None) -> None:
+        """Raise the error that `init` would, without compiling anything."""
+        self._fit(evaluations, self._read_starts(x0))
+
+    def _read_starts(self, x0: Any) -> Any:
+        problem = self.problem
+        if x0 is None or (isinstance(x0, list | tuple) and not x0):
+            return np.zeros((0, problem.n_variables), checks.float_dtype())
+        rows, box = problem._layout.flatten("x0", x0), problem._boxes["float64"]
+        if not checks.is_traced((rows, box)):
+            # Compared in float32 too, so that a bound written in float32 is inside.
+            rounded = rows.astype(np.float32)
+            inside = (rounded >= np.float32(box.least)) & (rounded <= np.float32(box.greatest))
+            if not inside.all():
+                row, i = np.argwhere(~inside)[0]
+                raise ValueError(
+                    f"x0 has {rows[row, i]} for variable {i} of point {row}, outside "
+                    f"[{box.least[i]}, {box.greatest[i]}]; clip it, or widen the bounds."
+                )
+        return rows.astype(checks.float_dtype())
+
+    def _fit(self, evaluations: Any, starts: Any) -> tuple[Self, Any]:
+        if checks.is_traced(evaluations):
+            raise TypeError("evaluations is traced; pass a Python int, or mark it static in jit.")
+        budget = checks.whole_number("evaluations", evaluations)
+        algorithm = self.fit_first_batch(budget)
+        first = _open.eval_shape(algorithm, np.zeros(2, np.uint32), np.int32(budget), starts)
+        if budget < (rows := first.pending[0].x.shape[0]):
+            raise ValueError(
+                f"evaluations={budget} is less than the first batch of {type(self).__name__}; "
+                f"allow at least {rows}, or lower pop_size."
+            )
+        return algorithm, np.int32(budget)
+
+    def _at(self, generation: Int[Array, ""]) -> Self:
+        """These settings with each rate as an array: schedules are read, and held in range."""
+        rates = {}
+        for field in fields(self):
+            if "range" in field.metadata and (value := getattr(self, field.name)) is not None:
+                if callable(value):
+                    value = jnp.clip(value(generation), *field.metadata["range"])
+                rates[field.name] = jnp.asarray(value, checks.float_dtype())
+        return unchecked_replace(self, **rates)
+
+
+def advance(algorithm: Algorithm, state: State, key: UInt32[Array, " 2"]) -> State:
+    """`step` for a loop that checks the budget itself."""
+    return _absorb_evaluated(algorithm, _propose(algorithm, state, key))
+
+
+def evaluate_pending(problem: Problem, state: State) -> tuple[Array, Array]:
+    assert state.pending is not None
+    (x, mask, _), stream = state.pending
+    assert mask is not None
+    keys = jax.random.split(_noise_key(stream), len(x)) if problem.stochastic else None
+    return problem._fold_equalities(*problem._evaluate_rows(problem.box.decode(x), mask, keys))
+
+
+@jax.jit
+def _open(algorithm: Algorithm, key: Array, budget: Array, starts: Array) -> State:
+    zero, draws, box = jnp.int32(0), Draws(key).fork(-1), algorithm.problem.box
+    starts = jnp.clip(starts, box.least[None], box.greatest[None])
+    proposal = algorithm._at(zero).first_batch(draws, starts)
+    return State(None, zero, zero, budget, zero, _pending(proposal, jnp.bool_(True), draws))
+
+
+@jax.jit
+def _init(algorithm: Algorithm, key: Array, budget: Array, starts: Array) -> State:
+    return _absorb_evaluated(algorithm, _open(algorithm, key, budget, starts))
+
+
+@jax.jit
+def _step(algorithm: Algorithm, state: State, key: Array) -> State:
+    asked = _propose(algorithm, state, key)
+    told: State = _tell(algorithm, asked, *evaluate_pending(algorithm.problem, asked))
+    return told
+
+
+@jax.jit
+def _ask(algorithm: Algorithm, state: State, key: Array) -> tuple[Batch, State]:
+    state, problem = _propose(algorithm, state, key), algorithm.problem
+    assert state.pending is not None
+    (x, mask, _), stream = state.pending
+    assert mask is not None
+    return Batch(problem._layout.unflatten(problem.box.decode(x)), mask, _noise_key(stream)), state
+
+
+@jax.jit
+def _tell(algorithm: Algorithm, state: State, f: Array, g: Array) -> State:
+    told = _absorb(algorithm, state, f, g)
+    if state.search is None:
+        return told
+    return select(algorithm.done(state), state.replace(pending=None), told)
+
+
+@jax.jit
+def _front(algorithm: Algorithm, search: Any) -> PaddedFront:
+    problem, rows = algorithm.problem, algorithm.candidates(search)
+    mask = distinct_front(rows.f, least_violating(rows))
+    values = problem.box.decode(rows.x), problem._flip_maximized(rows.f), rows.g
+    x, f, g = (jnp.where(mask[:, None], columns, 0) for columns in values)
+    return PaddedFront(problem._layout.unflatten(x), f, g, mask)
+
+
+def _propose(algorithm: Algorithm, state: State, key: Array) -> State:
+    if state.pending is not None:
+        return state
+    draws = Draws(key).fork(state.generation)
+    proposal = algorithm._at(state.generation).propose(state.search, draws, state.progress)
+    return state.replace(pending=_pending(proposal, ~algorithm.done(state), draws))
+
+
+def _pending(proposal: Proposal, affordable: Array, draws: Draws) -> tuple[Proposal, Array]:
+    mask = jnp.ones(len(proposal.x), bool) if proposal.mask is None else proposal.mask
+    return proposal._replace(mask=mask & affordable), draws.bits(2)
+
+
+def _noise_key(stream: Array) -> PRNGKeyArray:
+    return jax.random.wrap_key_data(stream, impl="threefry2x32")
+
+
+def _absorb_evaluated(algorithm: Algorithm, state: State) -> State:
+    return _absorb(algorithm, state, *evaluate_pending(algorithm.problem, state))
+
+
+def _absorb(algorithm: Algorithm, state: State, f: Array, g: Array) -> State:
+    assert state.pending is not None
+    (x, mask, extra), stream = state.pending
+    assert mask is not None
+    rows = Population.of(x, algorithm.problem._flip_maximized(f), g, mask).replace(extra=extra)
+    algorithm, draws, first = algorithm._at(state.generation), Draws(stream), state.search is None
+    return State(
+        search=algorithm.start(rows, draws)
+        if first
+        else algorithm.absorb(state.search, rows, draws, state.progress),
+        generation=state.generation + int(not first),
+        evaluations=state.evaluations + mask.sum(dtype=jnp.int32),
+        budget=state.budget,
+        invalid=state.invalid + (mask & ~rows.valid).sum(dtype=jnp.int32),
+    )

@@ -1,0 +1,34 @@
+"""NSGA-II."""
+
+from jaxtyping import Array
+
+from jaxmoea.algorithms.base import Proposal
+from jaxmoea.algorithms.genetic import Genetic
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.selection import tournament
+from jaxmoea.pareto.truncation import truncate_by_crowding
+from jaxmoea.population import Population
+
+
+class NSGA2(Genetic):
+    """NSGA-II: survival by nondominated rank, then by crowding distance; feasibility first.
+
+    The search state is the population, sorted best first, so a tournament compares indices.
+
+    Deb, Pratap, Agarwal and Meyarivan (2002), IEEE Trans. Evolutionary Computation 6(2).
+    """
+
+    def start(self, first: Population, draws: Draws) -> Population:
+        return truncate_by_crowding(first, self.pop_size)
+
+    def propose(self, search: Population, draws: Draws, progress: Array) -> Proposal:
+        parents = tournament(draws, self.pop_size, 2 * self._pairs).reshape(2, -1)
+        return Proposal(self._breed(draws, search.x, *parents))
+
+    def absorb(
+        self, search: Population, offspring: Population, draws: Draws, progress: Array
+    ) -> Population:
+        return truncate_by_crowding(search.join(offspring), self.pop_size)
+
+    def candidates(self, search: Population) -> Population:
+        return search

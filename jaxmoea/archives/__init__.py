@@ -1,0 +1,1 @@
+"""Masked archives of fixed capacity."""

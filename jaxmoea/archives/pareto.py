@@ -1,0 +1,88 @@
+"""The archive: fixed slots, a mask, and one rule for when they are full."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, Real
+
+from jaxmoea.operators.selection import true_first
+from jaxmoea.pareto.density import crowding_distance
+from jaxmoea.pareto.dominance import beaten, least_violating
+from jaxmoea.pareto.ordering import order
+from jaxmoea.population import Population, put, take
+from jaxmoea.pytree import Pytree
+
+
+class Archive(Pytree):
+    """Members in fixed slots, and a count of those `dropped` for lack of room."""
+
+    members: Population
+    dropped: Int[Array, ""]
+
+    @classmethod
+    def empty(cls, like: Population, capacity: int) -> Self:
+        return cls(like.empty(capacity), jnp.int32(0))
+
+    @property
+    def capacity(self) -> int:
+        return len(self.members)
+
+    def add(self, newcomers: Population) -> Self:
+        """Keep the distinct nondominated rows among the feasible, or else the least violating."""
+        pool = self.members.join(newcomers)
+        return self.keep(newcomers, uncontested(pool.f, least_violating(pool), self.capacity))
+
+    def keep(self, newcomers: Population, wanted: Bool[Array, " capacity+newcomers"]) -> Self:
+        """Keep the `wanted` rows among the members and then the newcomers.
+
+        If they do not fit, the most crowded go. Each objective's best has no neighbour on one
+        side, and so stays. Members keep their slots, so their variables are never moved.
+        """
+        capacity, f = self.capacity, jnp.concatenate([self.members.f, newcomers.f])
+        excess = jnp.maximum(wanted.sum(dtype=jnp.int32) - capacity, 0)
+        wanted = jax.lax.cond(
+            excess > 0, lambda: _least_crowded(f, wanted, capacity), lambda: wanted
+        )
+        staying, entering = wanted[:capacity], wanted[capacity:]
+        turn = jnp.clip(jnp.cumsum(entering, dtype=jnp.int32) - 1, 0, capacity - 1)
+        slots = jnp.where(entering, take(true_first(~staying), turn), capacity)
+        members = jax.tree.map(
+            lambda old, new: jnp.asarray(old).at[slots].set(new, mode="drop"),
+            self.members.replace(mask=staying),
+            newcomers.replace(mask=entering),
+        )
+        return self.replace(members=members, dropped=self.dropped + excess)
+
+
+def uncontested(
+    keys: Float[Array, "rows columns"],
+    mask: Bool[Array, " rows"],
+    settled: int,
+    ties: Real[Array, " rows"] | None = None,
+) -> Bool[Array, " rows"]:
+    """The rows whose keys no other row dominates. The first `settled` are not compared among
+    themselves. Of equal rows the one with the smallest of `ties` stays, and then the first."""
+    index = jnp.arange(len(keys), dtype=jnp.int32)
+    place = index if ties is None else put(index, order(ties), index)
+    old, new = slice(None, settled), slice(settled, None)
+    lost = beaten(keys[new], mask[new], keys, (place[new], place))
+    if settled:
+        to_members = beaten(keys[old], mask[old], keys[new], (place[old], place[new]))
+        lost |= jnp.pad(to_members, (settled, 0))
+    return mask & ~lost
+
+
+def best_in_each_objective(population: Population) -> Population:
+    """One feasible row for each objective, with ties going to the smallest sum of objectives."""
+    f = jnp.where(population.feasible[None], population.f.T, jnp.inf)
+    total = (f / len(f)).sum(axis=0, keepdims=True)
+    best = population[jnp.where(f == f.min(axis=1, keepdims=True), total, jnp.inf).argmin(axis=1)]
+    return best.only(best.feasible)
+
+
+def _least_crowded(f: Float[Array, "rows objectives"], mask: Array, size: int) -> Array:
+    room = crowding_distance(f, (~mask).astype(jnp.int32))
+    best = jnp.where(mask[:, None], f, jnp.inf).argmin(axis=0)
+    priority = jnp.where(mask, -jnp.minimum(room, jnp.finfo(f.dtype).max), jnp.inf)
+    return put(jnp.zeros_like(mask), order(priority.at[best].set(-jnp.inf))[:size], True)

@@ -1,0 +1,53 @@
+"""Fronts as users see them: their own variables, units and signs."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float, PyTree
+
+
+class PaddedFront(NamedTuple):
+    """A front of fixed shape, for use under `jit` and `vmap`. Rows outside `mask` hold zeros."""
+
+    x: PyTree[Float[Array, "rows ..."]]
+    f: Float[Array, "rows objectives"]
+    g: Float[Array, "rows constraints"]
+    mask: Bool[Array, " rows"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front:
+    """Nondominated points as NumPy arrays, one row each, in order of the first objective.
+
+    If nothing feasible was found, these are the least-violating points and `feasible` is false.
+    """
+
+    x: PyTree[Float[np.ndarray, "points ..."]]
+    f: Float[np.ndarray, "points objectives"]
+    g: Float[np.ndarray, "points constraints"]
+    maximize: tuple[bool, ...]
+
+    @classmethod
+    def from_padded(cls, padded: PaddedFront, maximize: tuple[bool, ...]) -> Self:
+        """The occupied rows of one seed's `algorithm.front(state)`."""
+        x, f, g, mask = jax.device_get(padded)
+        rows = np.flatnonzero(mask)
+        return cls(x, f, g, maximize)[rows[np.lexsort(f[rows].T[::-1])]]
+
+    @property
+    def feasible(self) -> bool:
+        return len(self) > 0 and bool((self.g <= 0).all())
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __getitem__(self, rows: Any) -> Self:
+        """A copy of some points, chosen by indices, a slice or a boolean array."""
+        index = np.atleast_1d(np.arange(len(self))[rows])
+        x, f, g = jax.tree.map(lambda column: column[index], (self.x, self.f, self.g))
+        return type(self)(x, f, g, self.maximize)
+
+    def __repr__(self) -> str:
+        return f"Front({len(self)} points, {self.f.shape[1]} objectives, feasible={self.feasible})"

@@ -1,0 +1,1 @@
+"""Sampling, selection, crossover and mutation."""

@@ -1,0 +1,10 @@
+"""Points to start from."""
+
+from jaxtyping import Array, Float
+
+from jaxmoea.operators.draws import Draws
+from jaxmoea.variables import Box
+
+
+def uniform_sample(draws: Draws, box: Box, count: int) -> Float[Array, "count variables"]:
+    return box.from_unit(draws.uniform((count, len(box.least))))

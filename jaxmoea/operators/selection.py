@@ -1,0 +1,42 @@
+"""Choosing parents. Each function returns row indices."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int
+
+from jaxmoea.operators.draws import Draws
+from jaxmoea.pareto.ordering import group
+from jaxmoea.population import take
+
+
+def tournament(draws: Draws, pop_size: int, count: int) -> Int[Array, " count"]:
+    """Winners of binary tournaments in a population that is sorted best first."""
+    first = draws.integers(pop_size, count)
+    (second,) = distinct_others(draws, first, pop_size, 1)
+    return jnp.minimum(first, second)
+
+
+def distinct_others(
+    draws: Draws, own: Int[Array, " rows"], pop_size: int, count: int
+) -> list[Int[Array, " rows"]]:
+    """`count` uniform indices for each row, different from each other and from `own`."""
+    chosen, ascending = [], [own]
+    for _ in range(count):
+        # Draw among the indices that are left, then step over those taken.
+        index = draws.integers(pop_size - len(ascending), len(own))
+        for taken in ascending:
+            index += index >= taken
+        chosen.append(index)
+        for place, taken in enumerate(ascending):
+            ascending[place], index = jnp.minimum(taken, index), jnp.maximum(taken, index)
+        ascending.append(index)
+    return chosen
+
+
+def choose_among(draws: Draws, mask: Bool[Array, " rows"], count: int) -> Int[Array, " count"]:
+    """Uniform draws, with repetition, among the rows of `mask`. Row 0 if there is none."""
+    return take(true_first(mask), draws.integers(jnp.maximum(mask.sum(), 1), count))
+
+
+def true_first(mask: Bool[Array, " rows"]) -> Int[Array, " rows"]:
+    """The indices where `mask` holds, in order, then the others."""
+    return group((~mask).astype(jnp.int32), jnp.arange(len(mask), dtype=jnp.int32), 2)

@@ -1,0 +1,85 @@
+"""Pareto dominance, between two points and within a set. Everything is minimised."""
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Real
+
+from jaxmoea.pareto.ordering import order, sortable
+from jaxmoea.pareto.pairs import reduce_rows
+from jaxmoea.population import Population, put, take
+
+_MOST_ROWS_TO_COMPARE = 1024
+
+Columns = Sequence[Array]
+"""One array for each objective: the layout in which comparisons vectorise."""
+
+
+def columns(f: Real[Array, "*rows objectives"]) -> Columns:
+    return tuple(jnp.moveaxis(f, -1, 0))
+
+
+def no_worse(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
+    return reduce(operator.and_, map(operator.le, a, b))
+
+
+def ever_better(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
+    return reduce(operator.or_, map(operator.lt, a, b))
+
+
+def dominates(
+    a: Real[Array, "*#rows objectives"], b: Real[Array, "*#rows objectives"]
+) -> Bool[Array, "*rows"]:
+    """Whether `a` is nowhere worse than `b`, and somewhere better. Rows broadcast."""
+    first, second = columns(jnp.asarray(a)), columns(jnp.asarray(b))
+    return no_worse(first, second) & ever_better(first, second)
+
+
+def beats(a: Population, b: Population) -> Bool[Array, " rows"]:
+    """Row by row, feasibility first (Deb 2002): less violation wins, then dominance."""
+    return (a.violation < b.violation) | (a.feasible & b.feasible & dominates(a.f, b.f))
+
+
+def beaten(
+    rivals: Float[Array, "rivals objectives"],
+    present: Bool[Array, " rivals"],
+    f: Float[Array, "rows objectives"],
+    ties: tuple[Real[Array, " rivals"], Real[Array, " rows"]] | None = None,
+) -> Bool[Array, " rows"]:
+    """Which rows of `f` are dominated by a rival that is present.
+
+    With `ties`, a number for each rival and each row, an equal rival with a smaller one wins too.
+    """
+    targets = columns(f)
+
+    def wins(rival: tuple[Columns, Array | None]) -> Array:
+        values, tie = rival
+        better = ever_better(values, targets)
+        return no_worse(values, targets) & (better if ties is None else better | (tie < ties[1]))
+
+    # NaN compares false with everything, so an absent rival beats nothing.
+    masked = columns(jnp.where(present[:, None], rivals, jnp.nan))
+    return reduce_rows("any", wins, (masked, None if ties is None else ties[0]))
+
+
+def distinct_front(
+    f: Float[Array, "rows objectives"], mask: Bool[Array, " rows"]
+) -> Bool[Array, " rows"]:
+    """The nondominated rows, with only the first of equal ones."""
+    if f.shape[1] == 2 and len(f) > _MOST_ROWS_TO_COMPARE:
+        first, second = (sortable(column, mask) for column in columns(f))
+        rows = order(first, second)
+        best_so_far = jax.lax.cummin(take(second, rows))
+        improves = (best_so_far != jnp.roll(best_so_far, 1)).at[0].set(True)
+        return mask & put(mask, rows, improves)
+    index = jnp.arange(len(f), dtype=jnp.int32)
+    return mask & ~beaten(f, mask, f, (index, index))
+
+
+def least_violating(population: Population) -> Bool[Array, " rows"]:
+    """The feasible rows; or, if there is none, the valid rows with the least violation."""
+    least = jnp.where(population.mask, population.violation, jnp.inf).min()
+    return population.valid & (population.violation == least)

@@ -1,0 +1,128 @@
+"""Sorting. XLA's own is a comparison sort through a function pointer: slow on a CPU."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Int, Real
+
+from jaxmoea.pareto import pairs
+from jaxmoea.population import put, take
+
+_MOST_ROWS_TO_COUNT = 512
+
+
+def order(*keys: Real[Array, " rows"]) -> Int[Array, " rows"]:
+    """The indices that sort by the first key, then the second, and so on. Stable; NaN is last.
+
+    >>> order(jnp.array([1, 0, 1]), jnp.array([0.5, 0.7, 0.2])).tolist()
+    [1, 2, 0]
+    """
+    return orders(keys)[0]
+
+
+def orders(
+    keys: Sequence[Real[Array, " rows"]], mask: Bool[Array, " rows"] | None = None
+) -> list[Int[Array, " rows"]]:
+    """For each key, the indices that sort by it and then by the keys after it; masked rows last.
+
+    They cost no more than the first alone, so ranking and crowding can share them.
+    """
+    found = [jnp.arange(len(keys[0]), dtype=jnp.int32)]
+    for key in reversed(keys):
+        found.insert(0, _stable_sort(sortable(key, mask), found[0]))
+    return found[:-1]
+
+
+@partial(jax.jit, static_argnames="bins")
+def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> Int[Array, " rows"]:
+    """`rows`, stably sorted by `labels[rows]`. Cheaper than `order` for labels in [0, bins)."""
+    grouped: Array = pairs.on_cpu(
+        lambda: _counting_sort(labels, rows, bins),
+        otherwise=lambda: _parallel_sort(labels, rows),
+    )
+    return grouped
+
+
+def count_below(values: Real[Array, " rows"]) -> Int[Array, " rows"]:
+    """For each value, how many are strictly smaller: its place in order, shared among ties."""
+    keys = sortable(values)
+    if len(keys) <= _MOST_ROWS_TO_COUNT:
+        return _count_below(keys)
+    rows = order(keys)
+    ascending, places = take(keys, rows), jnp.arange(len(keys), dtype=jnp.int32)
+    first_of_ties = jax.lax.cummax(jnp.where(ascending != jnp.roll(ascending, 1), places, 0))
+    return put(places, rows, first_of_ties)
+
+
+def sortable(values: Real[Array, "*shape"], mask: Bool[Array, "*shape"] | None = None) -> Array:
+    """Signed integers in the order of `values`. NaN and masked entries come after infinity."""
+    keys = jnp.asarray(values)
+    if jnp.issubdtype(keys.dtype, jnp.floating):
+        integer = jnp.int64 if keys.dtype == jnp.float64 else jnp.int32
+        keys = keys if keys.dtype == jnp.float64 else keys.astype(jnp.float32)
+        size = jax.lax.bitcast_convert_type(jnp.abs(keys), integer)
+        signed = jnp.where(keys > 0, size, jnp.where(keys < 0, -size, 0))
+        keys = jnp.where(jnp.isnan(keys), jnp.iinfo(integer).max, signed)
+    elif keys.dtype == jnp.uint32:
+        keys = jax.lax.bitcast_convert_type(keys ^ jnp.uint32(2**31), jnp.int32)
+    elif keys.dtype.itemsize < 4:
+        keys = keys.astype(jnp.int32)
+    return keys if mask is None else jnp.where(mask, keys, jnp.iinfo(keys.dtype).max)
+
+
+def _count_below(keys: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    return pairs.reduce_rows("sum", lambda key: (key < keys).astype(jnp.int32), keys)
+
+
+@jax.jit
+def _stable_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    ordered: Array = pairs.on_cpu(
+        lambda: _sequential_sort(keys, rows), otherwise=lambda: _parallel_sort(keys, rows)
+    )
+    return ordered
+
+
+def _parallel_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    return jax.lax.sort_key_val(take(keys, rows), rows)[1]
+
+
+def _sequential_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    """Few rows are placed by counting the smaller keys; many by a radix sort."""
+    if len(keys) <= _MOST_ROWS_TO_COUNT:
+        return _deal(_count_below(keys), rows, jnp.arange(len(keys), dtype=jnp.int32))
+    width, digit_width = 8 * keys.dtype.itemsize, 8 if len(keys) < 2048 else 11
+    unsigned = jax.lax.bitcast_convert_type(keys ^ jnp.iinfo(keys.dtype).min, f"uint{width}")
+
+    def sort_by_digit(rows: Array, shift: Array) -> tuple[Array, None]:
+        digits = ((unsigned >> shift) & (2**digit_width - 1)).astype(jnp.int32)
+        return _counting_sort(digits, rows, 2**digit_width), None
+
+    shifts = jnp.arange(0, width, digit_width, dtype=unsigned.dtype)
+    return jax.lax.scan(sort_by_digit, rows, shifts)[0]
+
+
+def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
+    counts = (
+        jnp.zeros(bins, jnp.int32)
+        .at[labels]
+        .add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+    )
+    starts = jax.lax.scan(lambda total, count: (total + count, total), jnp.int32(0), counts)[1]
+    return _deal(labels, rows, starts)
+
+
+def _deal(labels: Array, rows: Array, starts: Array) -> Array:
+    """Hand each of `rows` in turn the next free place of its label."""
+
+    def deal(carry: tuple[Array, Array], label: Array) -> tuple[tuple[Array, Array], Array]:
+        # The write trails the read by one turn, or XLA would copy `free` at every turn.
+        free, last, place = carry
+        free = pairs.write(free, last, place + 1)
+        place = pairs.read(free, label)
+        return (free, label, place), place
+
+    start = (starts, jnp.int32(0), starts[0] - 1)
+    places = jax.lax.scan(deal, start, take(labels, rows).astype(jnp.int32))[1]
+    return put(rows, places, rows)

@@ -1,0 +1,79 @@
+"""The one loop behind every comparison of each row with all others."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Shaped
+
+_UNROLL = 8
+_CHUNK_ELEMENTS = 2**22
+
+_REDUCTIONS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
+    "sum": (jnp.add, jnp.sum),
+    "min": (jnp.minimum, jnp.min),
+    "max": (jnp.maximum, jnp.max),
+    "any": (jnp.logical_or, jnp.any),
+}
+
+
+def reduce_rows(
+    reduction: str, compare: Callable[[Any], Shaped[Array, " columns"]], rows: Any
+) -> Shaped[Array, " columns"]:
+    """The sum, min, max or any of `compare(row)` over the rows of a pytree of arrays.
+
+    `compare` sets one row against whole columns. No full matrix of pairs is ever held.
+
+    >>> values = jnp.array([3, 1, 2])
+    >>> reduce_rows("sum", lambda value: jnp.int32(value < values), values).tolist()
+    [2, 0, 1]
+    """
+    combine, reduce = _REDUCTIONS[reduction]
+    compare = jax.jit(compare, inline=True)  # Traced once, however often it is unrolled.
+    size = len(jax.tree.leaves(rows)[0])
+    out = jax.eval_shape(lambda rows: compare(jax.tree.map(lambda a: a[0], rows)), rows)
+    start = jnp.full(out.shape, _neutral(reduction, out.dtype), out.dtype)
+
+    def row_by_row() -> Array:
+        # XLA's CPU back end vectorises an unrolled elementwise update, but not a reduction.
+        unroll = next((k for k in (_UNROLL, 10, 12, 6, 5, 7) if size % k == 0), _UNROLL)
+        update = lambda total, row: (combine(total, compare(row)), None)  # noqa: E731
+        return jax.lax.scan(update, start, rows, unroll=unroll)[0]
+
+    def in_chunks() -> Array:
+        chunk = min(size, max(1, _CHUNK_ELEMENTS // max(out.size, 1)))
+        whole = size - size % chunk
+
+        def update(total: Array, part: Any) -> tuple[Array, None]:
+            return combine(total, reduce(jax.vmap(compare)(part), axis=0).astype(out.dtype)), None
+
+        parts = jax.tree.map(lambda a: a[:whole].reshape(-1, chunk, *a.shape[1:]), rows)
+        total = jax.lax.scan(update, start, parts)[0]
+        return update(total, jax.tree.map(lambda a: a[whole:], rows))[0] if whole < size else total
+
+    reduced: Array = on_cpu(row_by_row, otherwise=in_chunks)
+    return reduced
+
+
+def on_cpu(sequential: Callable[[], Any], *, otherwise: Callable[[], Any]) -> Any:
+    """A kernel that walks the rows on a CPU, and its data-parallel twin on other devices."""
+    return jax.lax.platform_dependent(cpu=sequential, default=otherwise)
+
+
+def read(array: Array, index: Array) -> Array:
+    """`array[index]` inside a sequential kernel, where it must compile to one load."""
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def write(array: Array, index: Array, value: Array) -> Array:
+    """`array.at[index].set(value)` inside a sequential kernel, as one store."""
+    return jax.lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def _neutral(reduction: str, dtype: Any) -> Any:
+    if reduction in ("sum", "any"):
+        return 0
+    if jnp.issubdtype(dtype, jnp.floating):
+        return jnp.inf if reduction == "min" else -jnp.inf
+    return jnp.iinfo(dtype).max if reduction == "min" else jnp.iinfo(dtype).min

@@ -1,0 +1,209 @@
+"""Nondominated sorting, with a kernel chosen by the numbers of rows and objectives."""
+
+import operator
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, UInt32
+
+from jaxmoea.pareto import pairs
+from jaxmoea.pareto.dominance import Columns, columns, ever_better, no_worse
+from jaxmoea.pareto.ordering import count_below, order, sortable
+from jaxmoea.population import Population, put, take
+
+_MOST_ROWS_TO_PEEL = 1024
+_BLOCK = 512
+_WORD = 32
+
+
+def rank(f: Any, mask: Any = None) -> Int[Array, " rows"]:
+    """Each row's front, 0 for the nondominated. All objectives are minimised.
+
+    A row that is masked out or holds a NaN gets `len(f)`, after every front.
+
+    >>> rank([[1, 2], [2, 1], [2, 2]]).tolist()
+    [0, 0, 1]
+    """
+    f = _exact_array(f)
+    mask = jnp.ones(f.shape[:1], bool) if mask is None else jnp.asarray(mask, bool)
+    if f.ndim != 2 or f.shape[1] == 0 or mask.shape != f.shape[:1]:
+        raise ValueError(
+            f"f has shape {f.shape} and mask {mask.shape}; pass (rows, objectives) and (rows,)."
+        )
+    ranks: Array = _compiled_rank(f, mask) if len(f) else jnp.zeros(0, jnp.int32)
+    return ranks
+
+
+def rank_rows(
+    f: Float[Array, "rows objectives"],
+    mask: Bool[Array, " rows"],
+    needed: int | None = None,
+    ascending: Int[Array, " rows"] | None = None,
+) -> Int[Array, " rows"]:
+    """`rank` without its checks. Once fronts hold `needed` rows, the rest may share a rank.
+
+    `ascending` is `orders(columns(f), mask)[0]`, for a caller that has it already.
+    """
+    keys = [sortable(column, mask) for column in columns(f)]
+
+    def rows() -> Array:
+        return order(*keys) if ascending is None else ascending
+
+    def any_objectives() -> Array:
+        if len(f) <= _MOST_ROWS_TO_PEEL:
+            return _peel(keys, mask, jnp.zeros(len(f), jnp.int32), needed or len(f))
+        return _peel_in_blocks(keys, mask, rows())
+
+    if len(keys) == 2:
+        ranks = pairs.on_cpu(lambda: _sweep(keys, rows()), otherwise=any_objectives)
+    else:
+        ranks = any_objectives()
+    return jnp.where(mask, ranks, len(f))
+
+
+def constrained_rank(
+    population: Population, needed: int | None = None, ascending: Int[Array, " rows"] | None = None
+) -> Int[Array, " rows"]:
+    """Ranks with feasibility first (Deb 2002), in [0, len]; those past the fronts have gaps.
+
+    The fronts of the feasible rows come first, then infeasible rows by violation, then invalid
+    rows. Empty rows get `len(population)`.
+    """
+    size = len(population)
+    ranks = rank_rows(population.f, population.feasible, needed, ascending)
+    behind: Array | int = size - 1
+    if population.g.shape[1]:
+        behind = count_below(sortable(population.violation, population.mask))
+    return jnp.where(population.mask & ~population.feasible, behind, ranks)
+
+
+@jax.jit
+def _compiled_rank(f: Array, mask: Array) -> Array:
+    return rank_rows(f, mask & ~jnp.isnan(f).any(axis=1))
+
+
+def _exact_array(f: Any) -> Array:
+    """Rounding float64 to float32 would make ties, so such values are replaced by their order."""
+    if isinstance(f, jax.Array) or any(isinstance(v, jax.Array) for v in jax.tree.leaves(f)):
+        return jnp.asarray(f)
+    values = np.asarray(f, np.float64)
+    if values.ndim != 2 or values.size == 0:
+        return jnp.asarray(values)
+    places = np.stack([np.unique(column, return_inverse=True)[1] for column in values.T], axis=1)
+    return jnp.asarray(np.where(np.isnan(values), np.nan, places))
+
+
+def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    """Two objectives in O(n log n), after Jensen (2003).
+
+    In order of the first objective, a row joins the earliest front whose last member is worse in
+    the second. Those members' values increase from front to front, so bisection finds it.
+    """
+    first, second = (take(key, rows) for key in keys)
+    repeats = (first == jnp.roll(first, 1)) & (second == jnp.roll(second, 1))
+
+    def place(carry: Any, row: tuple[Array, Array]) -> tuple[Any, Array]:
+        (tails, fronts, last), (value, repeat) = carry, row
+
+        def bisect(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, high = bounds
+            middle = (low + high) >> 1
+            dominated = pairs.read(tails, middle) <= value
+            return jax.lax.select(dominated, middle + 1, low), jax.lax.select(
+                dominated, high, middle
+            )
+
+        front = jax.lax.while_loop(lambda b: b[0] < b[1], bisect, (jnp.int32(0), fronts))[0]
+        front = jax.lax.select(repeat, last, front)
+        return (pairs.write(tails, front, value), jnp.maximum(fronts, front + 1), front), front
+
+    start = (jnp.zeros_like(second), jnp.int32(0), jnp.int32(0))
+    return put(rows, rows, jax.lax.scan(place, start, (second, repeats))[1])
+
+
+def _peel(
+    keys: Columns, mask: Bool[Array, " rows"], floor: Int[Array, " rows"], needed: int
+) -> Int[Array, " rows"]:
+    """Take off front after front, giving no row a rank below its `floor`.
+
+    Each row's dominators are the bits of a few words, so a front costs n²/32 operations.
+    """
+    size = len(mask)
+    dominators = _dominator_bits(keys)
+
+    def unfinished(carry: tuple[Array, Array, Array]) -> Array:
+        left = jax.lax.population_count(_pack(carry[2])).sum(dtype=jnp.int32)
+        return left > jnp.maximum(mask.sum(dtype=jnp.int32) - needed, 0)
+
+    def take_front(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        front, ranks, waiting = carry
+        blocked = reduce(operator.or_, map(operator.and_, dominators, _pack(waiting))) != 0
+        waiting &= blocked | (floor > front)
+        return front + 1, ranks + waiting, waiting
+
+    start = (jnp.int32(0), jnp.zeros(size, jnp.int32), mask)
+    return jax.lax.while_loop(unfinished, take_front, start)[1]
+
+
+def _dominator_bits(keys: Columns) -> UInt32[Array, "words rows"]:
+    """Bit b of word w says whether row 32 w + b dominates the row."""
+    words = [_in_words(key, jnp.iinfo(key.dtype).max) for key in keys]
+
+    def word(rivals: Columns) -> Array:
+        def bit(rival: tuple[Columns, Array]) -> Array:
+            values, weight = rival
+            return jnp.where(no_worse(values, keys) & ever_better(values, keys), weight, 0)
+
+        return pairs.reduce_rows("sum", bit, (rivals, _bit_weights()))
+
+    bits: Array = jax.lax.map(word, words)
+    return bits
+
+
+def _peel_in_blocks(
+    keys: Columns, mask: Bool[Array, " rows"], rows: Int[Array, " rows"]
+) -> Int[Array, " rows"]:
+    """Many rows in O(n) memory. In lexicographic order only an earlier row can dominate, so a
+    block of rows needs the ranks of the earlier blocks and a peeling of its own."""
+    size = len(mask)
+    blocks = [jnp.pad(take(key, rows), (0, -size % _BLOCK)).reshape(-1, _BLOCK) for key in keys]
+    present = jnp.pad(take(mask, rows), (0, -size % _BLOCK)).reshape(-1, _BLOCK)
+    # Equal rows are neighbours. Only the first is ranked, so that "no worse" means "dominates".
+    repeats = reduce(operator.and_, (b.ravel() == jnp.roll(b.ravel(), 1) for b in blocks))
+    leaders = present & ~repeats.at[0].set(False).reshape(-1, _BLOCK)
+
+    def rank_block(index: Array, next_fronts: Array) -> Array:
+        own = [block[index] for block in blocks]
+
+        def push(rival: tuple[Columns, Array]) -> Array:
+            return jnp.where(no_worse(rival[0], own[1:] or own), rival[1], 0)
+
+        def after(earlier: Array, floor: Array) -> Array:
+            rivals = [block[earlier] for block in blocks[1:] or blocks], next_fronts[earlier]
+            return jnp.maximum(floor, pairs.reduce_rows("max", push, rivals))
+
+        floor = jax.lax.fori_loop(0, index, after, jnp.zeros(_BLOCK, jnp.int32))
+        lowest = floor.min()
+        ranks = lowest + _peel(own, leaders[index], floor - lowest, _BLOCK)
+        return next_fronts.at[index].set(jnp.where(leaders[index], ranks + 1, 0))
+
+    next_fronts = jax.lax.fori_loop(
+        0, len(present), rank_block, jnp.zeros(present.shape, jnp.int32)
+    )
+    leader = jax.lax.cummax(jnp.where(leaders.ravel()[:size], jnp.arange(size), 0))
+    return put(rows, rows, take(next_fronts.ravel(), leader) - 1)
+
+
+def _pack(flags: Bool[Array, " rows"]) -> UInt32[Array, " words"]:
+    return jnp.where(_in_words(flags, False), _bit_weights()[None], 0).sum(axis=1, dtype=jnp.uint32)
+
+
+def _in_words(values: Array, filler: Any) -> Array:
+    return jnp.pad(values, (0, -len(values) % _WORD), constant_values=filler).reshape(-1, _WORD)
+
+
+def _bit_weights() -> UInt32[Array, " 32"]:
+    return jnp.asarray(2 ** np.arange(_WORD, dtype=np.uint32))

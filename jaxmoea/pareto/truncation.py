@@ -1,0 +1,24 @@
+"""Cutting a population down to size."""
+
+from jaxtyping import Array, Int, Real
+
+from jaxmoea.pareto.density import crowding_distance
+from jaxmoea.pareto.dominance import columns
+from jaxmoea.pareto.ordering import group, order, orders
+from jaxmoea.pareto.ranking import constrained_rank
+from jaxmoea.population import Population
+
+
+def best_by_rank(
+    ranks: Int[Array, " rows"], ties: Real[Array, " rows"], size: int
+) -> Int[Array, " size"]:
+    """The `size` best rows, best first: by rank in [0, len], then by the smallest of `ties`."""
+    return group(ranks, order(ties), len(ranks) + 1)[:size]
+
+
+def truncate_by_crowding(population: Population, size: int) -> Population:
+    """The `size` best rows, best first: by constrained rank, then by crowding distance."""
+    ascending = orders(columns(population.f), population.feasible)
+    ranks = constrained_rank(population, size, ascending[0])
+    room = crowding_distance(population.f, ranks, ascending)
+    return population[best_by_rank(ranks, -room, size)]
