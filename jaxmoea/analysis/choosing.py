@@ -1,0 +1,67 @@
+"""Choosing one design from a front."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxmoea import checks
+from jaxmoea.analysis.fronts import Points, as_points, signs, spans
+from jaxmoea.front import Front
+
+_TIE_BREAK = 1e-6
+
+
+def knee(front: Front | ArrayLike, *, maximize: ArrayLike | None = None) -> int:
+    """The row at which the front bulges most towards the ideal point.
+
+    With each objective scaled to [0, 1] over the front, it is the row of least Σ f_i: for two
+    objectives, the one farthest from the line through the ends (Das 1999). A straight or concave
+    front has no knee, and gives its most balanced row, as `best_by_weights` with equal weights.
+
+    Args:
+        front: A front, or an array with one row for each point.
+        maximize: For an array, a bool or one for each objective. A front knows its own.
+
+    >>> knee([[0, 10], [1, 2], [4, 1], [10, 0]])
+    1
+    """
+    costs = _scaled_costs(front, maximize)
+    total = costs.sum(axis=1)
+    # Ends of equal merit, as on a concave front, must not win by a rounding error.
+    bulges = total.min() < total[costs.argmax(axis=0)].min() - _TIE_BREAK
+    return int(total.argmin()) if bulges else _least_worst(costs)
+
+
+def best_by_weights(
+    front: Front | ArrayLike, weights: ArrayLike, *, maximize: ArrayLike | None = None
+) -> int:
+    """The row of least max w_i f_i, with each objective scaled to [0, 1] over the front.
+
+    A larger weight brings its objective nearer to its best. Unlike a weighted sum, this
+    Chebyshev form reaches the concave parts of a front too.
+
+    >>> best_by_weights([[0, 10], [1, 2], [4, 1], [10, 0]], weights=[1, 4])
+    2
+    """
+    costs = _scaled_costs(front, maximize)
+    given = np.asarray(weights, float)
+    if given.shape != costs.shape[1:] or not (0 < given.sum() < np.inf and given.min() >= 0):
+        raise ValueError(
+            f"weights={weights!r} must be {costs.shape[1]} numbers, one for each objective: "
+            "none negative and not all zero."
+        )
+    return _least_worst(costs * given / given.max())
+
+
+def _least_worst(costs: Points) -> int:
+    return int((costs.max(axis=1) + _TIE_BREAK * costs.sum(axis=1)).argmin())
+
+
+def _scaled_costs(front: Front | ArrayLike, maximize: ArrayLike | None) -> Points:
+    points = as_points("front", front)
+    if not len(points):
+        raise ValueError("front is empty, so there is nothing to choose from.")
+    if maximize is None:
+        maximize = getattr(front, "maximize", False)
+    costs = points * signs(checks.flags("maximize", maximize, points.shape[1], "objective"))
+    scaled: Points = (costs - costs.min(axis=0)) / spans(costs)
+    return scaled

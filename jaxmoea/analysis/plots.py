@@ -1,0 +1,278 @@
+"""Plots of fronts and of runs.
+
+Each takes one source, or a dict of them by label. It draws on `ax`, or on a new pyplot figure,
+and returns the axes.
+"""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import moocore
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from jaxmoea.analysis.formats import number
+from jaxmoea.analysis.fronts import Points, Source, as_points, feasible_fronts, signs, spans
+from jaxmoea.running.result import Result
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLORS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9")
+_REFERENCE = "0.25"
+_MOST_LINES = 2_000
+
+
+def plot_front(
+    fronts: Source | Mapping[str, Source],
+    *,
+    reference: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Fronts over the reference: of a result, those of all its feasible seeds.
+
+    Three objectives need axes with `projection="3d"`. One objective, or more than three, are
+    drawn by `plot_parallel`.
+    """
+    series, true, n_objectives = _fronts(fronts, reference)
+    if n_objectives not in (2, 3):
+        return plot_parallel(fronts, reference=reference, ax=ax)
+    ax = ax or _new_axes(projection=projection(n_objectives))
+    if (ax.name == "3d") != (n_objectives == 3):
+        raise ValueError(
+            f"ax does not suit {n_objectives} objectives; make it with "
+            f"figure.add_subplot(projection={projection(n_objectives)!r})."
+        )
+    if true is not None:
+        sparse = len(true) < 50
+        ax.plot(*true.T, ".", color=_REFERENCE, ms=5 if sparse else 1, alpha=1 if sparse else 0.4)
+    for _, color, points in series:
+        style = {"ms": 2, "alpha": 0.5} if len(points) > 500 else {"ms": 3.5, "alpha": 0.85}
+        ax.plot(*points.T, "o", color=color, markeredgewidth=0, **style)  # type: ignore[arg-type]
+    ax.set(**{f"{axis}label": f"$f_{i + 1}$" for i, axis in enumerate("xyz"[:n_objectives])})
+    if n_objectives == 3:
+        ax.view_init(elev=25, azim=35)  # type: ignore[attr-defined]
+        ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+        ax.locator_params(nbins=4)
+    _legend(ax, series, true is not None)
+    return ax
+
+
+def plot_parallel(
+    fronts: Source | Mapping[str, Source],
+    *,
+    reference: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Parallel coordinates: one line for each point, and each objective on its own scale.
+
+    Of more than 2,000 points, an evenly spaced sample is drawn.
+    """
+    series, true, n_objectives = _fronts(fronts, reference)
+    ax = ax or _new_axes()
+    layers = [("0.8", true)] * (true is not None) + [(c, points) for _, c, points in series]
+    everything = np.concatenate([points for _, points in layers if points is not None])
+    if not len(everything):
+        everything = np.zeros((1, n_objectives))
+    low, high = everything.min(axis=0), everything.max(axis=0)
+    # A single objective is drawn as short level lines.
+    positions = np.arange(n_objectives) if n_objectives > 1 else np.array([-0.2, 0.2])
+    for color, points in layers:
+        assert points is not None
+        heights = ((points - low) / spans(everything))[:: len(points) // _MOST_LINES + 1]
+        lines = np.stack(np.broadcast_arrays(positions, heights), axis=-1)
+        alpha = float(np.clip(60 / max(len(lines), 1), 0.08, 0.8))
+        ax.add_collection(LineCollection(list(lines), colors=color, linewidths=0.8, alpha=alpha))
+    for i in range(n_objectives):
+        ax.plot([i, i], [0, 1], color=_REFERENCE, linewidth=0.8)
+        ax.text(i, -0.02, number(low[i], 3), ha="center", va="top", size="small")
+        ax.text(i, 1.02, number(high[i], 3), ha="center", va="bottom", size="small")
+    ax.set_xticks(range(n_objectives), [f"$f_{{{i + 1}}}$" for i in range(n_objectives)])
+    ax.set(xlim=(-0.4, n_objectives - 0.6), ylim=(-0.1, 1.1), yticks=[])
+    _legend(ax, series, true is not None, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plot_attainment(
+    results: Result | Mapping[str, Result],
+    *,
+    reference: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """What half of the seeds attain, in a band from what any seed attains to what all do.
+
+    These are the attainment surfaces of Fonseca and Fleming (1996), over the feasible seeds, for
+    two objectives.
+    """
+    series, true, n_objectives = _fronts(results, reference)
+    if n_objectives != 2:
+        raise ValueError(f"results have {n_objectives} objectives, not 2; use plot_front.")
+    ax = ax or _new_axes()
+    if true is not None:
+        ax.plot(*true.T, ".", color=_REFERENCE, ms=5 if len(true) < 50 else 1)
+    everything = np.concatenate([points for _, _, points in series])
+    for _, color, result in _series(results):
+        sign = signs(_result(result).maximize)
+        fronts = [front * sign for front in feasible_fronts(result) if len(front)]
+        if fronts:
+            corner = (everything * sign).max(axis=0) + 0.03 * spans(everything)
+            best, median, worst = (line * sign for line in attainment_lines(fronts, corner))
+            ax.fill(*np.concatenate([best, [corner * sign], worst[::-1], [corner * sign]]).T,
+                    color=color, alpha=0.25, linewidth=0)  # fmt: skip
+            ax.plot(*median.T, color=color, linewidth=1.2)
+    ax.set(xlabel="$f_1$", ylabel="$f_2$")
+    _legend(ax, series, true is not None)
+    return ax
+
+
+def attainment_lines(fronts: Sequence[Points], corner: Points) -> Iterator[Points]:
+    """The staircases that one, half and all of the fronts attain, drawn out to `corner`."""
+    owners = np.repeat(np.arange(len(fronts)), [len(front) for front in fronts])
+    for count in (1, (len(fronts) + 1) // 2, len(fronts)):
+        level = 100 * (count - 0.5) / len(fronts)
+        steps = moocore.eaf(np.concatenate(fronts), owners, percentiles=[level])[:, :2]
+        x, y = np.repeat(steps[np.argsort(steps[:, 0])], 2, axis=0).T
+        yield np.column_stack([[*x, corner[0]], [corner[1], *y]])
+
+
+def plot_convergence(
+    results: Result | Mapping[str, Result], indicator: str, *, ax: Axes | None = None
+) -> Axes:
+    """A recorded indicator against evaluations: the median over seeds, in its quartiles.
+
+    The curve starts once every seed has a value, that is, a feasible point.
+    """
+    series = _series(results)
+    curves = []
+    for _, color, result in series:
+        history = _result(result).history
+        if history is None or indicator not in history:
+            raise ValueError(
+                f"indicator={indicator!r} was not recorded; run with "
+                f"record=jm.Record(every=..., indicators=[{indicator!r}])."
+            )
+        values = np.asarray(history[indicator], float)
+        known = np.isfinite(values).all(axis=0)
+        evaluations = np.median(history.evaluations, axis=0)[known]
+        curves.append((color, evaluations, *np.percentile(values[:, known], [25, 50, 75], axis=0)))
+    ax = ax or _new_axes()
+    for color, evaluations, first, median, third in curves:
+        ax.fill_between(evaluations, first, third, color=color, alpha=0.2, linewidth=0)
+        ax.plot(evaluations, median, ".-", color=color, linewidth=1.2, ms=3)
+    if _spans_decades(np.concatenate([np.ravel(curve[2:]) for curve in curves])):
+        ax.set_yscale("log")
+    ax.set(xlabel="evaluations", ylabel=as_text(indicator))
+    ax.locator_params(axis="x", nbins=5)
+    _legend(ax, series, False)
+    return ax
+
+
+def plot_boxes(scores: ArrayLike | Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:
+    """One box for each label, from a score for each seed. NaN scores are counted in the label."""
+    samples = [(name, color, np.asarray(s, float).ravel()) for name, color, s in _series(scores)]
+    ax = ax or _new_axes()
+    names = []
+    for position, (name, color, sample) in enumerate(samples):
+        known = sample[np.isfinite(sample)]
+        names.append(name if len(known) == len(sample) else f"{name} [{len(known)}/{len(sample)}]")
+        ax.boxplot(
+            known,
+            positions=[position],
+            orientation="horizontal",
+            widths=0.6,
+            patch_artist=True,
+            boxprops={"facecolor": (color, 0.5)},
+            medianprops={"color": "black"},
+            flierprops={"markersize": 3},
+        )
+    ax.set_yticks(range(len(names)), [as_text(name) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    if _spans_decades(np.concatenate([sample for _, _, sample in samples])):
+        ax.set_xscale("log")
+    else:
+        ax.locator_params(axis="x", nbins=4)
+    return ax
+
+
+def projection(n_objectives: int) -> str | None:
+    """The kind of axes that `plot_front` needs."""
+    return "3d" if n_objectives == 3 else None
+
+
+def as_text(label: str) -> str:
+    """A user's label, kept from being read as mathematics."""
+    return label.replace("$", r"\$")
+
+
+def to_png(figure: Figure) -> bytes:
+    """The figure's file."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+    return image.getvalue()
+
+
+def _new_axes(**options: Any) -> Axes:
+    from matplotlib import pyplot  # chooses a backend, which reports have no need of
+
+    ax: Axes = pyplot.figure(layout="constrained").add_subplot(**options)
+    return ax
+
+
+def _series(sources: Any) -> list[tuple[str, Any, Any]]:
+    """Each source with its label and colour."""
+    labelled = sources if isinstance(sources, Mapping) else {"": sources}
+    if not labelled:
+        raise ValueError("There is nothing to plot: the dict is empty.")
+    colors: Any = _COLORS
+    if len(labelled) > len(_COLORS):
+        colors = map(tuple, matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(labelled))))
+    return list(zip(map(str, labelled), colors, labelled.values(), strict=False))
+
+
+def _result(source: object) -> Result:
+    if not isinstance(source, Result):
+        raise TypeError(f"results holds a {type(source).__name__}; pass what jm.run returns.")
+    return source
+
+
+def _fronts(
+    sources: Source | Mapping[str, Source], reference: ArrayLike | None
+) -> tuple[list[tuple[str, Any, Points]], Points | None, int]:
+    """The points of each source, the reference, and their number of objectives."""
+    series = []
+    for label, color, source in _series(sources):
+        if isinstance(source, Result):
+            fronts = feasible_fronts(source)
+            feasible = sum(len(front) > 0 for front in fronts)
+            if feasible < len(fronts):
+                label = f"{label} [{feasible}/{len(fronts)} seeds feasible]".lstrip()
+            series.append((label, color, np.concatenate(fronts)))
+        else:
+            remark = "" if getattr(source, "feasible", True) else " [infeasible]"
+            series.append(((label + remark).lstrip(), color, as_points("front", source)))
+    true = None if reference is None else as_points("reference", reference)
+    widths = {points.shape[1] for points in [true, *(s[2] for s in series)] if points is not None}
+    if len(widths) > 1:
+        raise ValueError(f"The fronts and reference have {sorted(widths)} objectives; use one.")
+    return series, true, widths.pop()
+
+
+def _spans_decades(values: Points) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(len(values) and 0 < 20 * values.min() < values.max())
+
+
+def _legend(
+    ax: Axes, series: Sequence[tuple[str, Any, Any]], reference: bool, **options: Any
+) -> None:
+    entries = [(label, color) for label, color, _ in series if label]
+    entries += [("reference", _REFERENCE)] * reference
+    if entries:
+        handles = [Line2D([], [], color=color, marker="o", ms=5, ls="") for _, color in entries]
+        # Where a minimised front leaves room; "best" is slow with many points.
+        options.setdefault("loc", "upper right")
+        ax.legend(handles, [as_text(label) for label, _ in entries], fontsize="small", **options)

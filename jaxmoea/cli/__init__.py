@@ -1,0 +1,63 @@
+"""The `jaxmoea` command."""
+
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import partial
+
+from jaxmoea.cli.arguments import parser
+from jaxmoea.cli.cache import keep_compiled_code
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for a mistake, 1 if a study's cell failed."""
+    options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console may lack ± or a user's letters
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, set())
+            keep_compiled_code()
+            # Imported late, so that --help does not wait for matplotlib.
+            status: int = importlib.import_module(f"jaxmoea.cli.{options.command}").main(options)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        print("\njaxmoea: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `jaxmoea list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        message = _explain(error)
+        if message is None:
+            raise
+        print(message, file=sys.stderr)
+        return 2
+
+
+def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"jaxmoea: warning: {message}", file=sys.stderr)
+
+
+def _explain(error: Exception) -> str | None:
+    """What to tell the user; None for a fault of ours, whose whole traceback is wanted."""
+    from jaxmoea.analysis.sources import user_traceback
+
+    if lines := user_traceback(error):
+        return f"{lines}{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError):
+        return f"jaxmoea: error: {error.filename}, line {error.lineno}: {error.msg}"
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return f"jaxmoea: error: {place}{error.strerror.rstrip('.')}."
+    if isinstance(error, ValueError | TypeError | OSError | MemoryError):
+        return f"jaxmoea: error: {str(error) or type(error).__name__}"
+    return None

@@ -1,0 +1,115 @@
+"""The commands and their arguments."""
+
+import argparse
+import ast
+from pathlib import Path
+from typing import Any, NoReturn
+
+import jaxmoea
+from jaxmoea.algorithms import ALGORITHMS
+
+_PROBLEM = "a built-in problem, or your own as FILE.py:NAME"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxmoea: error: {message}\nSee `{self.prog} --help`.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line. Each command names its module."""
+    top = _Parser(prog="jaxmoea", description="Multi-objective optimisation in JAX.")
+    top.add_argument("--version", action="version", version=f"jaxmoea {jaxmoea.__version__}")
+    commands = top.add_subparsers(required=True, metavar="{run,study,score,list}")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(command=module)
+        return added
+
+    _run_arguments(command("run", "run", "Optimise one problem over many seeds."))
+    _study_arguments(command("study", "study", "Compare algorithms on problems, from a TOML file."))
+    _score_arguments(command("score", "score", "Compute indicators of fronts from any tool."))
+    listing = command("list", "listing", "Name the algorithms, problems and indicators.")
+    listing.add_argument("algorithm", nargs="?", help="show this algorithm's options instead")
+    return top
+
+
+def _run_arguments(run: argparse.ArgumentParser) -> None:
+    add = run.add_argument
+    add("problem", help=_PROBLEM)
+    default = "auto" if "auto" in ALGORITHMS else "nsga2"
+    add("--algorithm", default=default, metavar="NAME", help="default: %(default)s")
+    add("--as-published", action="store_true", help="use the paper's literal reading")
+    _add_options(run, "--option", "of the algorithm, such as pop_size=200")
+    add("--evaluations", type=_count, metavar="N", help="a run's budget; default: the usual one")
+    add("--seeds", type=_count, default=1, metavar="N", help="run seeds 0 to N - 1; default: 1")
+    add("--size", type=_count, metavar="N", help="thin each front to at most N points")
+    _add_reference(run)
+    add("--out", type=Path, metavar="DIR", help="write the result, fronts and a plot here")
+    add("--overwrite", action="store_true", help="write into a folder that holds files")
+    add("--checkpoint", type=Path, metavar="DIR", help="save progress here, and resume from it")
+
+
+def _study_arguments(study: argparse.ArgumentParser) -> None:
+    add = study.add_argument
+    add("file", type=Path, help="the study file")
+    add("--out", type=Path, metavar="DIR", help="default: results/ and the file's name")
+    add("--quick", action="store_true", help="try the study out, as its [quick] table says")
+    add("--check", action="store_true", help="check the file and run nothing")
+    add("--overwrite", action="store_true", help="write into a folder that holds something else")
+
+
+def _score_arguments(score: argparse.ArgumentParser) -> None:
+    add = score.add_argument
+    add("fronts", type=Path, nargs="+", metavar="FRONT", help="delimited text, .npy or result.npz")
+    add("--problem", metavar="NAME", help=f"score against the front of {_PROBLEM}")
+    _add_reference(score)
+    add("--indicators", type=_names, metavar="A,B", help="default: all that can be computed")
+    add("--normalize", action="store_true", help="scale objectives by the reference's range")
+    add("--maximize", type=_names, metavar="1,2", help="the maximised objectives, or all")
+    add("--columns", type=_names, metavar="A,B", help="the objectives' columns: names, or from 1")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the fronts' decimal mark: . or ,")
+    add("--csv", action="store_true", help="print CSV with every digit")
+
+
+def _add_reference(command: argparse.ArgumentParser) -> None:
+    _add_options(command, "--problem-option", "of the problem, such as n_objectives=5")
+    command.add_argument("--reference", type=Path, metavar="FILE", help="a reference front")
+    command.add_argument(
+        "--reference-point", type=float, nargs="+", metavar="F", help="for the hypervolume"
+    )
+
+
+def _add_options(command: argparse.ArgumentParser, flag: str, whose: str) -> None:
+    text = f"an option {whose}; may be repeated"
+    command.add_argument(
+        flag, type=_option, action="append", default=[], metavar="NAME=VALUE", help=text
+    )
+
+
+def _count(text: str) -> int:
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0
+    if not (value >= 1 and value % 1 == 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1, such as 25000")
+    return int(value)
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    name = name.replace("-", "_")
+    if value.lower() in ("true", "false", "none"):
+        return name, {"true": True, "false": False, "none": None}[value.lower()]
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value

@@ -1,0 +1,159 @@
+"""`jaxmoea run`."""
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from rich.console import Console
+
+from jaxmoea.analysis import plots
+from jaxmoea.analysis.formats import Table, number, print_table, to_csv
+from jaxmoea.analysis.front_files import fronts_to_csv, read_front
+from jaxmoea.analysis.fronts import feasible_fronts
+from jaxmoea.analysis.measures import Measure, Yardstick, nondominated
+from jaxmoea.analysis.runner import require_empty
+from jaxmoea.analysis.sources import build_algorithm, load_problem
+from jaxmoea.analysis.statistics import Scores, summarize
+from jaxmoea.problem import Problem
+from jaxmoea.running.result import Result
+from jaxmoea.running.run import run
+from jaxmoea.running.storage import write_atomically
+
+_OWN_BUDGET = 25_000
+
+
+def main(options: argparse.Namespace) -> int:
+    problem, budget = load_problem(options.problem, dict(options.problem_option))
+    algorithm = build_algorithm(
+        options.algorithm, problem, dict(options.option), options.as_published
+    )
+    evaluations = options.evaluations or budget or _OWN_BUDGET
+    algorithm.check(evaluations)
+    yardstick = _yardstick(options, problem)
+    if options.out:
+        _prepare(options.out, options.overwrite, options.checkpoint)
+
+    start = time.perf_counter()
+    result = run(
+        algorithm, evaluations=evaluations, seeds=options.seeds, checkpoint=options.checkpoint
+    )
+    title = (
+        f"{type(algorithm).__name__} on {options.problem}: {options.seeds} "
+        f"seed{'s' * (options.seeds > 1)} of {evaluations:,} evaluations"
+    )
+    seconds = time.perf_counter() - start
+    if options.out:
+        _save(result, options.out)
+
+    scores = _scores(result, yardstick, options.size)
+    print_table(_summary(f"{title}, in {seconds:.1f} s", result, scores, yardstick), Console())
+    if options.out:
+        files = _files(title, result, scores, yardstick, options.size)
+        for name, content in files.items():
+            write_atomically(options.out / name, content)
+        print(f"Wrote result.npz, {', '.join(files)} to {options.out}.")
+    else:
+        print("Nothing was saved: pass --out DIR for the fronts and a plot.")
+    return 0
+
+
+def _yardstick(options: argparse.Namespace, problem: Problem) -> Yardstick:
+    point = options.reference_point
+    if point and (len(point) != problem.n_objectives or not np.isfinite(point).all()):
+        raise ValueError(
+            f"--reference-point is {point}; give {problem.n_objectives} finite values."
+        )
+    reference = None
+    if options.reference:
+        reference = read_front(options.reference, n_objectives=problem.n_objectives)
+    elif problem.has_pareto_front:
+        reference = problem.pareto_front()
+    return Yardstick(problem.maximize, reference, point)
+
+
+def _prepare(folder: Path, overwrite: bool, checkpoint: Path | None) -> None:
+    """Find out before the run, not after it, that its result cannot be written."""
+    if not overwrite or folder.is_file():
+        require_empty(folder, "Choose another --out, or pass --overwrite.", apart_from=checkpoint)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(folder)) from None
+
+
+def _save(result: Result, folder: Path) -> None:
+    """Save the result, somewhere else if need be: it may have taken hours."""
+    try:
+        result.save(folder / "result.npz")
+    except OSError as error:
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="jaxmoea-")) / "result.npz"
+            result.save(spare)
+        except OSError:
+            raise error from None
+        reason = error.strerror or error
+        raise OSError(f"{folder}: {reason}. The result is saved as {spare} instead.") from None
+
+
+def _scores(result: Result, yardstick: Yardstick, size: int | None) -> dict[Measure, Scores]:
+    fronts = feasible_fronts(result, size)
+    width = len(yardstick.maximize)
+    measures = [Measure("points", "points")]
+    measures += [Measure(f"best f{i + 1}", f"best_f{i + 1}") for i in range(width)]
+    if yardstick.reference is not None or len(fronts) > 1:
+        measures.append(Measure("igd", "igd", normalize=True))
+    if yardstick.reference is None:
+        yardstick = replace(yardstick, reference=nondominated(fronts, yardstick.maximize))
+    # The exact hypervolume takes exponential time in the number of objectives.
+    if 2 <= width <= 5:
+        measures.append(Measure("hypervolume", "hypervolume", not yardstick.reference_point))
+    return {m: np.array([m(front, yardstick) for front in fronts], float) for m in measures}
+
+
+def _summary(
+    title: str, result: Result, scores: dict[Measure, Scores], yardstick: Yardstick
+) -> Table:
+    shown = ["mean", "sd", "median", "best", "worst"] if len(result) > 1 else ["mean"]
+    rows = []
+    for measure, values in scores.items():
+        summary = summarize(values, measure.larger_is_better(yardstick.maximize))
+        rows.append([measure.label, *(number(getattr(summary, name)) for name in shown)])
+    feasible = sum(result.front(i).feasible for i in range(len(result)))
+    notes = [f"{feasible} of {len(result)} seeds found feasible points."]
+    if scaled := [measure.label for measure in scores if measure.normalize]:
+        known = yardstick.reference is not None
+        against = "the reference front" if known else "the merged front of the seeds"
+        notes.append(f"{' and '.join(scaled)}: against {against}, scaled by its range.")
+    return Table(title, ["", *(shown if len(result) > 1 else ["value"])], rows, notes)
+
+
+def _files(
+    title: str,
+    result: Result,
+    scores: dict[Measure, Scores],
+    yardstick: Yardstick,
+    size: int | None,
+) -> dict[str, bytes]:
+    fronts = {seed: result.front(seed, size=size) for seed in range(len(result))}
+    merged = result.merged_front(size=size)
+    header = ["seed", "feasible", "evaluations", *(measure.name for measure in scores)]
+    rows = (
+        [seed, front.feasible, result.evaluations[seed], *(s[seed] for s in scores.values())]
+        for seed, front in fronts.items()
+    )
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    ax = figure.add_subplot(projection=plots.projection(len(yardstick.maximize)))
+    # With nothing feasible, the least-violating points still show where the search ended.
+    plots.plot_front(result if merged.feasible else merged, reference=yardstick.reference, ax=ax)
+    ax.set_title(plots.as_text(title), size="medium")
+    return {
+        "fronts.csv": fronts_to_csv(fronts).encode(),
+        "merged.csv": fronts_to_csv({"all": merged}).encode(),
+        "scores.csv": to_csv(header, rows).encode(),
+        "fronts.png": plots.to_png(figure),
+    }

@@ -1,0 +1,30 @@
+"""`jaxmoea study`."""
+
+import argparse
+from pathlib import Path
+
+from rich.console import Console
+
+from jaxmoea.analysis.formats import print_table
+from jaxmoea.analysis.runner import run_study
+from jaxmoea.analysis.study_file import read_plan
+from jaxmoea.analysis.tables import comparison_tables
+
+
+def main(options: argparse.Namespace) -> int:
+    if options.check:
+        plan = read_plan(options.file, options.quick)
+        seeds = len(plan.outline.seeds)
+        evaluations = seeds * sum(job.evaluations for job in plan.jobs.values())
+        cells = f"{len(plan.jobs)} cell{'s' * (len(plan.jobs) > 1)}"
+        print(f"{options.file}: {cells} of {seeds} seeds, {evaluations:,} evaluations.")
+        return 0
+    out = options.out or Path("results", options.file.stem + "-quick" * options.quick)
+    study = run_study(
+        options.file, out, quick=options.quick, overwrite=options.overwrite, progress=True
+    )
+    console = Console()
+    for table in comparison_tables(study):
+        print_table(table, console)
+    print(f"The report is {out / 'report.html'}.")
+    return 1 if study.failures else 0
