@@ -2,16 +2,32 @@
 
 from jaxmoea import indicators, pareto, problems
 from jaxmoea.algorithms import NSGA2, ODEMO
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.front import Front
 from jaxmoea.problem import Outcome, Problem
+from jaxmoea.running.checkpoint import load_state, save_state
+from jaxmoea.running.history import Record
+from jaxmoea.running.result import Result, load
+from jaxmoea.running.run import run
+from jaxmoea.running.solve import solve
+from jaxmoea.version import __version__
 
 __all__ = [
     "NSGA2",
     "ODEMO",
+    "Algorithm",
     "Front",
     "Outcome",
     "Problem",
+    "Record",
+    "Result",
+    "__version__",
     "indicators",
+    "load",
+    "load_state",
     "pareto",
     "problems",
+    "run",
+    "save_state",
+    "solve",
 ]

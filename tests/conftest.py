@@ -1,8 +1,63 @@
 import jax
+import numpy as np
 import pytest
+
+_compiled = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, _, **about: event.endswith("backend_compile_duration") and _compiled.append(about)
+)
 
 
 @pytest.fixture
 def x64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(params=["float32", "float64"])
+def precision(request):
+    with jax.enable_x64(request.param == "float64"):
+        yield np.dtype(request.param)
+
+
+@pytest.fixture(params=["float32", pytest.param("float64", marks=pytest.mark.exhaustive)])
+def either_precision(request):
+    """For a test that compiles programs of its own, so that each precision doubles its time."""
+    with jax.enable_x64(request.param == "float64"):
+        yield np.dtype(request.param)
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one with each program that XLA compiles."""
+    _compiled.clear()
+    return _compiled
+
+
+@pytest.fixture
+def quick_compiles():
+    """For tests that compile much and compute little."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
+_last_group = [None]
+
+
+@pytest.fixture(autouse=True)
+def _free_compiled_code(request):
+    """Thousands of programs in one process would exhaust its memory maps."""
+    group = request.node.get_closest_marker("xdist_group").args
+    if _last_group[0] not in (None, group):
+        jax.clear_caches()
+    _last_group[0] = group
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep together the tests that share compiled code: an algorithm's, or else a module's."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    items.sort(key=lambda item: item.get_closest_marker("xdist_group").args)

@@ -124,7 +124,9 @@ class Algorithm(Pytree):
         """The state after the first batch; or, if not `evaluate`, ready to `ask` for that batch."""
         starts = self._read_starts(x0)
         algorithm, budget = self._fit(evaluations, starts)
-        state: State = (_init if evaluate else _open)(algorithm, Draws(key).key, budget, starts)
+        state: State = (initial_state if evaluate else _open)(
+            algorithm, Draws(key).key, budget, starts
+        )
         return state
 
     def step(self, state: State, key: PRNGKeyArray) -> State:
@@ -235,7 +237,7 @@ def _open(algorithm: Algorithm, key: Array, budget: Array, starts: Array) -> Sta
 
 
 @jax.jit
-def _init(algorithm: Algorithm, key: Array, budget: Array, starts: Array) -> State:
+def initial_state(algorithm: Algorithm, key: Array, budget: Array, starts: Array) -> State:
     return _absorb_evaluated(algorithm, _open(algorithm, key, budget, starts))
 
 

@@ -28,7 +28,8 @@ class NSGA2(Genetic):
     def absorb(
         self, search: Population, offspring: Population, draws: Draws, progress: Array
     ) -> Population:
-        return truncate_by_crowding(search.join(offspring), self.pop_size)
+        # Offspring come first and so win exact ties, which lets the search drift over plateaus.
+        return truncate_by_crowding(offspring.join(search), self.pop_size)
 
     def candidates(self, search: Population) -> Population:
         return search

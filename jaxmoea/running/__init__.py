@@ -1,0 +1,1 @@
+"""The run loop, seeds over devices, checkpoints and results."""

@@ -1,0 +1,58 @@
+"""Settings as JSON: what a stored file says about the run that made it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxmoea import checks, tracing
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.pytree import fields
+from jaxmoea.version import __version__
+
+
+def describe(algorithm: Algorithm) -> dict[str, Any]:
+    """Every setting. Bounds, data, code and schedules stand as digests."""
+    problem, box = algorithm.problem, algorithm.problem._boxes["float64"]
+    names = [field.name for field in fields(algorithm) if field.name != "problem"]
+    return {
+        "algorithm": type(algorithm).__name__,
+        "parameters": {name: _plain(getattr(algorithm, name)) for name in names},
+        "problem": {
+            "name": problem.name,
+            "n_variables": problem.n_variables,
+            "n_objectives": problem.n_objectives,
+            "n_constraints": problem.n_constraints,
+            "maximize": list(problem.maximize),
+            "tolerance": float(problem.tolerance),
+            "bounds": tracing.digest([box.least, box.greatest, box.is_integer]),
+            "data": tracing.digest(problem.data),
+            "code": problem._digest,
+        },
+        "precision": checks.float_dtype().name,
+    }
+
+
+def versions() -> dict[str, str]:
+    return {"jaxmoea": __version__, "jax": jax.__version__, "numpy": np.__version__}
+
+
+def differences(stored: Any, current: Any, path: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each stored setting that now has another value. One added since is no difference."""
+    if isinstance(stored, dict) and isinstance(current, dict):
+        for name, value in stored.items():
+            yield from differences(value, current.get(name), f"{path}.{name}".lstrip("."))
+    elif stored != current:
+        yield path, stored, current
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if callable(value):
+        return f"schedule {tracing.trace(lambda step: value(step), np.int32(0))[1]}"
+    array = np.asarray(value)
+    if array.dtype == object:
+        return repr(value)
+    return array.tolist() if array.size <= 100 else f"array {tracing.digest(array)}"

@@ -1,0 +1,68 @@
+"""What a run tells its user: a progress bar, and warnings about the result."""
+
+import contextlib
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from jaxmoea.running.result import Result
+
+_COARSE_STEPS = 1000
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool | None, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function that moves the bar on. With `wanted=None` there is one only on a terminal."""
+    if not (sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bar:
+        task = bar.add_task(escape(label), total=total)
+        yield lambda evaluations: bar.advance(task, evaluations)
+
+
+def warn_about(result: Result) -> None:
+    for message in _concerns(result):
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _concerns(result: Result) -> Iterator[str]:
+    fronts = [run.front for run in result._runs]
+    empty = sum(len(front) == 0 for front in fronts)
+    infeasible = sum(not front.feasible for front in fronts) - empty
+    if invalid := result.invalid.sum():
+        yield (
+            f"{invalid:,} of {result.evaluations.sum():,} evaluations gave a NaN or infinite "
+            "objective or a NaN constraint. Those points were ranked last and are in no front"
+            + (
+                f": {empty} of {len(result)} seeds found nothing valid, so their fronts are empty"
+                if empty
+                else ""
+            )
+            + ". Check the function and the bounds."
+        )
+    if infeasible:
+        yield (
+            f"{infeasible} of {len(result)} seeds found no feasible point, so their fronts hold "
+            "the least-violating points and have feasible=False. Check that the constraints are "
+            "<= 0 where feasible, or allow more evaluations."
+        )
+    f = max(fronts, key=len).f
+    if f.dtype == np.float32 and len(f) and f.shape[1] > 1:
+        f = f.astype(np.float64)
+        span, step = np.ptp(f, axis=0), np.abs(f).max(axis=0) * np.finfo(np.float32).eps
+        # With no span at all the objective may simply be constant, unless its steps exceed one.
+        coarse = np.where(span > 0, span < _COARSE_STEPS * step, step > 1)
+        if coarse.any():
+            i = coarse.argmax()
+            yield (
+                f"Objective {i} is near {f[0, i]:g} and spans only {span[i]:g} on the front, which "
+                "is too fine for float32. Subtract its constant part, or switch to float64 with "
+                'jax.config.update("jax_enable_x64", True).'
+            )

@@ -1,0 +1,35 @@
+"""The compiled loop of generations."""
+
+from typing import Any
+
+import jax
+from jaxtyping import Array, Int, PRNGKeyArray, UInt32
+
+from jaxmoea.algorithms.base import Algorithm, State, advance
+from jaxmoea.front import PaddedFront
+from jaxmoea.operators.draws import Draws
+
+
+def solve(
+    algorithm: Algorithm, key: PRNGKeyArray, *, evaluations: int, x0: Any = None
+) -> PaddedFront:
+    """One whole run as a pure function, for use inside your own `jit`, `vmap` and `scan`.
+
+    `jax.random.key(s)` gives the random stream of seed `s` in `run`.
+    """
+    state = algorithm.init(key, evaluations, x0)
+    return algorithm.front(_compiled_loop(algorithm, state, Draws(key).key, state.budget))
+
+
+def advance_until(
+    algorithm: Algorithm, state: State, key: UInt32[Array, " 2"], evaluations: Int[Array, ""]
+) -> State:
+    """Step until `evaluations` are spent, or the budget cannot pay for another generation."""
+    return jax.lax.while_loop(
+        lambda state: (state.evaluations < evaluations) & ~algorithm.done(state),
+        lambda state: advance(algorithm, state, key),
+        state,
+    )
+
+
+_compiled_loop = jax.jit(advance_until)
