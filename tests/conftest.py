@@ -35,11 +35,18 @@ def compilations():
 
 
 @pytest.fixture
-def quick_compiles():
-    """For tests that compile much and compute little."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
+def quick_compiles(monkeypatch):
+    """Compile in a quarter of the time, for tests that compile much and compute little."""
+    options = {"xla_backend_optimization_level": 0}
+    if jax.__version_info__ < (0, 11):
+        options["xla_cpu_use_fusion_emitters"] = False
+    usual = jax._src.compiler.get_compile_options
+
+    def quick(*arguments, env_options_overrides=None, **keywords):
+        overrides = options | dict(env_options_overrides or {})
+        return usual(*arguments, env_options_overrides=overrides, **keywords)
+
+    monkeypatch.setattr(jax._src.compiler, "get_compile_options", quick)
 
 
 _last_group = [None]
