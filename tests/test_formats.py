@@ -50,8 +50,9 @@ def test_html_and_markdown_show_names_as_written(render):
 
 
 def test_latex_is_escaped_and_ascii():
-    text = formats.to_latex([TABLE, Table("paε, Δ, é, 梁", ["a"], [["1 ± 2 −"]])])
+    text = formats.to_latex([TABLE, Table("paε, Δ, é, 梁", ["a"], [["1 ± 2 −"]] * 40)])
     assert text.isascii()
+    assert text.count(r"1 $\pm$ 2 $-$") == 40  # over two pages
     assert r"\textbackslash{}input\{a\} \$b\textasciicircum{}2\$ \#1 &" in text
     assert r"{[}bold{]}50\%{[}/{]} &" in text
     assert r"pa$\epsilon$, $\Delta$, \'{e}, {[U+6881]}" in text

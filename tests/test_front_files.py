@@ -46,6 +46,8 @@ SPELLINGS = {
     "row numbers": ",0,1\n0,0.25,1200.5\n1,-1.5,3\n2,2,1e-05\n",
     "row names": "design,a,b\nA,0.25,1200.5\nB,-1.5,3\nC,2,1e-05\n",
     "named objectives": "x1,F2,F1\n9,1200.5,0.25\n9,3,-1.5\n9,1e-05,2\n",
+    "units": "x1,f2,f1\nm,kg,€\n9,1200.5,0.25\n9,3,-1.5\n9,1e-05,2\n",
+    "pasted from a page": f"```\n{CLEAN.replace('0.25', '０．２５')}```\n",
     "numpy header": "# x f1 f2\n9 0.25 1200.5\n9 -1.5 3\n9 2 1e-05\n",
 }
 
@@ -85,6 +87,7 @@ def test_every_encoding_gives_the_same_points(tmp_path, encoding, header):
         (EUROPEAN + "0.5;1\n", "line 4: '0.5' is not a number with ','"),
         ("1,234;2,500\n3,125;4\n", "line 1: the mark in '1,234' may be"),
         ("0,25,0,75\n0,5,0,5\n", "4 column.* for 2 objectives.* decimal marks"),
+        ("0.5,\n0.7,\n", "1 column.* for 2 objectives"),
         ("f1,f1\n1,2\n", "names an objective twice"),
         (b"PK\x03\x04...", "workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),

@@ -173,8 +173,10 @@ def test_a_full_disk_stops_the_study_and_keeps_what_it_had(study, folder, runs, 
 DESIGN = """
 import jaxmoea as jm
 
+OFFSET = 1
+
 def simulate(x):
-    return x[0], 1 - x[0] + x[1]
+    return x[0], OFFSET - x[0] + x[1]
 
 def crash(x):
     raise RuntimeError("no licence")
@@ -197,7 +199,7 @@ grid = { kind = ["crash", "simulate", "impossible"] }
 """
 
 
-def test_own_problems_that_fail_change_or_have_no_feasible_point(tmp_path):
+def test_own_problems_that_fail_change_or_have_no_feasible_point(tmp_path, quick_compiles):
     (tmp_path / "design.py").write_text(DESIGN)
     (tmp_path / "own.toml").write_text(OWN)
     with pytest.warns(RuntimeWarning, match="NSGA2 on impossible: "):
@@ -209,7 +211,8 @@ def test_own_problems_that_fail_change_or_have_no_feasible_point(tmp_path):
     for part in ("crash failed", "impossible – [0/2]", "no licence", "this study's own runs"):
         assert part in text
 
-    (tmp_path / "design.py").write_text(DESIGN.replace("1 - x[0]", "9 - x[0]"))
+    (tmp_path / "design.py").write_text(DESIGN.replace("OFFSET = 1", "OFFSET = 9"))
+    (tmp_path / "own.toml").write_text(OWN.replace(', "impossible"', ""))
     study = analysis.run_study(tmp_path / "own.toml", tmp_path / "out")
     assert study.result("NSGA2", "simulate").front(0).f[:, 1].min() >= 8
 

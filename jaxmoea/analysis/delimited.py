@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from pathlib import Path
 
 from jaxmoea.analysis.text import read_text
 
-_COMMENTS = ("#", "%", "//")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None})
+_COMMENTS = ("#", "%", "//", "```")
+OBJECTIVE = re.compile(r"(?:f|obj|objective)[ _]?(\d+)", re.IGNORECASE)
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None})
 _NUMBER = re.compile(r"[+-]?([.,]?\d[\d.,' ’]*([eEdD][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 _INTEGER = re.compile(r"\d+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*")
@@ -82,7 +84,7 @@ class Sheet:
 def read_sheet(path: Path) -> Sheet:
     """Split a file into fields, and tell its title and header from its data."""
     # Digits are the same in every code page, so a wrong guess can only garble the header.
-    text = read_text(path, fallback="cp1252").translate(_TYPOGRAPHY)
+    text = unicodedata.normalize("NFKC", read_text(path, fallback="cp1252")).translate(_TYPOGRAPHY)
     lines = [
         (number, line.strip(" "))
         for number, line in enumerate(text.split("\n"), start=1)
@@ -111,7 +113,11 @@ def read_sheet(path: Path) -> Sheet:
         _split(line.lstrip("#%/ "), delimiter) for number, line in lines if number < rows[0][0]
     )
     headers = [fields for fields in above if len(fields) == width]
-    return Sheet(path, delimiter, headers[-1] if headers else None, numeric, rows)
+    # The nearest is the header, unless it is a row of units under names such as f1.
+    header = max(
+        headers[::-1], key=lambda names: any(map(OBJECTIVE.fullmatch, names)), default=None
+    )
+    return Sheet(path, delimiter, header, numeric, rows)
 
 
 def _is_comment(line: str) -> bool:
@@ -135,12 +141,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that gives the most lines of several numbers; the first, among equals."""
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def merit(delimiter: str) -> tuple[int, ...]:
         rows = [_split(line, delimiter) for line in lines]
         counts = [sum(map(_is_number, row)) for row in rows]
-        return sum(count > 1 for count in counts), sum(
-            count > 0 and len(row) > 1 for count, row in zip(counts, rows, strict=True)
-        )
+        split = [count for count, row in zip(counts, rows, strict=True) if len(row) > 1]
+        return sum(n > 1 for n in counts), sum(n > 0 for n in split), sum(n > 0 for n in counts)
 
     # Spaces go before commas: "0,1 0,9" is two numbers, while "0.1, 0.9" has no number "0.1,".
     best = max(";\t| ,", key=merit)

@@ -126,7 +126,7 @@ def to_html(table: Table) -> str:
     )
 
 
-_LATEX_WIDTH = 135  # characters across a landscape page
+_LATEX_WIDTH, _LATEX_ROWS = 150, 36  # what a landscape page holds
 _LATEX = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     # Braced, so that a preceding command does not take them for its option.
@@ -181,18 +181,21 @@ def to_latex(tables: Iterable[Table]) -> str:
     lines = [
         r"\documentclass{article}",
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
-        r"\usepackage{booktabs,longtable}",
+        r"\usepackage{booktabs,float}",
         r"\begin{document}",
-        r"\small",
     ]
     for table in (part for whole in tables for part in whole.split(_LATEX_WIDTH)):
         header, *rows = (" & ".join(map(_latex, r)) + r" \\" for r in [table.header, *table.rows])
-        lines += [
-            "",
-            rf"\begin{{longtable}}{{{'l' * len(table.header)}}}",
-            rf"\caption{{{_latex(table.title)}}} \\",
-            *(r"\toprule", header, r"\midrule", r"\endhead", *rows, r"\bottomrule"),
-            r"\end{longtable}",
-            *(rf"\noindent {_latex(note)}\par" for note in table.notes),
-        ]
+        for start in range(0, len(rows), _LATEX_ROWS):
+            lines += [
+                "",
+                r"\begin{table}[H]\centering\small",
+                rf"\caption{{{_latex(table.title)}{', continued' * (start > 0)}}}",
+                rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
+                *(r"\toprule", header, r"\midrule", *rows[start : start + _LATEX_ROWS]),
+                r"\bottomrule",
+                r"\end{tabular}",
+                *(rf"\par\smallskip {_latex(note)}" for note in table.notes),
+                r"\end{table}",
+            ]
     return "\n".join([*lines, "", r"\end{document}", ""])

@@ -1,7 +1,6 @@
 """Fronts in files: reading those of any tool, and writing ours as CSV."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.analysis.delimited import Sheet, read_sheet
+from jaxmoea.analysis.delimited import OBJECTIVE, Sheet, read_sheet
 from jaxmoea.analysis.formats import to_csv
 from jaxmoea.analysis.fronts import Points, feasible_fronts
 from jaxmoea.front import Front
 from jaxmoea.running.result import load
 
-_OBJECTIVE = re.compile(r"(?:f|obj|objective)[ _]?(\d+)", re.IGNORECASE)
 _COUNTERS = ("", "#", "id", "index", "no", "no.", "seed", "feasible")
 
 
@@ -101,7 +99,7 @@ def _objectives(sheet: Sheet, columns: Sequence[str | int] | None) -> list[int]:
         return [_position(sheet, column) for column in columns]
     if not names:
         return sheet.numeric
-    numbered = [(int(m[1]), i) for i, name in enumerate(names) if (m := _OBJECTIVE.fullmatch(name))]
+    numbered = [(int(m[1]), i) for i, name in enumerate(names) if (m := OBJECTIVE.fullmatch(name))]
     if len(numbered) > len(dict(numbered)):
         raise ValueError(
             f"{sheet.path} names an objective twice in its header. "

@@ -93,7 +93,7 @@ def plot_parallel(
         ax.text(i, 1.02, number(high[i], 3), ha="center", va="bottom", size="small")
     ax.set_xticks(range(n_objectives), [f"$f_{{{i + 1}}}$" for i in range(n_objectives)])
     ax.set(xlim=(-0.4, n_objectives - 0.6), ylim=(-0.1, 1.1), yticks=[])
-    _legend(ax, series, true is not None, loc="upper left", bbox_to_anchor=(1, 1))
+    _legend(ax, series, true is not None, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2)
     return ax
 
 
@@ -173,10 +173,10 @@ def plot_convergence(
 
 def plot_boxes(scores: ArrayLike | Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:
     """One box for each label, from a score for each seed. NaN scores are counted in the label."""
-    samples = [(name, color, np.asarray(s, float).ravel()) for name, color, s in _series(scores)]
+    samples = [(name, np.asarray(s, float).ravel()) for name, _, s in _series(scores)]
     ax = ax or _new_axes()
     names = []
-    for position, (name, color, sample) in enumerate(samples):
+    for position, (name, sample) in enumerate(samples):
         known = sample[np.isfinite(sample)]
         names.append(name if len(known) == len(sample) else f"{name} [{len(known)}/{len(sample)}]")
         ax.boxplot(
@@ -185,13 +185,13 @@ def plot_boxes(scores: ArrayLike | Mapping[str, ArrayLike], *, ax: Axes | None =
             orientation="horizontal",
             widths=0.6,
             patch_artist=True,
-            boxprops={"facecolor": (color, 0.5)},
+            boxprops={"facecolor": (_COLORS[0], 0.35)},
             medianprops={"color": "black"},
             flierprops={"markersize": 3},
         )
     ax.set_yticks(range(len(names)), [as_text(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
-    if _spans_decades(np.concatenate([sample for _, _, sample in samples])):
+    if _spans_decades(np.concatenate([sample for _, sample in samples])):
         ax.set_xscale("log")
     else:
         ax.locator_params(axis="x", nbins=4)
@@ -273,6 +273,5 @@ def _legend(
     entries += [("reference", _REFERENCE)] * reference
     if entries:
         handles = [Line2D([], [], color=color, marker="o", ms=5, ls="") for _, color in entries]
-        # Where a minimised front leaves room; "best" is slow with many points.
-        options.setdefault("loc", "upper right")
+        options.setdefault("loc", "upper right" if ax.name == "3d" else "best")
         ax.legend(handles, [as_text(label) for label, _ in entries], fontsize="small", **options)

@@ -172,7 +172,7 @@ def _score_front(measure: Measure, yardstick: Yardstick, front: Front) -> float:
 
 def _file_name(job: Job, seeds: list[int], recorded: Any) -> str:
     """A name that changes with whatever the runs depend on, and with no label."""
-    identity = [describe(job.algorithm), job.evaluations, seeds, recorded]
+    identity = [describe(job.algorithm), job.file_digest, job.evaluations, seeds, recorded]
     fingerprint = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     problem = re.sub(r"\W+", "_", job.algorithm.problem.name, flags=re.ASCII)[:40]
     return f"{problem}-{type(job.algorithm).__name__}-{fingerprint[:16]}.npz".lower()

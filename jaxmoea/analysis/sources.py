@@ -1,5 +1,6 @@
 """Problems and algorithms from the names that users write."""
 
+import ast
 import importlib.util
 import inspect
 import re
@@ -9,24 +10,33 @@ import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxmoea import checks, problems
 from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.problem import Problem
+from jaxmoea.tracing import digest
 
 
-def load_problem(
-    name: str, options: Mapping[str, Any], folder: Path = Path()
-) -> tuple[Problem, int | None]:
-    """A built-in problem with its usual budget, or the user's `FILE.py:NAME` with None."""
+class Loaded(NamedTuple):
+    """A problem, and what its source tells about it."""
+
+    problem: Problem
+    budget: int | None = None  # a built-in problem's usual one
+    # What a host function calls cannot be traced, so a digest of its whole file stands for it.
+    file_digest: str | None = None
+
+
+def load_problem(name: str, options: Mapping[str, Any], folder: Path = Path()) -> Loaded:
+    """A built-in problem, or the user's `FILE.py:NAME`."""
     match = re.fullmatch(r"(.+\.py)(?::(.*))?", name, re.IGNORECASE)
     if not match:
         if ":" in name:
             raise ValueError(f"{name!r} is no problem; name your own as FILE.py:NAME.")
-        return problems.get(name, **options), problems.budget(name)
-    module = _run_file(folder / Path(match[1]).expanduser())
+        return Loaded(problems.get(name, **options), problems.budget(name))
+    path = folder / Path(match[1]).expanduser()
+    module = _run_file(path)
     attribute = match[2] or "problem"
     if not hasattr(module, attribute):
         defined = [key for key, value in vars(module).items() if isinstance(value, Problem)]
@@ -46,7 +56,10 @@ def load_problem(
         raise ValueError(f"{name} takes no options; name a function that returns a jm.Problem.")
     if not isinstance(problem, Problem):
         raise TypeError(f"{name} gives a {type(problem).__name__}; it must give a jm.Problem.")
-    return problem, None
+    if not problem._on_host:
+        return Loaded(problem)
+    code = ast.unparse(ast.parse(path.read_bytes()))  # without comments and layout
+    return Loaded(problem, file_digest=digest([code, attribute, repr(sorted(options.items()))]))
 
 
 def _run_file(path: Path) -> ModuleType:

@@ -34,6 +34,7 @@ class Job:
     algorithm: Algorithm
     evaluations: int
     size: int | None
+    file_digest: str | None
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Plan:
 class _Task:
     entry: Entry
     problem: Problem
-    budget: int | None
+    budget: int | None = None
+    file_digest: str | None = None
 
 
 def read_plan(source: Path | Mapping[str, Any], quick: bool = False) -> Plan:
@@ -138,7 +140,7 @@ def _tasks(study: Entry, folder: Path) -> dict[str, _Task]:
             elif options:
                 raise entry.error("options", "a Problem that is already built takes none.")
             else:
-                tasks[label] = _Task(entry, given, None)
+                tasks[label] = _Task(entry, given)
     return tasks
 
 
@@ -180,7 +182,8 @@ def _jobs(study: Entry, tasks: dict[str, _Task]) -> dict[tuple[str, str], Job]:
                 with entry.blame(context=f"on {problem}: "):
                     algorithm = build_algorithm(name, task.problem, options, as_published)
                     algorithm.check(evaluations)
-                jobs[label, problem] = Job(algorithm, evaluations, next(filter(None, sizes), None))
+                size = next(filter(None, sizes), None)
+                jobs[label, problem] = Job(algorithm, evaluations, size, task.file_digest)
     if not jobs:
         raise study.error("algorithms", "none of them runs on any problem.")
     return jobs

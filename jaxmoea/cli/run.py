@@ -27,7 +27,7 @@ _OWN_BUDGET = 25_000
 
 
 def main(options: argparse.Namespace) -> int:
-    problem, budget = load_problem(options.problem, dict(options.problem_option))
+    problem, budget, _ = load_problem(options.problem, dict(options.problem_option))
     algorithm = build_algorithm(
         options.algorithm, problem, dict(options.option), options.as_published
     )

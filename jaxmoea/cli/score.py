@@ -19,7 +19,7 @@ from jaxmoea.running.result import load
 def main(options: argparse.Namespace) -> int:
     problem = reference = None
     if options.problem:
-        problem, _ = load_problem(options.problem, dict(options.problem_option))
+        problem = load_problem(options.problem, dict(options.problem_option)).problem
     width = problem.n_objectives if problem else None
     if options.reference:
         reference = _read_reference(options, width)
