@@ -1,20 +1,23 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
 from jaxmoea import indicators, pareto, problems
-from jaxmoea.algorithms import NSGA2, ODEMO
+from jaxmoea.algorithms import GAME, NSGA2, ODEMO, SPEA2
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.front import Front
 from jaxmoea.problem import Outcome, Problem
 from jaxmoea.running.checkpoint import load_state, save_state
 from jaxmoea.running.history import Record
+from jaxmoea.running.refine import refine
 from jaxmoea.running.result import Result, load
 from jaxmoea.running.run import run
 from jaxmoea.running.solve import solve
 from jaxmoea.version import __version__
 
 __all__ = [
+    "GAME",
     "NSGA2",
     "ODEMO",
+    "SPEA2",
     "Algorithm",
     "Front",
     "Outcome",
@@ -27,6 +30,7 @@ __all__ = [
     "load_state",
     "pareto",
     "problems",
+    "refine",
     "run",
     "save_state",
     "solve",

@@ -1,0 +1,104 @@
+"""SPEA2."""
+
+import math
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmoea.algorithms.base import Proposal
+from jaxmoea.algorithms.binary import Binary
+from jaxmoea.algorithms.genetic import Genetic
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.selection import tournament
+from jaxmoea.pareto.nearest_truncation import truncate_by_neighbours
+from jaxmoea.pareto.neighbours import kth_nearest_squared, scaled
+from jaxmoea.pareto.ordering import count_below
+from jaxmoea.pareto.strength import MOST_ROWS, raw_fitness
+from jaxmoea.pareto.truncation import best_by_rank
+from jaxmoea.population import Population
+from jaxmoea.pytree import count, option
+
+
+class SPEA2(Genetic, Binary):
+    """The strength Pareto evolutionary algorithm 2, on real variables or on bit strings.
+
+    The search state is the archive, sorted by fitness, so a tournament compares indices.
+
+    Attributes:
+        capacity: N̄, the size of the archive; by default `pop_size`.
+        offspring: the children of a generation; by default `pop_size`, as in the paper.
+        neighbour: k. Density falls with the distance to the k-th nearest row. By default it is
+            the square root of the number of rows in the archive and a generation.
+        encoding: SBX and polynomial mutation, or two-point crossover and bit flips. On bits,
+            `mutation_rate` is for each bit, and by default one over their number.
+        normalize: measure distances in shares of the front's range. The paper does not.
+
+    Zitzler, Laumanns and Thiele (2001), TIK-Report 103, ETH Zurich.
+    """
+
+    pop_size: int = count(default=100, minimum=2, maximum=MOST_ROWS // 2)
+    capacity: int | None = count(default=None, minimum=2, maximum=MOST_ROWS // 2)
+    offspring: int | None = count(default=None, maximum=MOST_ROWS // 2)
+    neighbour: int | None = count(default=None)
+    encoding: str = option(default="real", among=("real", "binary"))
+    normalize: bool = option(default=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.encoding == "real" and (self.bits or self.precision):
+            given = f"bits={self.bits}" if self.bits else f"precision={self.precision}"
+            raise ValueError(f"{given} has no meaning for real variables; add encoding='binary'.")
+        if self._neighbour > (others := self._capacity + self.generation_size - 1):
+            raise ValueError(
+                f"neighbour={self.neighbour} is more than the other rows of the archive and a "
+                f"generation; the nearest value that works is {others}."
+            )
+
+    @property
+    def generation_size(self) -> int:
+        return self.offspring or self.pop_size
+
+    def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
+        binary = self.encoding == "binary"
+        return self._first_bits(draws, x0) if binary else super().first_batch(draws, x0)
+
+    def start(self, first: Population, draws: Draws) -> Population:
+        return self._select(first.join(first.empty(max(self._capacity - len(first), 0))))
+
+    def propose(self, search: Population, draws: Draws, progress: Array) -> Proposal:
+        members = jnp.maximum(search.valid.sum(), 2)
+        parents = tournament(draws, members, 2 * self._pairs).reshape(2, -1)
+        if self.encoding == "real":
+            return Proposal(self._breed(draws, search.x, *parents))
+        flip_rate = self._one_flip if self.mutation_rate is None else self.mutation_rate
+        return self._breed_bits(draws, search.extra, parents, self.crossover_rate, flip_rate)
+
+    def absorb(
+        self, search: Population, offspring: Population, draws: Draws, progress: Array
+    ) -> Population:
+        return self._select(search.join(offspring))
+
+    def candidates(self, search: Population) -> Population:
+        return search
+
+    def _select(self, pool: Population) -> Population:
+        """Environmental selection: the truncated front, filled up with the fittest of the rest.
+
+        Fitness is R + 1/(σ + 2), with R whole, so its order is by R and then by the largest σ.
+        """
+        raw, valid = raw_fitness(pool), pool.valid
+        front = pool.feasible & (raw == 0)
+        f = scaled(pool.f, front, valid) if self.normalize else pool.f
+        out = ~valid | (front & ~truncate_by_neighbours(f, front, self._capacity))
+        behind = count_below(jnp.where(out, jnp.iinfo(raw.dtype).max, raw))
+        k = jnp.minimum(self._neighbour, valid.sum() - 1)
+        room = kth_nearest_squared(f, valid, ~out & (behind < self._capacity), k)
+        return pool[best_by_rank(behind, -room, self._capacity)]
+
+    @property
+    def _capacity(self) -> int:
+        return self.capacity or self.pop_size
+
+    @property
+    def _neighbour(self) -> int:
+        return self.neighbour or math.isqrt(self._capacity + self.generation_size)
