@@ -1,7 +1,7 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
 from jaxmoea import indicators, pareto, problems
-from jaxmoea.algorithms import GAME, NSGA2, ODEMO, SPEA2
+from jaxmoea.algorithms import GAME, GDE3, MOEAD, NSGA2, NSGA3, ODEMO, SMSEMOA, SPEA2
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.front import Front
 from jaxmoea.problem import Outcome, Problem
@@ -15,8 +15,12 @@ from jaxmoea.version import __version__
 
 __all__ = [
     "GAME",
+    "GDE3",
+    "MOEAD",
     "NSGA2",
+    "NSGA3",
     "ODEMO",
+    "SMSEMOA",
     "SPEA2",
     "Algorithm",
     "Front",

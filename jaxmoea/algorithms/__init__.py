@@ -2,12 +2,20 @@
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.game import GAME
+from jaxmoea.algorithms.gde3 import GDE3
+from jaxmoea.algorithms.moead import MOEAD
 from jaxmoea.algorithms.nsga2 import NSGA2
+from jaxmoea.algorithms.nsga3 import NSGA3
 from jaxmoea.algorithms.odemo import ODEMO
+from jaxmoea.algorithms.smsemoa import SMSEMOA
 from jaxmoea.algorithms.spea2 import SPEA2
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "nsga2": NSGA2,
+    "nsga3": NSGA3,
+    "moead": MOEAD,
+    "gde3": GDE3,
+    "smsemoa": SMSEMOA,
     "odemo": ODEMO,
     "game": GAME,
     "spea2": SPEA2,

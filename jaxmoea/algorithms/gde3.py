@@ -1,0 +1,50 @@
+"""GDE3."""
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxmoea.algorithms.base import Algorithm, Proposal
+from jaxmoea.operators.crossover import differential
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.selection import distinct_others
+from jaxmoea.pareto.dominance import beats, columns, no_worse
+from jaxmoea.pareto.pruning import prune_by_crowding, truncate_by_pruning
+from jaxmoea.population import Population, take
+from jaxmoea.pytree import Rate, count, rate
+
+
+class GDE3(Algorithm):
+    """Generalised differential evolution: each trial meets its parent, then crowding prunes.
+
+    Attributes:
+        crossover_rate, scale: CR and F of DE/rand/1/bin.
+
+    Kukkonen and Lampinen (2005), IEEE Congress on Evolutionary Computation.
+    """
+
+    pop_size: int = count(default=100, minimum=4)
+    crossover_rate: Rate = rate(default=0.2)
+    scale: Rate = rate(default=0.5, maximum=2)
+
+    def start(self, first: Population, draws: Draws) -> Population:
+        return first if len(first) == self.pop_size else self._survive(first)
+
+    def propose(self, search: Population, draws: Draws, progress: Array) -> Proposal:
+        x, own = search.x, jnp.arange(self.pop_size, dtype=jnp.int32)
+        base, plus, minus = (take(x, i) for i in distinct_others(draws, own, self.pop_size, 3))
+        trial = differential(draws, x, base, plus - minus, self.crossover_rate, self.scale)
+        return Proposal(self.problem.box.clip(trial))
+
+    def absorb(
+        self, search: Population, offspring: Population, draws: Draws, progress: Array
+    ) -> Population:
+        """A trial that is no worse replaces its parent; two feasible incomparable rows both stay."""
+        lost = beats(search, offspring)
+        won = ~lost & (~search.feasible | no_worse(columns(offspring.f), columns(search.f)))
+        return self._survive(offspring.only(~lost).join(search.only(~won)))
+
+    def candidates(self, search: Population) -> Population:
+        return search
+
+    def _survive(self, pool: Population) -> Population:
+        return truncate_by_pruning(pool, self.pop_size, prune_by_crowding)[0]

@@ -1,0 +1,152 @@
+"""Cutting the last front down one row at a time, with the others revalued after each."""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmoea.pareto import pairs
+from jaxmoea.pareto.dominance import Columns, columns
+from jaxmoea.pareto.neighbours import as_integers
+from jaxmoea.pareto.normalisation import greatest, least, normalised
+from jaxmoea.pareto.ordering import group, orders, sortable
+from jaxmoea.pareto.pairs import read, write
+from jaxmoea.pareto.ranking import constrained_rank
+from jaxmoea.population import Population, take
+
+Rows = Float[Array, "rows objectives"]
+Mask = Bool[Array, " rows"]
+Prune = Callable[[Rows, Mask, Int[Array, ""]], Mask]
+"""`prune(f, front, excess)` is `front` less `excess` rows. The front is a run of consecutive rows
+in lexicographic order, and its objectives span [0, 1]."""
+Worth = Callable[[Columns, Columns, Columns], Array]
+"""A row's worth, from each objective's next smaller, own and next larger value."""
+
+
+def truncate_by_pruning(
+    population: Population, size: int, prune: Prune
+) -> tuple[Population, Int[Array, " size"]]:
+    """The `size` best rows and their constrained ranks; `prune` cuts the front that is split."""
+    ascending = orders(columns(population.f), population.feasible)[0]
+    ranks = constrained_rank(population, size, ascending)
+    rows = group(ranks, ascending, len(population) + 1)
+    f, ranks = take(population.f, rows), take(ranks, rows)
+    front = (ranks == ranks[size - 1]) & take(population.feasible, rows)
+    excess = front[size:].sum(dtype=jnp.int32)
+    kept = prune(normalised(f, least(f, front), greatest(f, front)), front, excess)
+    places = jnp.arange(len(rows), dtype=jnp.int32)
+    survivors = group((front & ~kept).astype(jnp.int32), places, 2)[:size]
+    return population[take(rows, survivors)], take(ranks, survivors)
+
+
+def prune_by_crowding(f: Rows, front: Mask, excess: Int[Array, ""]) -> Mask:
+    """Drop the row of least crowding distance, again and again (Kukkonen and Deb 2006)."""
+
+    def crowding(below: Columns, _: Columns, above: Columns) -> Array:
+        gaps: Array = reduce(operator.add, map(operator.sub, above, below))
+        return gaps
+
+    beyond = jnp.where(greatest(f, front) > 0, jnp.inf, 0)  # A constant objective has no ends.
+    return prune_by_gaps(f, front, excess, crowding, -beyond, beyond)
+
+
+def prune_by_gaps(
+    f: Rows, front: Mask, excess: Int[Array, ""], worth: Worth, floor: Array, ceiling: Array
+) -> Mask:
+    """Drop the row of least `worth`, again and again.
+
+    `floor` and `ceiling` hold, for each objective, the values beyond the ends of the front.
+    """
+    values = jnp.concatenate([f, floor[None], ceiling[None]], dtype=f.dtype).T
+
+    def any_objectives() -> Array:
+        return _prune_lists(values, front, excess, worth)
+
+    if f.shape[1] != 2:
+        return any_objectives()
+    kept: Array = pairs.on_cpu(
+        lambda: _prune_chain(values, front, excess, worth), otherwise=any_objectives
+    )
+    return kept
+
+
+def first_least(keys: Int[Array, " rows"]) -> Int[Array, ""]:
+    """`keys.argmin()`, in a form that leaves the loop around it native on a CPU."""
+
+    def walk() -> Array:
+        def lower(i: Array, so_far: Array) -> Array:
+            return jnp.minimum(so_far, read(keys, i))
+
+        zero, highest = jnp.int32(0), jnp.array(jnp.iinfo(keys.dtype).max, keys.dtype)
+        smallest = jax.lax.fori_loop(zero, jnp.int32(len(keys)), lower, highest)
+        return jax.lax.while_loop(lambda i: read(keys, i) != smallest, lambda i: i + 1, zero)
+
+    row: Array = pairs.on_cpu(walk, otherwise=lambda: keys.argmin().astype(jnp.int32))
+    return row
+
+
+def _prune_lists(values: Array, front: Mask, excess: Array, worth: Worth) -> Mask:
+    """Each objective's order is a linked list, from the floor at `rows` to the ceiling after it."""
+    rows, axes = len(front), jnp.arange(len(values))
+    places, members = jnp.arange(rows, dtype=jnp.int32), front.sum(dtype=jnp.int32)
+
+    def link(column: Array) -> tuple[Array, Array]:
+        (ascending,) = orders([column[:rows]], front)
+        below = jnp.where(places > 0, jnp.roll(ascending, 1), rows)
+        above = jnp.where(places < members - 1, jnp.roll(ascending, -1), rows + 1)
+        blank = jnp.zeros(rows + 2, jnp.int32)
+        return blank.at[ascending].set(below), blank.at[ascending].set(above)
+
+    def drop_one(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, below, above = carry
+        lower, upper = (tuple(jax.vmap(take)(values, links)) for links in (below, above))
+        row = sortable(worth(lower, tuple(values), upper)[:rows], kept).argmin()
+        before, after = below[:, row], above[:, row]
+        below, above = below.at[axes, after].set(before), above.at[axes, before].set(after)
+        return kept.at[row].set(False), below, above
+
+    start = front, *jax.lax.map(link, values)
+    kept: Array = jax.lax.fori_loop(jnp.int32(0), excess, drop_one, start)[0]
+    return kept
+
+
+def _prune_chain(values: Array, front: Mask, excess: Array, worth: Worth) -> Mask:
+    """Two objectives rise and fall along one chain, so a removal revalues only two rows."""
+    rows = len(front)
+    head, tail = rows, rows + 1
+    first, second = values[0], jnp.concatenate([values[1, :rows], values[1, rows:][::-1]])
+    places, inside = jnp.arange(rows + 2, dtype=jnp.int32), jnp.pad(front, (0, 2))
+    lefts = jnp.where(jnp.roll(inside, 1), places - 1, head)
+    rights = jnp.where(jnp.roll(inside, -1), places + 1, tail)
+
+    def key(get: Any, left: Array, row: Array, right: Array) -> Array:
+        below, above = (
+            (get(first, left), get(second, right)),
+            (get(first, right), get(second, left)),
+        )
+        return as_integers(worth(below, (get(first, row), get(second, row)), above))
+
+    keys = key(take, lefts, places, rights)
+    gone = jnp.iinfo(keys.dtype).max
+
+    def choose(keys: Array, lefts: Array, rights: Array) -> tuple[Array, ...]:
+        row = first_least(keys)
+        return keys, lefts, rights, read(lefts, row), row, read(rights, row)
+
+    def drop_one(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        # A turn writes first and reads after, or XLA would copy the arrays at every turn.
+        keys, lefts, rights, left, row, right = carry
+        lefts, rights = write(lefts, right, left), write(rights, left, right)
+        keys = write(keys, row, jnp.array(gone, keys.dtype))
+        for near in (left, right):
+            new = key(read, read(lefts, near), near, read(rights, near))
+            keys = write(keys, near, jnp.where(near < rows, new, gone))
+        return choose(keys, lefts, rights)
+
+    start = choose(jnp.where(inside, keys, gone), lefts, rights)
+    kept: Array = jax.lax.fori_loop(jnp.int32(0), excess, drop_one, start)[0][:rows] != gone
+    return kept
