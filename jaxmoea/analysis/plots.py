@@ -50,9 +50,9 @@ def plot_front(
     if true is not None:
         sparse = len(true) < 50
         ax.plot(*true.T, ".", color=_REFERENCE, ms=5 if sparse else 1, alpha=1 if sparse else 0.4)
+    size, alpha = (2, 0.6) if max(len(points) for _, _, points in series) > 300 else (3.5, 0.85)
     for _, color, points in series:
-        style = {"ms": 2, "alpha": 0.5} if len(points) > 500 else {"ms": 3.5, "alpha": 0.85}
-        ax.plot(*points.T, "o", color=color, markeredgewidth=0, **style)  # type: ignore[arg-type]
+        ax.plot(*points.T, "o", color=color, markeredgewidth=0, ms=size, alpha=alpha)
     ax.set(**{f"{axis}label": f"$f_{i + 1}$" for i, axis in enumerate("xyz"[:n_objectives])})
     if n_objectives == 3:
         ax.view_init(elev=25, azim=35)  # type: ignore[attr-defined]
@@ -273,5 +273,7 @@ def _legend(
     entries += [("reference", _REFERENCE)] * reference
     if entries:
         handles = [Line2D([], [], color=color, marker="o", ms=5, ls="") for _, color in entries]
-        options.setdefault("loc", "upper right" if ax.name == "3d" else "best")
+        if ax.name == "3d":  # above the box, whose corners are all in use
+            options = {"loc": "upper center", "ncols": 2, "frameon": False}
+        options.setdefault("loc", "best")
         ax.legend(handles, [as_text(label) for label, _ in entries], fontsize="small", **options)

@@ -165,6 +165,8 @@ def _explanations(
             :: 1 if measure.name == "coverage" else -1
         ]
         yield f"The share of {whose} front that {by} dominates or equals."
+    if measure.objective is not None:
+        yield "The largest value on the front if the objective is maximised, else the smallest."
     if measure.normalize:
         yield "Objectives are scaled by the range of the reference front."
     if any(sample.mark for sample in found.values()):
