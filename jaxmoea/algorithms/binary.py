@@ -36,7 +36,7 @@ class Binary(Algorithm):
             return
         if self.bits:
             raise ValueError(
-                f"bits={self.bits} and precision={self.precision!r} both set the encoding; give one."
+                f"bits={self.bits} and precision={self.precision!r} are both given; keep one."
             )
         precision = check_precision(self.precision, self.problem._boxes["float64"])
         object.__setattr__(self, "precision", precision)
