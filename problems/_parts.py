@@ -40,6 +40,14 @@ def power(base: Array, exponent: ArrayLike) -> Array:
     return jnp.where(base == 0, 0, jnp.exp(exponent * jnp.log(jnp.where(base == 0, 1, base))))
 
 
+def quarter_turn(share: Vector) -> tuple[Vector, Vector]:
+    """cos and sin of π/2 times `share`, with the cosine exactly 0 at 1.
+
+    In float32 cos(π/2) is -4e-8, so a point on that edge would seem better the further out it lay.
+    """
+    return jnp.sin(jnp.pi / 2 * (1 - share)), jnp.sin(jnp.pi / 2 * share)
+
+
 def nested_products(along: Vector, across: Vector) -> Vector:
     """(a₁⋯aₖ, a₁⋯aₖ₋₁cₖ, …, a₁c₂, c₁): a simplex for (x, 1 − x), a sphere for (cos, sin)."""
     product = jnp.ones((), along.dtype)

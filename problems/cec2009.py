@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxmoea import checks
 from jaxmoea.problem import Outcome, Problem
-from jaxmoea.problems._parts import Scalar, Vector, nested_products, power, root
+from jaxmoea.problems._parts import Scalar, Vector, nested_products, power, quarter_turn, root
 from jaxmoea.problems._sampling import Values
 from jaxmoea.problems.cec2009_fronts import FRONTS
 
@@ -117,7 +117,7 @@ def _three_distances(x: Vector, penalty: Callable[[Vector], Vector]) -> Vector:
 
 
 def _octant(x: Vector) -> Vector:
-    return nested_products(jnp.cos(np.pi / 2 * x[:2]), jnp.sin(np.pi / 2 * x[:2]))
+    return nested_products(*quarter_turn(x[:2]))
 
 
 def uf8(x: Vector) -> Vector:

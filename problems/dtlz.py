@@ -12,7 +12,7 @@ import numpy as np
 from jaxmoea import checks
 from jaxmoea.operators.directions import Points
 from jaxmoea.problem import Problem
-from jaxmoea.problems._parts import Scalar, Vector, bind, nested_products, power
+from jaxmoea.problems._parts import Scalar, Vector, bind, nested_products, power, quarter_turn
 from jaxmoea.problems._sampling import (
     CURVE_POINTS,
     DENSE,
@@ -34,8 +34,7 @@ def _multimodal(rest: Vector) -> Scalar:
 
 
 def _sphere(position: Vector, g: Scalar) -> Vector:
-    angles = np.pi / 2 * position
-    return (1 + g) * nested_products(jnp.cos(angles), jnp.sin(angles))
+    return (1 + g) * nested_products(*quarter_turn(position))
 
 
 def _arc(position: Vector, g: Scalar) -> Vector:

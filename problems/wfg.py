@@ -17,7 +17,7 @@ from jaxtyping import Array
 from jaxmoea import checks
 from jaxmoea.operators.directions import Points
 from jaxmoea.problem import Problem
-from jaxmoea.problems._parts import Scalar, Vector, bind, nested_products, power
+from jaxmoea.problems._parts import Scalar, Vector, bind, nested_products, power, quarter_turn
 from jaxmoea.problems._sampling import (
     CURVE_POINTS,
     DENSE,
@@ -97,14 +97,14 @@ def _disconnected(x1: Any, xp: Any = jnp) -> Any:
 
 
 def _convex(position: Vector, distance: Scalar, last: Callable[[Scalar], Scalar]) -> Vector:
-    angles = np.pi / 2 * position
-    shape = nested_products(1 - jnp.cos(angles), 1 - jnp.sin(angles)).at[-1].set(last(position[0]))
+    cosines, sines = quarter_turn(position)
+    shape = nested_products(1 - cosines, 1 - sines).at[-1].set(last(position[0]))
     return distance + shape * _evens(len(shape))
 
 
 def _concave(position: Vector, rest: Vector, m: int, reduce: Callable[[Array], Array]) -> Vector:
-    angles = np.pi / 2 * reduce(position.reshape(m - 1, -1))
-    return reduce(rest) + nested_products(jnp.sin(angles), jnp.cos(angles)) * _evens(m)
+    cosines, sines = quarter_turn(reduce(position.reshape(m - 1, -1)))
+    return reduce(rest) + nested_products(sines, cosines) * _evens(m)
 
 
 def _paired(x: Vector, m: int, k: int) -> tuple[Vector, Scalar]:

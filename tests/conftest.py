@@ -49,6 +49,17 @@ def quick_compiles(monkeypatch):
     monkeypatch.setattr(jax._src.compiler, "get_compile_options", quick)
 
 
+@pytest.fixture(params=["sequential", "parallel"])
+def either_twin(request, monkeypatch):
+    """Run the CPU's kernels, and then the data-parallel ones that other devices get."""
+    if request.param == "parallel":
+        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *, cpu, default: default())
+        jax.clear_caches()
+    yield
+    if request.param == "parallel":
+        jax.clear_caches()
+
+
 _last_group = [None]
 
 

@@ -14,7 +14,7 @@ from jaxmoea.operators.draws import Draws
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.dominance import distinct_front, least_violating
 from jaxmoea.population import Population
-from jaxmoea.problem import Problem
+from jaxmoea.problem import Evaluation, Problem
 from jaxmoea.pytree import Pytree, count, fields, select, unchecked_replace
 
 
@@ -220,12 +220,24 @@ def advance(algorithm: Algorithm, state: State, key: UInt32[Array, " 2"]) -> Sta
     return _absorb_evaluated(algorithm, _propose(algorithm, state, key))
 
 
-def evaluate_pending(problem: Problem, state: State) -> tuple[Array, Array]:
+def evaluate_pending(problem: Problem, state: State) -> Evaluation:
     assert state.pending is not None
     (x, mask, _), stream = state.pending
     assert mask is not None
-    keys = jax.random.split(_noise_key(stream), len(x)) if problem.stochastic else None
-    return problem._fold_equalities(*problem._evaluate_rows(problem.box.decode(x), mask, keys))
+
+    def evaluate() -> Evaluation:
+        keys = jax.random.split(_noise_key(stream), len(x)) if problem.stochastic else None
+        return problem._fold_equalities(*problem._evaluate_rows(problem.box.decode(x), mask, keys))
+
+    if problem._on_host:
+        return evaluate()
+    # The condition keeps XLA from computing x, f and g anew in each kernel that uses them, each
+    # time with other roundings: what is stored must be exactly what was evaluated and ranked.
+    nothing = (
+        jnp.zeros((len(x), n), x.dtype) for n in (problem.n_objectives, problem.n_constraints)
+    )
+    values: Evaluation = jax.lax.cond(mask.any(), evaluate, lambda: Evaluation(*nothing))
+    return values
 
 
 @jax.jit

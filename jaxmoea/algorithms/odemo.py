@@ -16,7 +16,7 @@ from jaxmoea.operators.orthogonal import is_prime, orthogonal_array, orthogonal_
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.operators.selection import choose_among, distinct_others
 from jaxmoea.pareto.constraint_space import beats_in_constraint_space, rank_in_constraint_space
-from jaxmoea.pareto.truncation import best_by_rank
+from jaxmoea.pareto.truncation import best_by_rank_at_random
 from jaxmoea.population import Population, take
 from jaxmoea.problem import Problem
 from jaxmoea.pytree import Rate, count, option, rate
@@ -104,7 +104,7 @@ class ODEMO(Algorithm):
         archive = GridArchive.empty(first, self._capacity, self.boxes).add(first)
         pool = archive.archive.members.join(first)
         turn = jnp.where(pool.mask, jnp.arange(len(pool), dtype=jnp.int32) >= self._capacity, 2)
-        population = pool[best_by_rank(turn, draws.bits(len(pool)), self.pop_size)]
+        population = pool[best_by_rank_at_random(draws, turn.astype(jnp.int32), self.pop_size)]
         return Search(population, archive, best_in_each_objective(first))
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
@@ -128,7 +128,7 @@ class ODEMO(Algorithm):
         pool = parents.only(~won).join(offspring.only(~lost))
         ranks = rank_in_constraint_space(pool, self.pop_size)
         return Search(
-            pool[best_by_rank(ranks, draws.bits(len(pool)), self.pop_size)],
+            pool[best_by_rank_at_random(draws, ranks, self.pop_size)],
             search.archive.add(offspring).with_grid_at(self.grid_after),
             best_in_each_objective(search.extremes.join(offspring)),
         )

@@ -56,7 +56,9 @@ class Grid(Pytree):
 
         The formula has a pole just outside [0, 1], so there the end boxes are repeated.
         """
-        z = (f - self.origin[None]) / self.span[None]
+        # XLA may divide through a reciprocal, which would put the front's own end just below 1.
+        shifted = f - self.origin[None]
+        z = jnp.where(shifted == self.span[None], 1, shifted / self.span[None])
         bend, within = self.bend, jnp.clip(z, 0, 1)
         first = self.edge(1.0)
         last = first * jnp.exp(-bend * (self.boxes - 1) / self.boxes)

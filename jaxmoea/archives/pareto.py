@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, Real
 from jaxmoea.operators.selection import true_first
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import beaten, least_violating
-from jaxmoea.pareto.ordering import order
+from jaxmoea.pareto.ordering import order, running_count
 from jaxmoea.population import Population, put, take
 from jaxmoea.pytree import Pytree
 
@@ -45,7 +45,7 @@ class Archive(Pytree):
             excess > 0, lambda: _least_crowded(f, wanted, capacity), lambda: wanted
         )
         staying, entering = wanted[:capacity], wanted[capacity:]
-        turn = jnp.clip(jnp.cumsum(entering, dtype=jnp.int32) - 1, 0, capacity - 1)
+        turn = jnp.clip(running_count(entering) - 1, 0, capacity - 1)
         slots = jnp.where(entering, take(true_first(~staying), turn), capacity)
         members = jax.tree.map(
             lambda old, new: jnp.asarray(old).at[slots].set(new, mode="drop"),
@@ -64,12 +64,16 @@ def uncontested(
     """The rows whose keys no other row dominates. The first `settled` are not compared among
     themselves. Of equal rows the one with the smallest of `ties` stays, and then the first."""
     index = jnp.arange(len(keys), dtype=jnp.int32)
-    place = index if ties is None else put(index, order(ties), index)
+    places = (index,) if ties is None else (ties, index)
+
+    def lose(targets: slice, rivals: slice) -> Array:
+        own, theirs = ([place[part] for place in places] for part in (targets, rivals))
+        return beaten(keys[rivals], mask[rivals], keys[targets], (theirs, own))
+
     old, new = slice(None, settled), slice(settled, None)
-    lost = beaten(keys[new], mask[new], keys, (place[new], place))
+    lost = lose(slice(None), new)
     if settled:
-        to_members = beaten(keys[old], mask[old], keys[new], (place[old], place[new]))
-        lost |= jnp.pad(to_members, (settled, 0))
+        lost |= jnp.pad(lose(new, old), (settled, 0))
     return mask & ~lost
 
 

@@ -42,7 +42,7 @@ class Draws:
             raise ValueError("A generation needs over 2**32 random numbers; lower pop_size.")
         counter = jax.lax.iota(jnp.uint32, math.prod(shape)).reshape(shape) + np.uint32(first)
         offset = _mix(self.key[1] ^ _mix(self.key[0] + np.uint32(0x9E3779B9)))
-        salt = _mix(self.key[0] ^ offset)
+        salt = _mix(self.key[0] + _mix(offset ^ np.uint32(0x85EBCA6B)))
         return _mix(_mix(counter + offset) ^ salt)
 
     def uniform(self, shape: Shape) -> Float[Array, "*shape"]:

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
 from jaxmoea.operators.draws import Draws
-from jaxmoea.pareto.ordering import group
-from jaxmoea.population import take
+from jaxmoea.pareto.ordering import running_count
+from jaxmoea.population import put, take
 
 
 def tournament(draws: Draws, pop_size: int, count: int) -> Int[Array, " count"]:
@@ -39,4 +39,5 @@ def choose_among(draws: Draws, mask: Bool[Array, " rows"], count: int) -> Int[Ar
 
 def true_first(mask: Bool[Array, " rows"]) -> Int[Array, " rows"]:
     """The indices where `mask` holds, in order, then the others."""
-    return group((~mask).astype(jnp.int32), jnp.arange(len(mask), dtype=jnp.int32), 2)
+    rows, count = jnp.arange(len(mask), dtype=jnp.int32), running_count(mask)
+    return put(rows, jnp.where(mask, count - 1, count[-1] + rows - count), rows)

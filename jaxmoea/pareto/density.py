@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -22,8 +23,9 @@ def crowding_distance(
     `ranks` lie in [0, len]; give empty rows one of their own. `ascending` is `orders(columns(f))`, for
     a caller that has it already.
     """
-    total = jnp.zeros(len(f), f.dtype)
-    for column, by_value in zip(columns(f), ascending or orders(columns(f)), strict=True):
+
+    def add_objective(total: Array, objective: tuple[Array, Array]) -> tuple[Array, None]:
+        column, by_value = objective
         rows = group(ranks, by_value, len(f) + 1)
         # Halved, so that no difference overflows.
         values, fronts = take(column, rows) / 2, take(ranks, rows)
@@ -32,5 +34,7 @@ def crowding_distance(
         ends = jnp.where(last, values, 0) - jnp.where(first, values, 0)
         span = take(jnp.zeros(len(f) + 1, f.dtype).at[fronts].add(ends), fronts)
         gap = jnp.where(first | last, jnp.inf, (jnp.roll(values, -1) - jnp.roll(values, 1)) / span)
-        total += put(total, rows, jnp.where((span > 0) | (first & last), gap, 0))
-    return total
+        return total + put(total, rows, jnp.where((span > 0) | (first & last), gap, 0)), None
+
+    objectives = f.T, jnp.stack(ascending or orders(columns(f)))
+    return jax.lax.scan(add_objective, jnp.zeros(len(f), f.dtype), objectives)[0]

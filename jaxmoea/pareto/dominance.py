@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -47,18 +48,24 @@ def beaten(
     rivals: Float[Array, "rivals objectives"],
     present: Bool[Array, " rivals"],
     f: Float[Array, "rows objectives"],
-    ties: tuple[Real[Array, " rivals"], Real[Array, " rows"]] | None = None,
+    ties: tuple[Any, Any] | None = None,
 ) -> Bool[Array, " rows"]:
     """Which rows of `f` are dominated by a rival that is present.
 
-    With `ties`, a number for each rival and each row, an equal rival with a smaller one wins too.
+    With `ties`, numbers for the rivals and for the rows, an equal rival with a smaller one wins
+    too. Tuples of such arrays are compared lexicographically.
     """
     targets = columns(f)
 
     def wins(rival: tuple[Columns, Array | None]) -> Array:
         values, tie = rival
         better = ever_better(values, targets)
-        return no_worse(values, targets) & (better if ties is None else better | (tie < ties[1]))
+        if ties is not None:
+            (a, b), *earlier = [*zip(*map(jax.tree.leaves, (tie, ties[1])), strict=True)][::-1]
+            better |= reduce(
+                lambda less, ab: (ab[0] < ab[1]) | (less & (ab[0] <= ab[1])), earlier, a < b
+            )
+        return no_worse(values, targets) & better
 
     # NaN compares false with everything, so an absent rival beats nothing.
     masked = columns(jnp.where(present[:, None], rivals, jnp.nan))

@@ -29,20 +29,38 @@ def orders(
 
     They cost no more than the first alone, so ranking and crowding can share them.
     """
-    found = [jnp.arange(len(keys[0]), dtype=jnp.int32)]
-    for key in reversed(keys):
-        found.insert(0, _stable_sort(sortable(key, mask), found[0]))
-    return found[:-1]
+    integers = [sortable(key, mask) for key in keys]
+    rows = jnp.arange(len(keys[0]), dtype=jnp.int32)
+    if len(keys) == 1:
+        return [_stable_sort(integers[0], rows)]
+    # A loop, so that one sort is compiled however many keys there are.
+    stacked = jnp.stack([key.astype(jnp.result_type(*integers)) for key in integers])
+    found = jax.lax.scan(
+        lambda rows, key: (_stable_sort(key, rows),) * 2, rows, stacked, reverse=True
+    )
+    return list(found[1])
 
 
 @partial(jax.jit, static_argnames="bins")
 def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> Int[Array, " rows"]:
     """`rows`, stably sorted by `labels[rows]`. Cheaper than `order` for labels in [0, bins)."""
+    if len(rows) < pairs.FEW_ROWS:
+        return _parallel_sort(labels, rows)
     grouped: Array = pairs.on_cpu(
         lambda: _counting_sort(labels, rows, bins),
         otherwise=lambda: _parallel_sort(labels, rows),
     )
     return grouped
+
+
+def running_count(flags: Bool[Array, " rows"]) -> Int[Array, " rows"]:
+    """How many flags are set up to each row, that row included."""
+    ones = flags.astype(jnp.int32)
+    counts: Array = pairs.on_cpu(
+        lambda: jax.lax.scan(lambda count, one: (count + one,) * 2, jnp.int32(0), ones)[1],
+        otherwise=lambda: jnp.cumsum(ones),
+    )
+    return counts
 
 
 def count_below(values: Real[Array, " rows"]) -> Int[Array, " rows"]:
@@ -78,6 +96,8 @@ def _count_below(keys: Int[Array, " rows"]) -> Int[Array, " rows"]:
 
 @jax.jit
 def _stable_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    if len(rows) < pairs.FEW_ROWS:
+        return _parallel_sort(keys, rows)
     ordered: Array = pairs.on_cpu(
         lambda: _sequential_sort(keys, rows), otherwise=lambda: _parallel_sort(keys, rows)
     )

@@ -7,6 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Shaped
 
+FEW_ROWS = 48
+"""Below this the plain kernels are about as fast as the tuned ones, and far quicker to compile."""
+
 _UNROLL = 8
 _CHUNK_ELEMENTS = 2**22
 
@@ -19,19 +22,27 @@ _REDUCTIONS: dict[str, tuple[Callable[..., Array], Callable[..., Array]]] = {
 
 
 def reduce_rows(
-    reduction: str, compare: Callable[[Any], Shaped[Array, " columns"]], rows: Any
+    reduction: str,
+    compare: Callable[[Any], Shaped[Array, " columns"]],
+    rows: Any,
+    *,
+    tuned: bool = False,
 ) -> Shaped[Array, " columns"]:
     """The sum, min, max or any of `compare(row)` over the rows of a pytree of arrays.
 
-    `compare` sets one row against whole columns. No full matrix of pairs is ever held.
+    `compare` sets one row against whole columns. No full matrix of pairs is ever held, but
+    for a few rows, unless `tuned`.
 
     >>> values = jnp.array([3, 1, 2])
     >>> reduce_rows("sum", lambda value: jnp.int32(value < values), values).tolist()
     [2, 0, 1]
     """
     combine, reduce = _REDUCTIONS[reduction]
-    compare = jax.jit(compare, inline=True)  # Traced once, however often it is unrolled.
     size = len(jax.tree.leaves(rows)[0])
+    if 0 < size < FEW_ROWS and not tuned:
+        values = jax.vmap(compare)(rows)
+        return reduce(values, axis=0).astype(values.dtype)
+    compare = jax.jit(compare, inline=True)  # Traced once, however often it is unrolled.
     out = jax.eval_shape(lambda rows: compare(jax.tree.map(lambda a: a[0], rows)), rows)
     start = jnp.full(out.shape, _neutral(reduction, out.dtype), out.dtype)
 

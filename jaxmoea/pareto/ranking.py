@@ -157,7 +157,8 @@ def _dominator_bits(keys: Columns) -> UInt32[Array, "words rows"]:
             values, weight = rival
             return jnp.where(no_worse(values, keys) & ever_better(values, keys), weight, 0)
 
-        return pairs.reduce_rows("sum", bit, (rivals, _bit_weights()))
+        tuned = len(keys[0]) >= pairs.FEW_ROWS
+        return pairs.reduce_rows("sum", bit, (rivals, _bit_weights()), tuned=tuned)
 
     bits: Array = jax.lax.map(word, words)
     return bits

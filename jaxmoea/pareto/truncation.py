@@ -2,6 +2,7 @@
 
 from jaxtyping import Array, Int, Real
 
+from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import columns
 from jaxmoea.pareto.ordering import group, order, orders
@@ -14,6 +15,14 @@ def best_by_rank(
 ) -> Int[Array, " size"]:
     """The `size` best rows, best first: by rank in [0, len], then by the smallest of `ties`."""
     return group(ranks, order(ties), len(ranks) + 1)[:size]
+
+
+def best_by_rank_at_random(
+    draws: Draws, ranks: Int[Array, " rows"], size: int
+) -> Int[Array, " size"]:
+    """The `size` best rows by rank in [0, len], with ties broken at random."""
+    spare = 31 - len(ranks).bit_length()
+    return order(ranks << spare | (draws.bits(len(ranks)) >> 32 - spare).astype(ranks.dtype))[:size]
 
 
 def truncate_by_crowding(population: Population, size: int) -> Population:

@@ -1,0 +1,203 @@
+"""Polishing a front with gradients."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmoea import checks
+from jaxmoea.front import Front
+from jaxmoea.operators.descent import common_descent, project
+from jaxmoea.population import Population
+from jaxmoea.problem import Problem
+from jaxmoea.pytree import Pytree, select, static
+from jaxmoea.running.fronts import merged
+
+_BEYOND_IDEAL = 0.01  # Where rays start, as a share of the range: no weight is then infinite.
+_SMOOTHING = 0.02
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RefinedFront(Front):
+    """A front, and the `evaluations` that refining took, each with its gradients."""
+
+    evaluations: int = 0
+
+
+def refine(
+    problem: Problem,
+    front: Front,
+    optimizer: Any,
+    *,
+    steps: int = 100,
+    method: str = "tchebycheff",
+    key: Any = None,
+) -> RefinedFront:
+    """Move each point of `front` downhill with an optax optimiser.
+
+    A point is replaced only by one that is feasible and no worse in any objective, or, if it was
+    not feasible, by one that violates less. Points that others then dominate are left out.
+    Integer variables stay as they are.
+
+    Args:
+        method: "tchebycheff" keeps the front's spread: each point minimises a scalarisation of
+            its own, along its ray from the ideal point. "common_descent" follows the direction
+            that improves all objectives alike, so points that start far away may run together.
+        key: for a stochastic problem. Each point keeps one sample of the noise throughout.
+    """
+    if problem._on_host:
+        raise TypeError(f"{problem.name} runs outside JAX and has no gradients; use run instead.")
+    if not isinstance(front, Front):
+        raise TypeError(f"front={front!r} is not a Front; pass result.front(i).")
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(f"optimizer={optimizer!r} is not from optax; pass optax.adam(0.01), say.")
+    if problem.stochastic and key is None:
+        raise ValueError(f"{problem.name} is stochastic; pass key=jax.random.key(0).")
+    if (front.maximize, front.g.shape[1]) != (problem.maximize, problem.n_constraints):
+        raise ValueError(f"{front!r} is not of {problem!r}; pass the problem that it came from.")
+    checks.one_of("method", method, ("tchebycheff", "common_descent"))
+    steps = checks.whole_number("steps", steps, minimum=0)
+    if not len(front):
+        return RefinedFront(front.x, front.f, front.g, front.maximize)
+
+    dtype = checks.float_dtype()
+    x = problem._layout.flatten("front.x", front.x).astype(dtype)
+    f = np.where(front.maximize, -front.f, front.f).astype(dtype)
+    size = np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), np.abs(f[0]))
+    refinery = _Refinery(problem, np.where(size > 0, size, 1), optimizer, method)
+    keys = jax.random.split(key, len(x)) if problem.stochastic else None
+    best, extra = jax.device_get(_compiled(refinery, x, f, front.g.astype(dtype), keys, steps))
+    signed = np.where(front.maximize, -best.f, best.f)
+    found = Front(problem._layout.unflatten(best.x), signed, best.g, front.maximize)
+    found = merged([found[best.violation < np.inf]])
+    evaluations = len(x) * (steps + 1) + int(extra.sum(dtype=np.int64))
+    return RefinedFront(found.x, found.f, found.g, found.maximize, evaluations)
+
+
+class _Point(NamedTuple):
+    x: Float[Array, " variables"]
+    optimizer_state: Any
+    predicted: Float[Array, " limits"]  # The last step's linear guess of f and g here.
+    line_searches: Int[Array, ""]  # Evaluations that the optimiser made on its own.
+
+
+class _Refinery(Pytree):
+    problem: Problem
+    span: Float[Array, " objectives"]
+    optimizer: Any = static()
+    method: str = static()
+
+    def run(
+        self, x: Array, f: Array, g: Array, keys: Any, steps: Array
+    ) -> tuple[Population, Array]:
+        problem, occupied = self.problem, jnp.ones(len(x), bool)
+        rays = (f - f.min(axis=0, keepdims=True)) / self.span[None] + _BEYOND_IDEAL
+
+        def each(function: Any, *rows: Any) -> Any:
+            batch = min(problem.batch_size or len(x), len(x))
+            return jax.lax.map(lambda row: function(*row), rows, batch_size=batch)
+
+        def step(turn: Array, carry: tuple[_Point, Population, Population]) -> Any:
+            points, given, best = carry
+            slopes, values = each(self.linearise, points.x, keys)
+            here = Population.of(points.x, *jnp.split(values, [f.shape[1]], axis=1), occupied)
+            # The stored values stand unless they are stale, as after a change of data.
+            stale = (turn == 0) & ~jnp.isclose(here.f, given.f, rtol=1e-4, atol=0).all(axis=1)
+            stale |= (turn == 0) & (here.feasible != given.feasible)
+            given, best = here.where(stale, given), here.where(stale, best)
+            ideal = best.f.min(axis=0) - _BEYOND_IDEAL * self.span
+            best = here.where(self.improves(here, best, given, ideal, rays), best)
+            caps = jnp.where(given.feasible[:, None], given.f, jnp.inf)
+            limits = jnp.concatenate([caps, jnp.zeros_like(g)], axis=1)
+            move = partial(self.move, ideal)
+            return each(move, points, keys, values, slopes, limits, rays, best.x), given, best
+
+        given = Population.of(x, f, g, occupied)
+        states = jax.vmap(lambda row: self.optimizer.init(problem._layout.unflatten(row)))(x)
+        points = _Point(x, states, jnp.concatenate([f, g], axis=1), jnp.zeros(len(x), jnp.int32))
+        points, _, best = jax.lax.fori_loop(0, steps + 1, step, (points, given, given))
+        return best, points.line_searches
+
+    def values(self, x: Array, key: Any) -> Float[Array, " limits"]:
+        """Minimised objectives, then constraints."""
+        f, g, h = self.problem._call(x, key, self.problem.data)
+        f, g = self.problem._fold_equalities(f[None], jnp.concatenate([g, h])[None])
+        return jnp.concatenate([self.problem._flip_maximized(f)[0], g[0]])
+
+    def linearise(self, x: Array, key: Any) -> Any:
+        return jax.jacrev(lambda x: (self.values(x, key),) * 2, has_aux=True)(x)
+
+    def improves(
+        self, here: Population, best: Population, given: Population, ideal: Array, rays: Array
+    ) -> Bool[Array, " rows"]:
+        def along_ray(rows: Population) -> Array:
+            return ((rows.f - ideal[None]) / self.span[None] / rays).max(axis=1)
+
+        better = (here.f <= best.f).all(axis=1)
+        if self.method == "tchebycheff":
+            allowed = ~given.feasible | (here.f <= given.f).all(axis=1)
+            better |= allowed & (along_ray(here) < along_ray(best))
+        return (here.violation < best.violation) | (here.feasible & better)
+
+    def move(
+        self,
+        ideal: Array,
+        point: _Point,
+        key: Any,
+        values: Array,
+        slopes: Array,
+        limits: Array,
+        ray: Array,
+        best_x: Array,
+    ) -> _Point:
+        import optax
+
+        box, x, m = self.problem.box, point.x, self.problem.n_objectives
+        as_pytree, free = self.problem._layout.unflatten, ~box.is_integer
+        sound = jnp.isfinite(slopes) | ~free[None]
+        slopes = jnp.where(sound & free[None], slopes, 0)
+        if self.method == "tchebycheff":
+            scaled = (values[:m] - ideal) / self.span / ray
+            weights = jax.nn.softmax(scaled / scaled.max() / _SMOOTHING) / ray
+        else:
+            weights = common_descent(slopes[:m] / self.span[:, None], x, box)
+        weights = weights / weights.sum() / self.span
+
+        def flat(tree: Any) -> Array:
+            return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(tree)])
+
+        def loss(tree: Any) -> Array:
+            return weights @ self.values(jnp.clip(flat(tree), box.least, box.greatest), key)[:m]
+
+        gradient = as_pytree(weights @ slopes[:m])
+        updates, state = optax.with_extra_args_support(self.optimizer).update(
+            gradient,
+            point.optimizer_state,
+            as_pytree(x),
+            value=weights @ values[:m],
+            grad=gradient,
+            value_fn=loss,
+        )
+        target = x + jnp.where(free & jnp.isfinite(flat(updates)), flat(updates), 0)
+        # Aim inside each limit by twice what the last linear guess missed it by.
+        margin = 2 * jnp.nan_to_num(jnp.maximum(values - point.predicted, 0), posinf=0)
+        moved = project(x, target, values - limits + margin, slopes, box)
+        searches = optax.tree.get_all_with_path(state, "num_linesearch_steps")
+        searched = point.line_searches + sum(jnp.int32(count) for _, count in searches)
+
+        # Gradients are mostly NaN on a bound, as for √x at 0: step off it. From an invalid point,
+        # go half way back. The optimiser sees neither.
+        valid = jnp.isfinite(values[:m]).all() & ~jnp.isnan(values).any()
+        nudged = jnp.where(free, x + _NUDGE * ((box.least + box.greatest) / 2 - x), x)
+        lost = ~valid | (~sound[:m].all() & ((x <= box.least) | (x >= box.greatest)).any())
+        moved = jnp.where(valid, jnp.where(lost, nudged, moved), (x + best_x) / 2)
+        state = select(lost, point.optimizer_state, state)
+        return _Point(moved, state, values + slopes @ (moved - x), searched)
+
+
+_compiled = jax.jit(_Refinery.run)

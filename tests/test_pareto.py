@@ -1,0 +1,167 @@
+"""Sorting, ranking and crowding against their definitions, on awkward values."""
+
+import jax
+import jax.numpy as jnp
+import moocore
+import numpy as np
+import pytest
+
+import jaxmoea as jm
+from jaxmoea.operators.draws import Draws
+from jaxmoea.pareto import pairs
+from jaxmoea.pareto.constraint_space import beats_in_constraint_space, rank_in_constraint_space
+from jaxmoea.pareto.density import crowding_distance
+from jaxmoea.pareto.dominance import distinct_front
+from jaxmoea.pareto.ordering import count_below, group, order
+from jaxmoea.pareto.ranking import constrained_rank
+from jaxmoea.pareto.truncation import best_by_rank_at_random, truncate_by_crowding
+from jaxmoea.population import Population
+
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
+FINITE = [0.0, -0.0, 1.0, -1.0, 3e38, -3e38, 1e-37, -1e-37, 1 + 2**-23]
+
+
+def samples(shape, special=(*FINITE, np.inf, -np.inf), repeats=2):
+    """Seeded float32 values with masks: smooth ones, many ties, and extremes."""
+    rng = np.random.default_rng(shape)
+    for _ in range(repeats):
+        for values in (
+            rng.normal(size=shape),
+            rng.integers(6, size=shape),
+            rng.choice(special, shape),
+        ):
+            yield values.astype(np.float32), rng.random(shape[0]) < rng.choice([0.5, 1])
+
+
+def dominance(f):
+    return (f[:, None] <= f[None]).all(axis=2) & (f[:, None] < f[None]).any(axis=2)
+
+
+def peeled(beats, mask):
+    ranks, left, front = np.full(len(mask), len(mask)), mask.copy(), 0
+    while left.any():
+        free = left & ~beats[left].any(axis=0)
+        ranks[free], left, front = front, left & ~free, front + 1
+    return ranks
+
+
+def population(rng, rows):
+    f, g = rng.integers(5, size=(rows, 2)) * 1.0, rng.integers(-3, 3, size=(rows, 2)) * 1.0
+    f[rng.random(rows) < 0.1] = np.nan
+    return Population.of(
+        *map(jnp.asarray, (np.arange(rows)[:, None] * 1.0, f, g, rng.random(rows) < 0.9))
+    )
+
+
+@pytest.mark.parametrize("rows", [5, 101, 700, 2500])
+def test_order_and_counts_match_numpy(rows, either_twin):
+    sort = jax.jit(lambda a, b, c: (order(a, b), count_below(a), group(c, order(b), 4)))
+    for values, _ in samples((rows, 2)):
+        a, b = values.T
+        labels = np.arange(rows, dtype=np.int32) % 4
+        both, counts, grouped = sort(a, b, labels)
+        np.testing.assert_array_equal(both, np.lexsort((b, a)))
+        np.testing.assert_array_equal(counts, np.searchsorted(np.sort(a), a))
+        np.testing.assert_array_equal(grouped, np.lexsort((b, labels)))
+
+
+@pytest.mark.parametrize("rows", [60, 700])
+def test_order_sees_every_bit_of_a_float64(rows, x64):
+    values = 1 + np.random.default_rng(0).permutation(rows) * 2.0**-52
+    np.testing.assert_array_equal(jax.jit(order)(values), values.argsort())
+
+
+@pytest.mark.parametrize("reduction", ["sum", "min", "max", "any"])
+def test_reduce_rows_matches_the_matrix(reduction, either_twin, monkeypatch):
+    monkeypatch.setattr(pairs, "_CHUNK_ELEMENTS", 500)
+    rows, columns = np.split(np.random.default_rng(0).integers(99, size=90, dtype=np.int32), [53])
+    compare = (lambda r: r == columns) if reduction == "any" else (lambda r: r * 3 - columns)
+    expected = getattr(np, reduction)(compare(rows[:, None]), axis=0)
+    np.testing.assert_array_equal(pairs.reduce_rows(reduction, compare, jnp.array(rows)), expected)
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 2), (70, 1), (70, 2), (70, 4), (1100, 2), (1100, 3)], ids=str
+)
+def test_rank_and_front_match_the_definition(shape, either_twin):
+    front = jax.jit(distinct_front)
+    for f, mask in samples(shape, repeats=1 if shape[0] > 100 else 4):
+        expected = peeled(dominance(f), mask)
+        f[~mask] = -np.inf
+        np.testing.assert_array_equal(jm.pareto.rank(jnp.array(f), mask), expected)
+        repeated = (np.triu((f[:, None] == f[None]).all(axis=2), 1) & mask[:, None]).any(axis=0)
+        np.testing.assert_array_equal(front(f, mask), (expected == 0) & mask & ~repeated)
+
+
+def test_rank_of_many_rows_matches_moocore():
+    f = np.random.default_rng(0).random((6000, 3))
+    np.testing.assert_array_equal(jm.pareto.rank(f), moocore.pareto_rank(f))
+
+
+def test_rank_takes_lists_nan_float64_and_vmap():
+    assert jm.pareto.rank([[1, 2], [np.nan, 0], [2, 3]]).tolist() == [0, 3, 1]
+    assert jm.pareto.rank(np.array([[1e9, 1], [1e9 + 1, 1]])).tolist() == [0, 1]
+    assert jm.pareto.rank(np.zeros((0, 2))).shape == (0,)
+    f = jax.random.uniform(jax.random.key(0), (3, 60, 2))
+    np.testing.assert_array_equal(
+        jax.vmap(jm.pareto.rank)(f), [moocore.pareto_rank(np.array(a)) for a in f]
+    )
+    with pytest.raises(ValueError, match=r"shape \(3,\)"):
+        jm.pareto.rank([1, 2, 3])
+
+
+def plain_crowding(f, ranks):
+    total = np.zeros(len(f))
+    for rank in np.unique(ranks):
+        members = np.flatnonzero(ranks == rank)
+        for k in range(f.shape[1]):
+            rows = members[np.lexsort(f[members, k:].T[::-1])]
+            values = f[rows, k].astype(float)
+            if np.ptp(values) > 0 or len(rows) == 1:
+                total[rows[1:-1]] += (values[2:] - values[:-2]) / (np.ptp(values) or 1)
+                total[rows[[0, -1]]] = np.inf
+    return total
+
+
+def test_crowding_and_truncation_match_the_definition():
+    truncate = jax.jit(lambda rows: truncate_by_crowding(rows, 20).x[:, 0])
+    for f, mask in samples((64, 3), special=FINITE):
+        ranks = peeled(dominance(f), mask)
+        room = plain_crowding(f, ranks)
+        np.testing.assert_allclose(
+            jax.jit(crowding_distance)(f, ranks.astype(np.int32)), room, rtol=1e-5, atol=1e-30
+        )
+        rows = Population.of(
+            jnp.arange(64.0)[:, None], jnp.array(f), jnp.zeros((64, 0)), jnp.array(mask)
+        )
+        kept, best = np.array(truncate(rows), int), np.lexsort((-room, ranks))[:20]
+        np.testing.assert_array_equal(ranks[kept], ranks[best])
+        np.testing.assert_allclose(room[kept], room[best], rtol=1e-5, atol=1e-30)
+
+
+def test_constrained_ranks_order_rows_as_their_definitions_do():
+    rng, size = np.random.default_rng(0), 60
+    both = jax.jit(lambda rows: (constrained_rank(rows), rank_in_constraint_space(rows, size)))
+    for _ in range(5):
+        rows = population(rng, size)
+        f, g, violation, mask, valid, feasible = map(
+            np.array, (rows.f, rows.g, rows.violation, rows.mask, rows.valid, rows.feasible)
+        )
+        by_objectives = feasible[:, None] & feasible[None] & dominance(f)
+        summed = by_objectives | (violation[:, None] < violation[None])
+        each = by_objectives | (valid[:, None] & (dominance(np.maximum(g, 0)) | ~valid[None]))
+        for ranks, beats in zip(both(rows), (summed, each), strict=True):
+            dense = [np.unique(r, return_inverse=True)[1] for r in (ranks, peeled(beats, mask))]
+            np.testing.assert_array_equal(*dense)
+        first, second = rng.choice(np.flatnonzero(mask), (2, 200))
+        wins = beats_in_constraint_space(rows[first], rows[second])
+        np.testing.assert_array_equal(wins, each[first, second])
+
+
+def test_ties_in_rank_are_broken_evenly():
+    ranks = jnp.array([1, 1, 0, 1, 1, 2])
+    keys = jax.random.split(jax.random.key(0), 4000)
+    kept = jax.vmap(lambda key: best_by_rank_at_random(Draws(key), ranks, 3))(keys)
+    shares = np.bincount(kept.ravel(), minlength=6) / 4000
+    np.testing.assert_allclose(shares, [0.5, 0.5, 1, 0.5, 0.5, 0], atol=0.04)
