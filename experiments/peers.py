@@ -33,7 +33,7 @@ SHAPES = {"zdt1": (30, 2), "dtlz2": (12, 3)}  # Variables and objectives.
 SBX_RATE = {"nsga2": 0.9, "spea2": 0.9, "nsga3": 1.0, "smsemoa": 0.9}
 SBX_ETA = {"nsga2": 20.0, "spea2": 20.0, "nsga3": 30.0, "smsemoa": 20.0}
 MUTATION_ETA = 20.0
-DE_RATE, DE_SCALE = 0.5, 0.5
+DE_RATE, DE_SCALE = 0.2, 1.0
 NEIGHBOURS, NEIGHBOUR_RATE, REPLACEMENTS = 20, 0.9, 2
 
 directions = cache(reference_directions)  # Made once, so that no peer is charged for them.

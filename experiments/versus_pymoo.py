@@ -20,7 +20,7 @@ from jaxmoea.operators.directions import reference_directions
 
 STORE = Path(__file__).with_suffix(".json")
 SEEDS, PYMOO_SEEDS, LIMIT = 30, 5, 1.15
-# Algorithm, problem, objectives, pop_size, evaluations. Deb and Jain's sizes above three objectives.
+# Algorithm, problem, objectives, pop_size, evaluations. The last two have Deb and Jain's sizes.
 CASES = [
     *(
         (algorithm, problem, objectives, 100, 25_000)

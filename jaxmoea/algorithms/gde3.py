@@ -6,6 +6,7 @@ from jaxtyping import Array
 from jaxmoea.algorithms.base import Algorithm, Proposal
 from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.repair import bounce_back
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.pareto.dominance import beats, columns, no_worse
 from jaxmoea.pareto.pruning import prune_by_crowding, truncate_by_pruning
@@ -33,12 +34,12 @@ class GDE3(Algorithm):
         x, own = search.x, jnp.arange(self.pop_size, dtype=jnp.int32)
         base, plus, minus = (take(x, i) for i in distinct_others(draws, own, self.pop_size, 3))
         trial = differential(draws, x, base, plus - minus, self.crossover_rate, self.scale)
-        return Proposal(self.problem.box.clip(trial))
+        return Proposal(bounce_back(draws, self.problem.box, trial, base))
 
     def absorb(
         self, search: Population, offspring: Population, draws: Draws, progress: Array
     ) -> Population:
-        """A trial that is no worse replaces its parent; two feasible incomparable rows both stay."""
+        """A trial that is no worse replaces its parent; if neither is, both go on."""
         lost = beats(search, offspring)
         won = ~lost & (~search.feasible | no_worse(columns(offspring.f), columns(search.f)))
         return self._survive(offspring.only(~lost).join(search.only(~won)))

@@ -1,6 +1,7 @@
 """MOEA/D with differential evolution."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,9 +14,18 @@ from jaxmoea.operators.directions import reference_directions
 from jaxmoea.operators.draws import Draws
 from jaxmoea.operators.mating import two_mates
 from jaxmoea.operators.mutation import polynomial_mutation
-from jaxmoea.pareto import scalarising, subproblems
+from jaxmoea.operators.repair import bounce_back
+from jaxmoea.pareto import scalarising
 from jaxmoea.pareto.dominance import columns
 from jaxmoea.pareto.normalisation import Point, greatest, least, normalised
+from jaxmoea.pareto.subproblems import (
+    Points,
+    Subproblems,
+    assign,
+    neighbourhoods,
+    random_pools,
+    replace_neighbours,
+)
 from jaxmoea.population import Population, take
 from jaxmoea.pytree import Rate, count, option, rate
 
@@ -48,8 +58,8 @@ class MOEAD(Algorithm):
     neighbours: int | None = count(default=None, minimum=2)
     neighbour_rate: Rate = rate(default=0.9)
     replacements: int = count(default=2)
-    crossover_rate: Rate = rate(default=0.5)
-    scale: Rate = rate(default=0.5, maximum=2)
+    crossover_rate: Rate = rate(default=0.2)
+    scale: Rate = rate(default=1.0, maximum=2)
     mutation_rate: Rate | None = rate(default=None)
     mutation_eta: Rate = rate(default=20.0, maximum=math.inf)
 
@@ -63,15 +73,16 @@ class MOEAD(Algorithm):
 
     def start(self, first: Population, draws: Draws) -> Search:
         ideal = least(first.f, first.feasible)
-        cost = self._cost(first, ideal, greatest(first.f, first.feasible))
-        return Search(first[subproblems.assign(cost, len(first), self.pop_size)], ideal)
+        points = _points(first, ideal, greatest(first.f, first.feasible))
+        return Search(first[assign(self._subproblems, points)], ideal)
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
         """Steps 2.1 to 2.3. Whether a child was bred locally goes with it."""
         x, box = search.population.x, self.problem.box
         local = draws.chance(self.neighbour_rate, self.pop_size)
         plus, minus = (take(x, i) for i in two_mates(draws, self._neighbourhoods, local))
-        trial = box.clip(differential(draws, x, x, plus - minus, self.crossover_rate, self.scale))
+        trial = differential(draws, x, x, plus - minus, self.crossover_rate, self.scale)
+        trial = bounce_back(draws, box, trial, x)
         children = polynomial_mutation(draws, box, trial, self.mutation_rate, self.mutation_eta)
         return Proposal(children, extra=local)
 
@@ -79,42 +90,36 @@ class MOEAD(Algorithm):
         self, search: Search, offspring: Population, draws: Draws, progress: Array
     ) -> Search:
         """Steps 2.4 and 2.5: update the ideal point, then the subproblems."""
-        parents, children, near = (
-            search.population,
-            offspring.replace(extra=None),
-            self._neighbourhoods,
-        )
+        parents, children = search.population, offspring.replace(extra=None)
         ideal = jnp.minimum(search.ideal, least(children.f, children.feasible))
         nadir = greatest(parents.f, parents.feasible)
         nadir = jnp.where(nadir > ideal, nadir, greatest(children.f, children.feasible))
-        winners = subproblems.replacements(
-            self._cost(children, ideal, nadir),
-            held=self._cost(parents, ideal, nadir)(jnp.arange(self.pop_size)),
-            pools=jnp.where(offspring.extra[None], near, draws.integers(self.pop_size, near.shape)),
-            luck=draws.bits(near.shape),
-            limit=min(self.replacements, len(near)),
+        winners = replace_neighbours(
+            self._subproblems,
+            _points(parents, ideal, nadir),
+            _points(children, ideal, nadir),
+            random_pools(draws, self._neighbourhoods, local=offspring.extra),
+            self.replacements,
         )
         return Search(children[jnp.maximum(winners, 0)].where(winners >= 0, parents), ideal)
 
     def candidates(self, search: Search) -> Population:
         return search.population
 
-    def _cost(self, rows: Population, ideal: Point, nadir: Point) -> subproblems.Cost:
-        f, pbi = columns(normalised(rows.f, ideal, nadir)), self.decomposition == "pbi"
+    @property
+    def _subproblems(self) -> Subproblems:
         directions = reference_directions(self.problem.n_objectives, self.pop_size)
-        table = (scalarising.unit_vectors if pbi else scalarising.tchebycheff_weights)(directions)
-
-        def cost(subproblem: Array) -> Array:
-            weights = [take(column.astype(rows.f.dtype), subproblem) for column in table.T]
-            if pbi:
-                value = scalarising.boundary_intersection(f, weights, self.penalty)
-            else:
-                value = scalarising.tchebycheff(f, weights)
-            return subproblems.feasibility_first(value, rows.violation)
-
-        return cost
+        if self.decomposition == "pbi":
+            pbi = partial(scalarising.boundary_intersection, penalty=self.penalty)
+            return Subproblems(pbi, columns(jnp.asarray(scalarising.unit_vectors(directions))))
+        weights = jnp.asarray(scalarising.tchebycheff_weights(directions))
+        return Subproblems(scalarising.tchebycheff, columns(weights))
 
     @property
-    def _neighbourhoods(self) -> Int[np.ndarray, "neighbours rows"]:
+    def _neighbourhoods(self) -> Int[np.ndarray, "rows neighbours"]:
         size = self.neighbours or min(max(self.pop_size // 5, 4), 20, self.pop_size)
-        return subproblems.neighbourhoods(self.problem.n_objectives, self.pop_size, size)
+        return neighbourhoods(self.problem.n_objectives, self.pop_size, size)
+
+
+def _points(rows: Population, ideal: Point, nadir: Point) -> Points:
+    return Points(columns(normalised(rows.f, ideal, nadir)), rows.violation)

@@ -1,5 +1,6 @@
 """Choosing parents in a population that is not sorted."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, Real
@@ -17,13 +18,19 @@ def tournament_by(draws: Draws, cost: Real[Array, " rows"], count: int) -> Int[A
 
 
 def two_mates(
-    draws: Draws, neighbourhoods: Int[np.ndarray, "neighbours rows"], local: Bool[Array, " rows"]
+    draws: Draws, near: Int[np.ndarray, "rows neighbours"], local: Bool[Array, " rows"]
 ) -> list[Int[Array, " rows"]]:
-    """Two different rows for each row: from its neighbourhood where `local`, else from all."""
-    neighbours, rows = neighbourhoods.shape
-    choices, own = jnp.where(local, neighbours, rows), jnp.arange(rows, dtype=jnp.int32)
-    first, second = draws.integers(choices, rows), draws.integers(choices - 1, rows)
-    return [
-        jnp.where(local, take(neighbourhoods.ravel(), jnp.where(local, i, 0) * rows + own), i)
-        for i in (first, second + (second >= first))
-    ]
+    """Two different rows for each row: from those `near` it where `local`, else from all."""
+    rows, size = near.shape
+    choices, own = jnp.where(local, size, rows), jnp.arange(rows, dtype=jnp.int32)
+
+    def choose() -> list[Array]:
+        first, second = draws.integers(choices, rows), draws.integers(choices - 1, rows)
+        return [
+            jnp.where(local, take(near.ravel(), own * size + jnp.where(local, i, 0)), i)
+            for i in (first, second + (second >= first))
+        ]
+
+    # A condition that always holds, or XLA would choose again for every variable of a row.
+    mates: list[Array] = jax.lax.cond(draws.key[0] | 1 != 0, choose, lambda: [own, own])
+    return mates

@@ -3,11 +3,13 @@
 import operator
 from functools import reduce
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmoea.pareto.dominance import Columns
+from jaxmoea.pareto.neighbours import as_integers
 from jaxmoea.pytree import Rate
 
 Directions = Float[np.ndarray, "directions objectives"]
@@ -25,8 +27,11 @@ def unit_vectors(directions: Directions) -> Directions:
 
 
 def tchebycheff(f: Columns, weights: Columns) -> Array:
-    """max_j w_j f_j."""
-    return reduce(jnp.maximum, map(operator.mul, f, weights))
+    """max_j w_j f_j, for terms that are not negative."""
+    terms = [value * weight for value, weight in zip(f, weights, strict=True)]
+    return jax.lax.bitcast_convert_type(
+        reduce(jnp.maximum, map(as_integers, terms)), terms[0].dtype
+    )
 
 
 def boundary_intersection(f: Columns, unit: Columns, penalty: Rate) -> Array:

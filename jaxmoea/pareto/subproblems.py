@@ -2,82 +2,163 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.operators.directions import reference_directions
+from jaxmoea.operators.draws import Draws
+from jaxmoea.pareto import pairs
+from jaxmoea.pareto.dominance import Columns
 from jaxmoea.pareto.neighbours import as_integers
-from jaxmoea.pareto.pairs import reduce_rows
+from jaxmoea.pareto.pairs import read, write
 from jaxmoea.population import take
 
-Cost = Callable[[Int[Array, " #rows"]], Int[Array, " rows"]]
-"""For each of some rows, its `feasibility_first` cost on the subproblem given for it."""
+Scalarise = Callable[[Columns, Columns], Array]
+"""`scalarise(f, weights)`: a value that is not negative, row by row."""
 
+_Cost = Callable[[Array, Array], Array]
 _BLOCK = 256
 
 
+class Points(NamedTuple):
+    """Rows as subproblems see them: normalised objectives, and violation."""
+
+    f: Columns
+    violation: Float[Array, " rows"]
+
+
+class Subproblems(NamedTuple):
+    scalarise: Scalarise
+    weights: Columns
+
+    def cost(self, points: Points, weights: Columns) -> Int[Array, "*rows"]:
+        """Integers that order feasible points by their value, then the rest by violation."""
+        value = as_integers(self.scalarise(points.f, weights))
+        feasible = value | jnp.iinfo(value.dtype).min
+        return jnp.where(points.violation > 0, as_integers(points.violation), feasible)
+
+
+class Pools(NamedTuple):
+    """For each child, the subproblems that it tries, in order: `table[start:stop]`."""
+
+    table: Int[Array, " entries"]
+    starts: Int[Array, " rows"]
+    stops: Int[Array, " rows"]
+
+
 @lru_cache(maxsize=8)
-def neighbourhoods(n_objectives: int, count: int, size: int) -> Int[np.ndarray, "size count"]:
-    """In each column, the `size` reference directions nearest to that one, itself included."""
+def neighbourhoods(n_objectives: int, count: int, size: int) -> Int[np.ndarray, "count size"]:
+    """For each reference direction, the `size` nearest ones, itself included."""
     points, index, found = reference_directions(n_objectives, count), np.arange(count), []
     for block in np.array_split(index, -(-count // _BLOCK)):
         squared = sum((column[block, None] - column) ** 2 for column in points.T)
         # Ties go to the nearer index, which makes a chain of one objective's equal directions.
         squared = squared + 1e-15 * np.abs(block[:, None] - index)
         found.append(np.sort(np.argpartition(squared, size - 1, axis=1)[:, :size], axis=1))
-    return np.concatenate(found).T.astype(np.int32)
+    return np.concatenate(found).astype(np.int32)
 
 
-def feasibility_first(
-    value: Float[Array, " rows"], violation: Float[Array, " rows"]
-) -> Int[Array, " rows"]:
-    """Integers that order feasible rows by a `value` >= 0, and after them the rest by violation."""
-    keys = as_integers(jnp.where(violation > 0, violation, value))
-    return jnp.where(violation > 0, keys, keys | jnp.iinfo(keys.dtype).min)
+def random_pools(
+    draws: Draws, near: Int[np.ndarray, "rows neighbours"], local: Bool[Array, " rows"]
+) -> Pools:
+    """Each row's neighbourhood where `local`, else all rows: a shuffled ring, entered at random."""
+    rows, size = near.shape
+    shuffle = np.random.RandomState(0).permutation
+    rings = [*map(shuffle, near), shuffle(rows)]
+    table = jnp.asarray(np.concatenate([np.tile(ring, 2) for ring in rings]), jnp.int32)
+    lengths = jnp.where(local, size, rows).astype(jnp.int32)
+    ring = jnp.where(local, jnp.arange(rows, dtype=jnp.int32), rows)
+    starts = 2 * size * ring + draws.integers(lengths, rows)
+    return Pools(table, starts, starts + lengths)
 
 
-def assign(cost: Cost, rows: int, subproblems: int) -> Int[Array, " subproblems"]:
+def assign(subproblems: Subproblems, points: Points) -> Int[Array, " subproblems"]:
     """A row for each subproblem: each in turn takes the best that is left."""
 
-    def choose(free: Array, subproblem: Array) -> tuple[Array, Array]:
-        costs = cost(subproblem[None])
+    def choose(free: Array, weights: Columns) -> tuple[Array, Array]:
+        costs = subproblems.cost(points, weights)
         row = jnp.where(free, costs, jnp.iinfo(costs.dtype).max).argmin()
         return free.at[row].set(False), row
 
-    return jax.lax.scan(choose, jnp.ones(rows, bool), jnp.arange(subproblems))[1]
+    return jax.lax.scan(choose, jnp.ones(len(points.violation), bool), subproblems.weights)[1]
 
 
-def replacements(
-    cost: Cost,
-    held: Int[Array, " rows"],
-    pools: Int[Array, "pool rows"],
-    luck: UInt32[Array, "pool rows"],
-    limit: int,
+def replace_neighbours(
+    subproblems: Subproblems, parents: Points, children: Points, pools: Pools, limit: int
 ) -> Int[Array, " rows"]:
-    """For each subproblem, the child that takes it over, or -1.
+    """For each subproblem, the child that ends up holding it, or -1 (Li and Zhang 2009, step 2.5).
 
-    Each child bids for at most `limit` subproblems of its pool, chosen by `luck` among those where
-    it costs no more than what is `held`. Each subproblem goes to its best bidder.
+    Each child in turn goes through its pool, and takes over the first `limit` subproblems on which
+    it costs no more than what they hold by then.
     """
-    rows, none = len(held), np.iinfo(np.int32).max
-    index_bits = (1 << rows.bit_length()) - 1
+    held = subproblems.cost(parents, subproblems.weights)
 
-    def tickets_for(pool: Array, luck: Array) -> Array:
-        # Random, with the subproblem in the last bits.
-        ticket = (luck >> 1).astype(jnp.int32) & ~index_bits | pool
-        return jnp.where(cost(pool) <= take(held, pool), ticket, none)
+    def cost(child: Array, subproblem: Array) -> Array:
+        return subproblems.cost(_row(children, child), _row(subproblems.weights, subproblem))
 
-    tickets = jax.vmap(tickets_for)(pools, luck)
+    def gains(subproblem: tuple[Columns, Array]) -> Array:
+        return (subproblems.cost(children, subproblem[0]) <= subproblem[1]).astype(jnp.int32)
 
-    def next_bid(last: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        ticket = reduce_rows("min", lambda row: jnp.where(row > last, row, none), tickets)
-        target = jnp.minimum(ticket & index_bits, rows)  # No bid goes to a spare place.
-        return ticket, (target, cost(jnp.minimum(target, rows - 1)))
+    def sequential() -> Array:
+        # Most children improve nothing, which one vectorised pass finds sooner than their walks.
+        useful = pairs.reduce_rows("max", gains, (subproblems.weights, held))
+        stops = jnp.where(useful > 0, pools.stops, pools.starts)
+        return _child_by_child(cost, held, pools._replace(stops=stops), limit)
 
-    targets, bids = jax.lax.scan(next_bid, jnp.full(rows, -1, jnp.int32), length=limit)[1]
-    best = jnp.full(rows + 1, jnp.iinfo(bids.dtype).max, bids.dtype).at[targets].min(bids)
-    winners = jnp.where(bids == take(best, targets), jnp.arange(rows, dtype=jnp.int32)[None], -1)
-    return jnp.full(rows + 1, -1, jnp.int32).at[targets].max(winners)[:rows]
+    winners: Array = pairs.on_cpu(
+        sequential, otherwise=lambda: _until_settled(cost, held, pools, limit)
+    )
+    return winners
+
+
+def _row(tree: Any, index: Array) -> Any:
+    return jax.tree.map(lambda column: read(column, index), tree)
+
+
+def _child_by_child(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array:
+    spare = jnp.int32(len(held))  # Where a turn that found nothing writes.
+
+    def next_win(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        # A turn writes the last one's win and then reads, or XLA would copy the arrays.
+        child, tried, wins, held, winners, target, bid, bidder = carry
+        held, winners = write(held, target, bid), write(winners, target, bidder)
+        start, stop = read(pools.starts, child), read(pools.stops, child)
+
+        def loses(place: Array) -> Array:
+            subproblem = read(pools.table, place)
+            return (place < stop) & (cost(child, subproblem) > read(held, subproblem))
+
+        place = jax.lax.while_loop(loses, lambda place: place + 1, start + tried)
+        target = read(pools.table, place)
+        win = jnp.where(place < stop, target, spare), cost(child, target), child
+        again = (place < stop) & (wins + 1 < limit)
+        return child + ~again, again * (place + 1 - start), again * (wins + 1), held, winners, *win
+
+    zero, nobody = jnp.int32(0), jnp.full(len(held) + 1, -1, jnp.int32)
+    start = zero, zero, zero, jnp.pad(held, (0, 1)), nobody, spare, held[0], zero
+    *_, winners, target, _, bidder = jax.lax.while_loop(lambda c: c[0] < spare, next_win, start)
+    return write(winners, target, bidder)[:-1]
+
+
+def _until_settled(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array:
+    """All children choose at once, given what earlier ones chose last time, until none changes."""
+    index = jnp.arange(len(held), dtype=jnp.int32)
+    places, children = pools.starts[:, None] + index[None], index[:, None]
+    targets = pools.table.at[places].get(mode="clip")
+    bids = jax.vmap(jax.vmap(cost, (None, 0)))(index, targets)
+    highest = jnp.iinfo(bids.dtype).max
+
+    def choose(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        taken = jnp.full((len(held) + 1, len(held)), highest, held.dtype).at[0].set(held)
+        taken = taken.at[children + 1, targets].min(jnp.where(carry[0], bids, highest))
+        to_beat = jax.vmap(take)(jax.lax.cummin(taken)[:-1], targets)
+        better = (places < pools.stops[:, None]) & (bids <= to_beat)
+        wins = better & (better.cumsum(axis=1) <= limit)
+        return wins, (wins != carry[0]).any()
+
+    wins = jax.lax.while_loop(lambda c: c[1], choose, (jnp.zeros(bids.shape, bool), True))[0]
+    return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, children, -1))
