@@ -1,7 +1,7 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
 from jaxmoea import indicators, pareto, problems
-from jaxmoea.algorithms import GAME, GDE3, MOEAD, NSGA2, NSGA3, ODEMO, SMSEMOA, SPEA2
+from jaxmoea.algorithms import GAME, GDE3, MOEAD, NSGA2, NSGA3, ODEMO, SMSEMOA, SPEA2, Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.front import Front
 from jaxmoea.problem import Outcome, Problem
@@ -23,6 +23,7 @@ __all__ = [
     "SMSEMOA",
     "SPEA2",
     "Algorithm",
+    "Auto",
     "Front",
     "Outcome",
     "Problem",

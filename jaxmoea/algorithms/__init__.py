@@ -1,5 +1,6 @@
 """The algorithms, one to a file."""
 
+from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.game import GAME
 from jaxmoea.algorithms.gde3 import GDE3
@@ -11,6 +12,7 @@ from jaxmoea.algorithms.smsemoa import SMSEMOA
 from jaxmoea.algorithms.spea2 import SPEA2
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
+    "auto": Auto,
     "nsga2": NSGA2,
     "nsga3": NSGA3,
     "moead": MOEAD,

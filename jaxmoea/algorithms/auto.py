@@ -1,0 +1,193 @@
+"""Auto, the algorithm that needs no tuning."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmoea.algorithms.base import Algorithm, Proposal
+from jaxmoea.algorithms.scouts import Scouts, simplex_sample
+from jaxmoea.archives.isolation import IsolationArchive
+from jaxmoea.fusion import unfused
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.moves import MOVES, Credit, Donor, choose_moves, log_uniform, make_moves
+from jaxmoea.pareto.frame import Frame
+from jaxmoea.population import Population
+from jaxmoea.pytree import count
+
+_EVALUATIONS_PER_SCOUT_AND_VARIABLE = 210
+_FEWEST_SCOUTS = 4
+_FULL_TEAM = 40
+_HANDOVER = 0.35, 0.8
+_LAST_SCOUTING_SHARE = 0.1
+_FIRST_ROOM = 0.2
+_SCOUTS_MOVES = {"long step": 0.3, "short step": 0.3, "fine step": 0.3, "scouts' difference": 0.1}
+
+_AIMED_SHARE = 0.75
+_OVERREACH = 0.25
+_FEWEST_PARENTS = 10
+_FEWEST_DONORS = 30
+_FEWEST_NEIGHBOURS = 3
+_SCOUT_DONOR_SHARE = 0.25
+_GREATEST_REWARD = 0.1
+
+
+class Search(NamedTuple):
+    scouts: Scouts
+    archive: IsolationArchive
+    frame: Frame
+    credit: Credit
+    spent: Int[Array, ""]  # With the progress, it tells the budget.
+    probes: Int[Array, ""]  # Made by scouts so far; it says whose turn is next.
+
+
+class Origin(NamedTuple):
+    """Where each child came from."""
+
+    is_probe: Bool[Array, " rows"]
+    scout: Int[Array, " rows"]
+    move: Int[Array, " rows"]
+
+
+class Auto(Algorithm):
+    """One configuration for all problems: scouts find the basins, an archive spreads the front.
+
+    Scouts are independent hill climbers that change one variable at a time. They get the start of
+    the run, and a larger budget buys more of them. Then the archive's members breed, by moves that
+    are chosen for their recent success. Nothing depends on the units of variables, objectives or
+    constraints, or on their order.
+
+    Attributes:
+        pop_size: evaluations in each generation, and the most scouts that there can be.
+        capacity: the most points on the front; by default 300 for two objectives and 500 for
+            more, or `pop_size` if that is larger.
+    """
+
+    capacity: int | None = count(default=None, minimum=2)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._capacity < (objectives := self.problem.n_objectives):
+            raise ValueError(
+                f"capacity={self._capacity} cannot hold each objective's best point; "
+                f"the nearest value that works is {objectives}."
+            )
+
+    def start(self, first: Population, draws: Draws) -> Search:
+        first = unfused(first)
+        frame = Frame.of(first)
+        archive = IsolationArchive.of(first, frame, self._capacity)
+        scouts = Scouts.at(first[: self.pop_size], draws)
+        return Search(scouts, archive, frame, Credit.even(), jnp.int32(len(first)), jnp.int32(0))
+
+    def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
+        size, n_variables = self.pop_size, self.problem.n_variables
+        team, share = plan_scouting(search.spent / progress, progress, n_variables, size)
+        rows = jnp.arange(size, dtype=jnp.int32)
+        is_probe = rows + draws.uniform(()) < share * size
+
+        # Scouts take turns, and each goes round the variables from a start of its own.
+        sweep, scout = jnp.divmod(search.probes + rows, team)
+        next_variable = (sweep + scout * (n_variables // team)) % n_variables
+        variables = jnp.where(is_probe, next_variable, draws.integers(n_variables, size))
+
+        scouts_shares = np.array([_SCOUTS_MOVES.get(name, 0) for name in MOVES], progress.dtype)
+        moves = jnp.where(
+            is_probe,
+            choose_moves(draws, jnp.asarray(scouts_shares), size),
+            choose_moves(draws, search.credit.shares, size),
+        )
+        donors = self._choose_donors(search, draws, team)
+        donors[Donor.PARENT] = jnp.where(is_probe, self._capacity + scout, donors[Donor.PARENT])
+        x = jnp.concatenate([search.archive.members.x, search.scouts.points.x])
+        x, donors, moves, variables, origin = unfused(
+            (x, donors, moves, variables, Origin(is_probe, scout, moves))
+        )
+        children = make_moves(draws, self.problem.box, x, donors, moves, variables, progress)
+        return Proposal(children, extra=origin)
+
+    def absorb(
+        self, search: Search, offspring: Population, draws: Draws, progress: Array
+    ) -> Search:
+        (is_probe, scout, moves), offspring = offspring.extra, offspring.replace(extra=None)
+        scouts = search.scouts.climb(offspring.only(is_probe), scout, search.frame)
+        archive, isolation = search.archive.add(offspring, search.frame, self._room(progress))
+        return Search(
+            scouts.adapt_penalties(self.pop_size * progress / search.spent),
+            archive,
+            search.frame.follow(archive.members.f, archive.on_front),
+            search.credit.record(
+                jnp.where(is_probe, -1, moves), jnp.minimum(isolation, _GREATEST_REWARD)
+            ),
+            search.spent + self.pop_size,
+            search.probes + is_probe.sum(dtype=jnp.int32),
+        )
+
+    def candidates(self, search: Search) -> Population:
+        archive = search.archive
+        return archive.members.only(archive.on_front | (archive.front_size == 0))
+
+    def _choose_donors(self, search: Search, draws: Draws, team: Array) -> dict[Donor, Array]:
+        """For each child, a row of each kind among the archive's members and then the scouts."""
+        archive, size = search.archive, self.pop_size
+        occupied = archive.members.mask.sum(dtype=jnp.int32)
+        mates = jnp.minimum(jnp.maximum(archive.front_size, _FEWEST_DONORS), occupied)
+
+        def any_scout() -> Array:
+            return self._capacity + draws.integers(team, size)
+
+        def anyone() -> Array:
+            from_scouts = draws.chance(_SCOUT_DONOR_SHARE, size)
+            return jnp.where(from_scouts, any_scout(), draws.integers(mates, size))
+
+        parents = self._choose_parents(search, draws, occupied)
+        among = log_uniform(draws, jnp.full(size, float(_FEWEST_NEIGHBOURS)), mates.astype(float))
+        among = jnp.minimum(among.astype(jnp.int32), mates)
+        even, odd = archive.neighbours(parents, among, search.frame)
+        swap = draws.chance(0.5, size)
+        return {
+            Donor.PARENT: parents,
+            Donor.NEIGHBOUR: jnp.where(swap, even, odd),
+            Donor.OTHER_NEIGHBOUR: jnp.where(swap, odd, even),
+            Donor.ANYONE: anyone(),
+            Donor.ANYONE_ELSE: anyone(),
+            Donor.SCOUT: any_scout(),
+            Donor.OTHER_SCOUT: any_scout(),
+        }
+
+    def _choose_parents(self, search: Search, draws: Draws, occupied: Array) -> Array:
+        """Most are the best members towards random targets, which favours the ends of the front
+        and the edges of its gaps. The others are drawn from the archive, the isolated most often."""
+        archive, size, objectives = search.archive, self.pop_size, self.problem.n_objectives
+        targets = (1 + objectives * _OVERREACH) * simplex_sample(draws, size, objectives)
+        eligible = jnp.minimum(jnp.maximum(archive.front_size, _FEWEST_PARENTS), occupied)
+        return jnp.where(
+            draws.chance(_AIMED_SHARE, size) & (archive.front_size > 0),
+            archive.best_towards(targets, search.frame),
+            (draws.uniform(size) ** 2 * eligible).astype(jnp.int32),
+        )
+
+    def _room(self, progress: Array) -> Int[Array, ""]:
+        """A small archive converges faster, so it reaches its capacity only at the end."""
+        room = jnp.ceil(self._capacity * _FIRST_ROOM ** (1 - progress)).astype(jnp.int32)
+        return jnp.clip(room, max(self.problem.n_objectives, 2), self._capacity)
+
+    @property
+    def _capacity(self) -> int:
+        return self.capacity or max(300 if self.problem.n_objectives <= 2 else 500, self.pop_size)
+
+
+def plan_scouting(
+    budget: Float[Array, ""], progress: Float[Array, ""], n_variables: int, most: int
+) -> tuple[Int[Array, ""], Float[Array, ""]]:
+    """How many scouts the budget pays for, and their share of the evaluations at this point.
+
+    The share falls from all to a tenth, and does so earlier if the team is small.
+    """
+    affordable = jnp.round(budget) / (_EVALUATIONS_PER_SCOUT_AND_VARIABLE * n_variables)
+    team = jnp.minimum(jnp.maximum(affordable, _FEWEST_SCOUTS), most).astype(jnp.int32)
+    first, last = _HANDOVER
+    time = progress / jnp.sqrt(jnp.minimum(affordable / _FULL_TEAM, 1))
+    handed_over = jnp.clip((time - first) / (last - first), 0, 1)
+    return team, 1 - (1 - _LAST_SCOUTING_SHARE) * handed_over

@@ -1,0 +1,58 @@
+"""Auto's scouts: hill climbers that never replace one another, so each keeps its own basin."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmoea.operators.draws import Draws
+from jaxmoea.pareto.frame import Frame
+from jaxmoea.population import Population, take
+
+_SUM_WEIGHT = 1.2
+_FIRST_PENALTY = 0.3
+_PENALTY_RANGE = 0.01, 1e4
+_PENALTY_PACE = 50.0
+
+
+class Scouts(NamedTuple):
+    """Scout i minimises max(u - target) + 1.2 sum(u) + penalty * violation, for scaled objectives u.
+
+    The sum rewards progress in every objective. The penalty rises while the scout is infeasible
+    and falls while it is feasible, so the scout works along the boundary from both sides.
+    """
+
+    points: Population
+    targets: Float[Array, "scouts objectives"]
+    penalties: Float[Array, " scouts"]
+
+    @classmethod
+    def at(cls, points: Population, draws: Draws) -> Self:
+        targets = simplex_sample(draws, *points.f.shape)
+        return cls(points, targets, jnp.full(len(points), _FIRST_PENALTY, points.f.dtype))
+
+    def cost(self, rows: Population, scout: Int[Array, " rows"], frame: Frame) -> Array:
+        """What each row is worth to its `scout`; less is better."""
+        scaled = frame.scaled(rows.f)
+        cost = (scaled - take(self.targets, scout)).max(axis=1) + _SUM_WEIGHT * scaled.sum(axis=1)
+        cost += take(self.penalties, scout) * frame.violation(rows.g)
+        return jnp.where(rows.valid, cost, jnp.inf)
+
+    def climb(self, probes: Population, scout: Int[Array, " rows"], frame: Frame) -> Self:
+        """Move each scout to its best probe, unless that is worse. Ties let it cross a plateau."""
+        everyone, rows = (jnp.arange(len(p), dtype=jnp.int32) for p in (self.points, probes))
+        cost = jnp.where(probes.mask, self.cost(probes, scout, frame), jnp.inf)
+        least = self.cost(self.points, everyone, frame).at[scout].min(cost)
+        wins = probes.mask & (cost == take(least, scout))
+        winner = jnp.full_like(everyone, -1).at[scout].max(jnp.where(wins, rows, -1))
+        return self._replace(points=probes[jnp.maximum(winner, 0)].where(winner >= 0, self.points))
+
+    def adapt_penalties(self, share_of_run: Float[Array, ""]) -> Self:
+        change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_PACE * share_of_run
+        return self._replace(penalties=jnp.clip(self.penalties * jnp.exp(change), *_PENALTY_RANGE))
+
+
+def simplex_sample(draws: Draws, count: int, objectives: int) -> Float[Array, "count objectives"]:
+    """Uniform on the unit simplex."""
+    lengths = jnp.log(draws.uniform((count, objectives)))
+    return lengths / lengths.sum(axis=1, keepdims=True)

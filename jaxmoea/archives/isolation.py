@@ -1,0 +1,154 @@
+"""An archive in order of isolation, so that its first rows, however many, are well spread."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmoea.archives.pareto import Archive
+from jaxmoea.fusion import unfused
+from jaxmoea.pareto.dominance import Columns, columns
+from jaxmoea.pareto.frame import Frame
+from jaxmoea.pareto.ordering import order, sortable
+from jaxmoea.pareto.pairs import reduce_rows
+from jaxmoea.population import Population, take
+
+_SENIORITY = 5.0
+_LEAST_TRADE_OFF = 1e-4
+_POINTS_TO_JUDGE_TRADE_OFFS = 40
+
+
+class IsolationArchive(NamedTuple):
+    """Members, best first: the front, from each objective's best down to the most crowded point;
+    then dominated points, nearest the front first; then infeasible ones, by violation.
+
+    The first `front_size` members are the front.
+    """
+
+    archive: Archive
+    front_size: Int[Array, ""]
+
+    @classmethod
+    def of(cls, first: Population, frame: Frame, capacity: int) -> Self:
+        """An archive of the first rows. If they all fit, they are judged only at the next `add`."""
+        slots = _indices(capacity)
+        members = first[slots % len(first)].only(slots < len(first))
+        filled = cls(Archive(members, dropped=jnp.int32(0)), front_size=jnp.int32(0))
+        return filled.add(first[capacity:], frame, capacity)[0] if len(first) > capacity else filled
+
+    @property
+    def members(self) -> Population:
+        return self.archive.members
+
+    @property
+    def on_front(self) -> Bool[Array, " capacity"]:
+        return _indices(len(self.members)) < self.front_size
+
+    def add(
+        self, newcomers: Population, frame: Frame, room: Int[Array, ""] | int
+    ) -> tuple[Self, Float[Array, " newcomers"]]:
+        """Keep the best `room` rows. Also returns the newcomers' isolation, 0 if off the front."""
+        capacity, pool = len(self.members), self.members.join(newcomers)
+        # A tilt makes dominated a point that gains next to nothing at great cost. Only a front of
+        # some size gives the frame in which that can be judged.
+        tilt = _LEAST_TRADE_OFF * (self.front_size >= _POINTS_TO_JUDGE_TRADE_OFFS)
+        scaled = columns(frame.scaled(pool.f))
+        merit = isolation(unfused([each + tilt * sum(scaled) for each in scaled]), pool.feasible)
+        on_front = merit > 0
+        fronts = [jnp.where(on_front, column, jnp.inf) for column in columns(pool.f)]
+        is_end = reduce(jnp.logical_or, map(_first_of_least, fronts)) & on_front
+
+        feasible_key = sortable(jnp.where(is_end, -jnp.inf, -merit))
+        below_zero = feasible_key // 2 + jnp.iinfo(feasible_key.dtype).min // 2
+        key = jnp.where(pool.feasible, below_zero, sortable(pool.violation, pool.mask))
+        members = pool[order(unfused(key))[:capacity]].only(_indices(capacity) < room)
+
+        found = on_front.sum(dtype=jnp.int32)
+        front_size = jnp.minimum(found, room)
+        archive = Archive(members, self.archive.dropped + found - front_size)
+        return type(self)(archive, front_size), jnp.sqrt(jnp.maximum(merit[capacity:], 0))
+
+    def best_towards(
+        self, targets: Float[Array, "targets objectives"], frame: Frame
+    ) -> Int[Array, " targets"]:
+        """For each scaled target, the member of the front whose worst excess over it is least."""
+        scaled = jnp.where(self.on_front[:, None], frame.scaled(self.members.f), jnp.inf)
+        # Lowered to below the ideal point, so that every excess is positive.
+        lowered = unfused(columns(targets - targets.max()))
+
+        def excess(point: Columns, _: Array) -> Array:
+            return reduce(_larger, (a - b for a, b in zip(point, lowered, strict=True)))
+
+        return _cheapest(excess, scaled, _indices(len(scaled)))
+
+    def neighbours(
+        self, rows: Int[Array, " rows"], among: Int[Array, " rows"], frame: Frame
+    ) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
+        """For each of `rows`, two near members of the first `among`: the nearest in an even place,
+        and the nearest in an odd one. The fewer it may choose from, the farther they are."""
+        scaled, pairs = frame.scaled(self.members.f), len(self.members) // 2
+        own, rows, among = unfused((columns(take(scaled, rows)[None]), rows[None], among[None]))
+
+        def distance(point: Columns, place: Array) -> Array:
+            squared = sum((a - b) ** 2 for a, b in zip(point, own, strict=True))
+            return jnp.where((place < among) & (place != rows), squared, jnp.inf)
+
+        places = _indices(2 * pairs).reshape(pairs, 2, 1)
+        even, odd = _cheapest(distance, scaled[: 2 * pairs].reshape(*places.shape, -1), places)
+        return even, odd
+
+
+def isolation(f: Columns, mask: Bool[Array, " rows"]) -> Float[Array, " rows"]:
+    """The squared distance from each row to the nearest one that has precedence over it.
+
+    Of two rows the earlier has precedence, unless the later is better by far: so a crowded pair
+    loses only one row, and a slightly dominated-looking front keeps moving down. A dominated row
+    gets minus the squared distance to the farthest row that dominates it; a repeated or masked
+    row gets minus infinity.
+    """
+    index = _indices(len(mask))
+
+    def against(rival: tuple[Columns, Array]) -> Array:
+        point, place = rival
+        gaps = [theirs - ours for theirs, ours in zip(point, f, strict=True)]
+        lead = sum(jnp.where(gap > 0, gap * gap, 0) for gap in gaps)
+        lag = sum(jnp.where(gap > 0, 0, gap * gap) for gap in gaps)
+        yields = jnp.where(place < index, lead <= _SENIORITY * lag, _SENIORITY * lead < lag)
+        return jnp.where(yields, jnp.where(lead > 0, lead + lag, -lag), jnp.inf)
+
+    # NaN compares false with everything, so nothing yields to a masked row.
+    rivals = [jnp.where(mask, column, jnp.nan) for column in f]
+    nearest = reduce_rows("min", against, (rivals, index))
+    return jnp.where(mask & (nearest != 0), nearest, -jnp.inf)
+
+
+def _cheapest(
+    cost: Callable[[Columns, Array], Array], points: Array, places: Int[Array, "rows ..."]
+) -> Array:
+    """For each column of the nonnegative `cost(point, place)`, the place of the least.
+
+    The place rides in the cost's last bits, as XLA's argmin is ten times slower than its min.
+    """
+    low_bits = 2 ** places.size.bit_length() - 1
+
+    def packed(row: tuple[Columns, Array]) -> Array:
+        bits = jax.lax.bitcast_convert_type(cost(*row).astype(jnp.float32), jnp.int32)
+        return (bits & ~low_bits) | row[1]
+
+    return reduce_rows("min", packed, (columns(points), places)) & low_bits
+
+
+def _larger(a: Array, b: Array) -> Array:
+    return jnp.where(a > b, a, b)
+
+
+def _first_of_least(values: Float[Array, " rows"]) -> Bool[Array, " rows"]:
+    index = _indices(len(values))
+    return index == jnp.where(values == values.min(), index, len(values)).min()
+
+
+def _indices(count: int) -> Int[Array, " count"]:
+    return jnp.arange(count, dtype=jnp.int32)
