@@ -1,7 +1,19 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
 from jaxmoea import indicators, pareto, problems
-from jaxmoea.algorithms import GAME, GDE3, MOEAD, NSGA2, NSGA3, ODEMO, SMSEMOA, SPEA2, Auto
+from jaxmoea.algorithms import (
+    GAME,
+    GDE3,
+    MOEAD,
+    MOES,
+    NSGA2,
+    NSGA3,
+    ODEMO,
+    OMOEA,
+    SMSEMOA,
+    SPEA2,
+    Auto,
+)
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.front import Front
 from jaxmoea.problem import Outcome, Problem
@@ -17,9 +29,11 @@ __all__ = [
     "GAME",
     "GDE3",
     "MOEAD",
+    "MOES",
     "NSGA2",
     "NSGA3",
     "ODEMO",
+    "OMOEA",
     "SMSEMOA",
     "SPEA2",
     "Algorithm",

@@ -5,9 +5,11 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.game import GAME
 from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.moead import MOEAD
+from jaxmoea.algorithms.moes import MOES
 from jaxmoea.algorithms.nsga2 import NSGA2
 from jaxmoea.algorithms.nsga3 import NSGA3
 from jaxmoea.algorithms.odemo import ODEMO
+from jaxmoea.algorithms.omoea import OMOEA
 from jaxmoea.algorithms.smsemoa import SMSEMOA
 from jaxmoea.algorithms.spea2 import SPEA2
 
@@ -19,6 +21,8 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "gde3": GDE3,
     "smsemoa": SMSEMOA,
     "odemo": ODEMO,
+    "omoea": OMOEA,
     "game": GAME,
+    "moes": MOES,
     "spea2": SPEA2,
 }

@@ -1,0 +1,59 @@
+"""Evolution-strategy variation, in which each row carries and mutates its own step sizes."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxmoea.fusion import unfused
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.rotation import rotate
+from jaxmoea.pytree import Rate, Tree
+from jaxmoea.variables import Box
+
+SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1.0
+
+
+class Strategy(NamedTuple):
+    sigma: Float[Array, "rows variables"]  # Step sizes, as shares of each variable's range.
+    angles: Float[Array, "rows planes"]  # In [-π, π]. Without rotations there is no column.
+
+    @property
+    def noise_width(self) -> int:
+        """How many random numbers the mutation of one row takes."""
+        return 1 + 2 * self.sigma.shape[1] + self.angles.shape[1]
+
+
+def discrete_recombination(draws: Draws, first: Tree, second: Tree) -> Tree:
+    """Each number of two like pytrees from one or the other, at random."""
+    child: Tree = jax.tree.map(
+        lambda a, b: jnp.where(draws.bits(a.shape) & 1 == 0, a, b), first, second
+    )
+    return child
+
+
+def self_adaptive_mutation(
+    box: Box,
+    x: Float[Array, "rows variables"],
+    strategy: Strategy,
+    noise: Float[Array, "rows noise_width"],
+    shared_tau: Rate,
+    tau: Rate,
+    gamma: Rate,
+) -> tuple[Float[Array, "rows variables"], Strategy]:
+    """Mutate the strategy, and then `x` by it (Bäck 1996). `noise` holds N, N_i, N'_i and N_ij:
+
+        σ_i <- σ_i exp(τ' N + τ N_i),    θ_ij <- θ_ij + γ N_ij,    x <- x + R(θ) σ N'
+
+    Steps are in units of each variable's range, and x is clipped to the box. σ is kept in
+    [1e-12, 1], since with Cauchy noise its factor has no mean, and overflows.
+    """
+    n = x.shape[1]
+    shared, own, step, turn = jnp.split(noise, [1, 1 + n, 1 + 2 * n], axis=1)
+    sigma = strategy.sigma * jnp.exp(shared_tau * shared + tau * own)
+    sigma = unfused(jnp.clip(sigma, SMALLEST_SIGMA, LARGEST_SIGMA))
+    angles = strategy.angles + gamma * turn
+    angles = jnp.clip(angles - math.tau * jnp.round(angles / math.tau), -math.pi, math.pi)
+    return box.clip(x + rotate(sigma * step, angles) * box.span[None]), Strategy(sigma, angles)

@@ -1,0 +1,48 @@
+"""Sparsity: the mean distance to the nearest neighbours."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxmoea.pareto.dominance import Columns, columns
+from jaxmoea.pareto.neighbours import as_integers, squared
+from jaxmoea.pareto.pairs import FEW_ROWS, on_cpu
+
+
+def sparsity(
+    f: Float[Array, "rows objectives"],
+    others: Float[Array, "others objectives"],
+    present: Bool[Array, " others"],
+    names: tuple[Int[Array, " rows"], Int[Array, " others"]],
+) -> Float[Array, " rows"]:
+    """The mean distance to the m nearest `others`, for m objectives (Yang et al. 2005, eq. 8).
+
+    A row is no neighbour of a row with the same name. With fewer than m neighbours the mean is
+    over those there are, and with none it is infinite.
+    """
+    count, points = min(f.shape[1], len(others)), columns(f)
+    far = as_integers(jnp.full(len(f), jnp.inf, f.dtype))
+
+    @jax.jit
+    def insert(
+        nearest: list[Array], other: tuple[Columns, Array, Array]
+    ) -> tuple[list[Array], None]:
+        # One pass of an insertion sort, for all rows at once.
+        new = from_other(other)
+        pushed = [new, *(jnp.maximum(nearer, new) for nearer in nearest[:-1])]
+        return list(map(jnp.minimum, nearest, pushed)), None
+
+    def from_other(other: tuple[Columns, Array, Array]) -> Array:
+        point, there, name = other
+        return jnp.where(there & (name != names[0]), as_integers(squared(point, points)), far)
+
+    rows = columns(others), present, names[1]
+    unroll = 8 if count <= 3 and len(others) > 2 * FEW_ROWS else 1
+    nearest = on_cpu(
+        lambda: jax.lax.scan(insert, [far] * count, rows, unroll=unroll)[0],
+        otherwise=lambda: list(jnp.sort(jax.vmap(from_other)(rows), axis=0)[:count]),
+    )
+    distances = [jnp.sqrt(jax.lax.bitcast_convert_type(bits, f.dtype)) for bits in nearest]
+    total = sum(jnp.where(distance < jnp.inf, distance, 0) for distance in distances)
+    found = sum((distance < jnp.inf).astype(f.dtype) for distance in distances)
+    return jnp.where(found > 0, total / jnp.maximum(found, 1), jnp.inf)
