@@ -1,4 +1,4 @@
-"""Keeping XLA from merging computations that are faster apart."""
+"""Keeping XLA from merging computations that must stay apart."""
 
 from typing import TypeVar
 
@@ -11,11 +11,12 @@ Tree = TypeVar("Tree")
 def unfused(arrays: Tree) -> Tree:
     """The same arrays, computed once and stored.
 
-    XLA's CPU back end would compute them anew inside each use, and for each element that they are
-    broadcast to. It ignores `optimization_barrier`, but not a condition that it cannot see through.
+    XLA would compute them anew inside each use. That can be slow, and the copies can round
+    differently, so that a value compares as less than itself. Its CPU back end fuses through an
+    `optimization_barrier`, but not through a condition that the barrier hides.
     """
-    some_number = jnp.ravel(jax.tree.leaves(arrays)[0])[0].astype(jnp.int32)
+    always = jax.lax.optimization_barrier(True)
     stored: Tree = jax.lax.cond(
-        some_number | 1 != 0, lambda: arrays, lambda: jax.tree.map(jnp.zeros_like, arrays)
+        always, lambda: arrays, lambda: jax.tree.map(jnp.zeros_like, arrays)
     )
     return stored

@@ -34,7 +34,7 @@ class HostFunction:
         dtype, x, occupied = x.dtype, np.asarray(x, np.float64), np.flatnonzero(mask)
         f = np.full((len(x), self.n_objectives), np.nan)
         g = np.full((len(x), self.n_constraints), np.nan)
-        parts = [occupied] if self.batched and len(occupied) else list(occupied)
+        parts: list[Any] = [occupied] if self.batched and len(occupied) else list(occupied)
         points = [self.layout.unflatten(x[part].copy()) for part in parts]
         outputs = (self.executor.map if self.executor else map)(self.fn, points)
         for part, output in zip(parts, outputs, strict=True):

@@ -42,7 +42,7 @@ def digest(tree: Any) -> str:
     for leaf in jax.tree.leaves(tree):
         if checks.is_traced(leaf):
             continue
-        if jax.dtypes.issubdtype(getattr(leaf, "dtype", float), jax.dtypes.prng_key):
+        if jax.numpy.issubdtype(getattr(leaf, "dtype", float), jax.dtypes.prng_key):
             leaf = jax.random.key_data(leaf)
         array = np.asarray(leaf)
         hasher.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())

@@ -26,3 +26,19 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "moes": MOES,
     "spea2": SPEA2,
 }
+
+__all__ = [
+    "ALGORITHMS",
+    "GAME",
+    "GDE3",
+    "MOEAD",
+    "MOES",
+    "NSGA2",
+    "NSGA3",
+    "ODEMO",
+    "OMOEA",
+    "SMSEMOA",
+    "SPEA2",
+    "Algorithm",
+    "Auto",
+]

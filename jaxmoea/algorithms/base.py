@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxmoea import checks
 from jaxmoea.front import PaddedFront
+from jaxmoea.fusion import unfused
 from jaxmoea.host import read_values
 from jaxmoea.operators.draws import Draws
 from jaxmoea.operators.sampling import uniform_sample
@@ -78,7 +79,7 @@ class Algorithm(Pytree):
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
             raise TypeError(
-                f"problem={self.problem!r} is not a Problem; use Problem(...) or problems.get(name)."
+                f"problem={self.problem!r} is not a Problem; use Problem() or problems.get(name)."
             )
         super().__post_init__()
 
@@ -143,7 +144,7 @@ class Algorithm(Pytree):
         return batch, state
 
     def tell(self, state: State, f: Any, g: Any = None) -> State:
-        """Take in `f` and `g` of the batch, as `problem.evaluate` gives them: feasible if g <= 0."""
+        """Take in the batch's `f` and `g` as `problem.evaluate` gives them: feasible if g <= 0."""
         if state.pending is None:
             raise ValueError("state has no batch pending; pass the state that ask returned.")
         rows, problem = state.pending[0].x.shape[:1], self.problem
@@ -224,20 +225,9 @@ def evaluate_pending(problem: Problem, state: State) -> Evaluation:
     assert state.pending is not None
     (x, mask, _), stream = state.pending
     assert mask is not None
-
-    def evaluate() -> Evaluation:
-        keys = jax.random.split(_noise_key(stream), len(x)) if problem.stochastic else None
-        return problem._fold_equalities(*problem._evaluate_rows(problem.box.decode(x), mask, keys))
-
-    if problem._on_host:
-        return evaluate()
-    # The condition keeps XLA from computing x, f and g anew in each kernel that uses them, each
-    # time with other roundings: what is stored must be exactly what was evaluated and ranked.
-    nothing = (
-        jnp.zeros((len(x), n), x.dtype) for n in (problem.n_objectives, problem.n_constraints)
-    )
-    values: Evaluation = jax.lax.cond(mask.any(), evaluate, lambda: Evaluation(*nothing))
-    return values
+    keys = jax.random.split(_noise_key(stream), len(x)) if problem.stochastic else None
+    values = problem._fold_equalities(*problem._evaluate_rows(problem.box.decode(x), mask, keys))
+    return values if problem._on_host else unfused(values)
 
 
 @jax.jit
@@ -296,11 +286,13 @@ def _propose(algorithm: Algorithm, state: State, key: Array) -> State:
 
 def _pending(proposal: Proposal, affordable: Array, draws: Draws) -> tuple[Proposal, Array]:
     mask = jnp.ones(len(proposal.x), bool) if proposal.mask is None else proposal.mask
-    return proposal._replace(mask=mask & affordable), draws.bits(2)
+    # What is stored must be exactly what is evaluated, and f and g exactly what is ranked.
+    return Proposal(unfused(proposal.x), mask & affordable, proposal.extra), draws.bits(2)
 
 
 def _noise_key(stream: Array) -> PRNGKeyArray:
-    return jax.random.wrap_key_data(stream, impl="threefry2x32")
+    key: PRNGKeyArray = jax.random.wrap_key_data(stream, impl="threefry2x32")
+    return key
 
 
 def _absorb_evaluated(algorithm: Algorithm, state: State) -> State:

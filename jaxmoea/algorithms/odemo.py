@@ -69,7 +69,8 @@ class ODEMO(Algorithm):
 
     @classmethod
     def as_published(cls, problem: Problem, **settings: Any) -> Self:
-        return cls(problem, **{"repair": "redraw", "keep_extremes": False} | settings)
+        published: dict[str, Any] = {"repair": "redraw", "keep_extremes": False}
+        return cls(problem, **published | settings)
 
     def fit_first_batch(self, evaluations: int) -> Self:
         if self.initial == "random" or self.levels:
@@ -83,7 +84,7 @@ class ODEMO(Algorithm):
         levels = next(filter(is_prime, fitting), None)
         if levels != usual:
             warnings.warn(
-                f"ODEMO starts {f'with {levels} levels' if levels else 'at random'}: its orthogonal "
+                f"ODEMO starts {f'with {levels} levels' if levels else 'at random'}: its "
                 f"array of {usual} levels would take {orthogonal_rows(usual, variables):,} of the "
                 f"{evaluations:,} evaluations. Set levels or initial to choose for yourself.",
                 stacklevel=5,

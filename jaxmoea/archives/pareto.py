@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Real
 
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.selection import true_first
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import beaten, least_violating
@@ -64,6 +65,7 @@ def uncontested(
     """The rows whose keys no other row dominates. The first `settled` are not compared among
     themselves. Of equal rows the one with the smallest of `ties` stays, and then the first."""
     index = jnp.arange(len(keys), dtype=jnp.int32)
+    keys, ties = unfused((keys, ties))
     places = (index,) if ties is None else (ties, index)
 
     def lose(targets: slice, rivals: slice) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmoea.checks import float_dtype
+from jaxmoea.fusion import unfused
 
 Shape = int | tuple[int, ...]
 
@@ -58,7 +59,7 @@ class Draws:
         return ((words >> 9).astype(jnp.int32).astype(dtype) + fraction) / 2**23, words & 511
 
     def chance(self, probability: Any, shape: Shape) -> Bool[Array, "*shape"]:
-        return self.uniform(shape) < probability
+        return jnp.less(self.uniform(shape), probability)
 
     def integers(self, stop: Any, shape: Shape) -> Int[Array, "*shape"]:
         """Uniform in [0, stop), where `stop` is at least 1 and may be traced."""
@@ -74,16 +75,10 @@ class Draws:
     ) -> Float[Array, "*shape"]:
         """`transform(*uniform_and_coins)`, for a costly elementwise `transform`.
 
-        Fused into rows of 30 variables it would be only half vectorised. A condition that always
-        holds keeps it in a flat kernel of its own.
+        It gets a flat kernel of its own: fused into rows of 30 it would be only half vectorised.
         """
         size = shape if isinstance(shape, int) else math.prod(shape)
-        values: Array = jax.lax.cond(
-            self.key[0] | 1 != 0,
-            lambda: transform(*self.uniform_and_coins(size)),
-            lambda: jnp.zeros(size, float_dtype()),
-        )
-        return values.reshape(shape)
+        return unfused(transform(*self.uniform_and_coins(size))).reshape(shape)
 
 
 def _mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
@@ -94,7 +89,7 @@ def _mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
 
 
 def _two_words(key: Any) -> UInt32[Array, " 2"]:
-    typed = jax.dtypes.issubdtype(getattr(key, "dtype", int), jax.dtypes.prng_key)
+    typed = jnp.issubdtype(getattr(key, "dtype", int), jax.dtypes.prng_key)
     words = jnp.asarray(jax.random.key_data(key) if typed else key)
     if words.dtype != jnp.uint32 or words.shape not in ((2,), (4,)):
         raise TypeError(f"key={key!r} is not one JAX key; make it with jax.random.key(seed).")

@@ -1,10 +1,10 @@
 """Choosing parents in a population that is not sorted."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, Real
 
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.population import take
@@ -23,14 +23,9 @@ def two_mates(
     """Two different rows for each row: from those `near` it where `local`, else from all."""
     rows, size = near.shape
     choices, own = jnp.where(local, size, rows), jnp.arange(rows, dtype=jnp.int32)
-
-    def choose() -> list[Array]:
-        first, second = draws.integers(choices, rows), draws.integers(choices - 1, rows)
-        return [
-            jnp.where(local, take(near.ravel(), own * size + jnp.where(local, i, 0)), i)
-            for i in (first, second + (second >= first))
-        ]
-
-    # A condition that always holds, or XLA would choose again for every variable of a row.
-    mates: list[Array] = jax.lax.cond(draws.key[0] | 1 != 0, choose, lambda: [own, own])
-    return mates
+    first, second = draws.integers(choices, rows), draws.integers(choices - 1, rows)
+    mates = [
+        jnp.where(local, take(near.ravel(), own * size + jnp.where(local, i, 0)), i)
+        for i in (first, second + (second >= first))
+    ]
+    return unfused(mates)  # Or XLA would choose again for every variable of a row.

@@ -10,7 +10,7 @@ from jaxmoea.population import Population
 
 
 def beats_in_constraint_space(a: Population, b: Population) -> Bool[Array, " rows"]:
-    """Row by row, Definitions 6 and 7 of Gong, Cai and Zhu (2009). Any valid row beats an invalid."""
+    """Row by row, Definitions 6 and 7 of Gong, Cai and Zhu (2009). Invalid rows always lose."""
     wins = a.feasible & dominates(a.f, b.f)
     if a.g.shape[1]:
         wins = jnp.where(a.feasible & b.feasible, wins, dominates(_violations(a), _violations(b)))

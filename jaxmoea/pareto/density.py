@@ -20,8 +20,8 @@ def crowding_distance(
 
     It sums, over the objectives, the gap between a row's two neighbours as a share of its front's
     range. The ends of a front get infinity. An objective that is constant on a front adds nothing.
-    `ranks` lie in [0, len]; give empty rows one of their own. `ascending` is `orders(columns(f))`, for
-    a caller that has it already.
+    `ranks` lie in [0, len]; give empty rows one of their own. `ascending` is
+    `orders(columns(f))`, for a caller that has it already.
     """
 
     def add_objective(total: Array, objective: tuple[Array, Array]) -> tuple[Array, None]:

@@ -24,11 +24,11 @@ def columns(f: Real[Array, "*rows objectives"]) -> Columns:
 
 
 def no_worse(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
-    return reduce(operator.and_, map(operator.le, a, b))
+    return reduce(jnp.logical_and, map(operator.le, a, b))
 
 
 def ever_better(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
-    return reduce(operator.or_, map(operator.lt, a, b))
+    return reduce(jnp.logical_or, map(operator.lt, a, b))
 
 
 def dominates(

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, Real
 
+from jaxmoea.fusion import unfused
 from jaxmoea.pareto import pairs
 from jaxmoea.population import put, take
 
@@ -32,7 +33,7 @@ def orders(
     integers = [sortable(key, mask) for key in keys]
     rows = jnp.arange(len(keys[0]), dtype=jnp.int32)
     if len(keys) == 1:
-        return [_stable_sort(integers[0], rows)]
+        return [_stable_sort(unfused(integers[0]), rows)]
     # A loop, so that one sort is compiled however many keys there are.
     stacked = jnp.stack([key.astype(jnp.result_type(*integers)) for key in integers])
     found = jax.lax.scan(
@@ -47,7 +48,7 @@ def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> 
     if len(rows) < pairs.FEW_ROWS:
         return _parallel_sort(labels, rows)
     grouped: Array = pairs.on_cpu(
-        lambda: _counting_sort(labels, rows, bins),
+        lambda: _counting_sort(unfused(labels), rows, bins),
         otherwise=lambda: _parallel_sort(labels, rows),
     )
     return grouped
@@ -65,7 +66,7 @@ def running_count(flags: Bool[Array, " rows"]) -> Int[Array, " rows"]:
 
 def count_below(values: Real[Array, " rows"]) -> Int[Array, " rows"]:
     """For each value, how many are strictly smaller: its place in order, shared among ties."""
-    keys = sortable(values)
+    keys = unfused(sortable(values))
     if len(keys) <= _MOST_ROWS_TO_COUNT:
         return _count_below(keys)
     rows = order(keys)
@@ -136,7 +137,7 @@ def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
 def _deal(labels: Array, rows: Array, starts: Array) -> Array:
     """Hand each of `rows` in turn the next free place of its label."""
 
-    def deal(carry: tuple[Array, Array], label: Array) -> tuple[tuple[Array, Array], Array]:
+    def deal(carry: tuple[Array, ...], label: Array) -> tuple[tuple[Array, ...], Array]:
         # The write trails the read by one turn, or XLA would copy `free` at every turn.
         free, last, place = carry
         free = pairs.write(free, last, place + 1)

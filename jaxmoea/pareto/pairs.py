@@ -74,12 +74,18 @@ def on_cpu(sequential: Callable[[], Any], *, otherwise: Callable[[], Any]) -> An
 
 def read(array: Array, index: Array) -> Array:
     """`array[index]` inside a sequential kernel, where it must compile to one load."""
-    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    value: Array = jax.lax.dynamic_index_in_dim(
+        array, index, 0, False, allow_negative_indices=False
+    )
+    return value
 
 
 def write(array: Array, index: Array, value: Array) -> Array:
     """`array.at[index].set(value)` inside a sequential kernel, as one store."""
-    return jax.lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+    written: Array = jax.lax.dynamic_update_index_in_dim(
+        array, value, index, 0, allow_negative_indices=False
+    )
+    return written
 
 
 def _neutral(reduction: str, dtype: Any) -> Any:

@@ -14,7 +14,8 @@ def best_by_rank(
     ranks: Int[Array, " rows"], ties: Real[Array, " rows"], size: int
 ) -> Int[Array, " size"]:
     """The `size` best rows, best first: by rank in [0, len], then by the smallest of `ties`."""
-    return group(ranks, order(ties), len(ranks) + 1)[:size]
+    rows: Array = group(ranks, order(ties), len(ranks) + 1)
+    return rows[:size]
 
 
 def best_by_rank_at_random(

@@ -57,6 +57,7 @@ class Block:
         self.keys = keys[positions + positions[-1:] * (job.programs.block - len(positions))]
         self.entries: list[list[Entry]] = [[] for _ in positions]
         self.spent = np.zeros(len(positions), np.int64)
+        self._saved: State | None = None
         self._save_after = 0.0
         self._resume()
 
@@ -107,7 +108,6 @@ class Block:
         checkpoint = self.job.checkpoint
         stored = [checkpoint.load(i) if checkpoint else None for i in self.positions]
         fresh = None if all(stored) else self.job.programs.begin(self.keys)
-        self._saved: State | None = None
         if not any(stored):
             assert fresh is not None
             return self._take(fresh)

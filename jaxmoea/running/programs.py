@@ -45,6 +45,7 @@ class Programs:
         placement = (
             NamedSharding(_mesh(devices), PartitionSpec()) if len(devices) > 1 else devices[0]
         )
+        self.algorithm: Algorithm
         self.algorithm, self._opening = jax.device_put((algorithm, opening), placement)
         self._devices, self.memory = devices, machine.memory(devices[0])
         self.block, self.threads, self.state_bytes = 1, 1, 0
@@ -55,8 +56,8 @@ class Programs:
         return state
 
     def advance(self, state: State, keys: Keys, evaluations: int) -> State:
-        state = self._advance((self.algorithm, np.int32(evaluations)), (state, keys))
-        return state
+        advanced: State = self._advance((self.algorithm, np.int32(evaluations)), (state, keys))
+        return advanced
 
     def report(self, state: State) -> Report:
         report: Report = jax.device_get(self._report(self.algorithm, state))
@@ -73,7 +74,7 @@ class Programs:
             self.threads = max(1, int(min(machine.cores(), self.memory / needed / 2)))
 
     def _compile_for(self, width: int) -> float:
-        """Compile for `width` seeds a device, unless the state alone is too large; say the bytes."""
+        """Compile for `width` seeds a device, unless their states cannot fit; say the bytes."""
         self.block = width * len(self._devices)
         begin, advance, report = (_over_block(f, width, self._devices) for f in _PROGRAMS)
         keys = np.zeros((self.block, 2), np.uint32)

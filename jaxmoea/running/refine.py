@@ -69,7 +69,7 @@ def refine(
     x = problem._layout.flatten("front.x", front.x).astype(dtype)
     f = np.where(front.maximize, -front.f, front.f).astype(dtype)
     size = np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), np.abs(f[0]))
-    refinery = _Refinery(problem, np.where(size > 0, size, 1), optimizer, method)
+    refinery = _Refinery(problem, jnp.where(size > 0, size, 1), optimizer, method)
     keys = jax.random.split(key, len(x)) if problem.stochastic else None
     best, extra = jax.device_get(_compiled(refinery, x, f, front.g.astype(dtype), keys, steps))
     signed = np.where(front.maximize, -best.f, best.f)
@@ -105,7 +105,9 @@ class _Refinery(Pytree):
         def step(turn: Array, carry: tuple[_Point, Population, Population]) -> Any:
             points, given, best = carry
             slopes, values = each(self.linearise, points.x, keys)
-            here = Population.of(points.x, *jnp.split(values, [f.shape[1]], axis=1), occupied)
+            here = Population.of(
+                points.x, values[:, : f.shape[1]], values[:, f.shape[1] :], occupied
+            )
             # The stored values stand unless they are stale, as after a change of data.
             stale = (turn == 0) & ~jnp.isclose(here.f, given.f, rtol=1e-4, atol=0).all(axis=1)
             stale |= (turn == 0) & (here.feasible != given.feasible)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,8 @@ def run(
         job = Job(programs, budget, recorder, store, show_progress)
         groups = [own[i : i + programs.block] for i in range(0, len(own), programs.block)]
         if own and (callback or deadline):
-            watch = callback and (lambda runs: callback(Result(labels[own], runs, settings)))
+            so_far = partial(Result, labels[own], settings=settings)
+            watch = (lambda runs: callback(so_far(runs))) if callback else None
             runs = _abreast(job, groups, keys, deadline, watch)
         else:
             runs = _one_after_another(job, groups, keys)

@@ -60,4 +60,4 @@ def gather(seeds: np.ndarray, own: list[SeedResult], settings: dict[str, Any]) -
 
 
 def _is_key(value: Any) -> bool:
-    return bool(jax.dtypes.issubdtype(getattr(value, "dtype", int), jax.dtypes.prng_key))
+    return bool(jax.numpy.issubdtype(getattr(value, "dtype", int), jax.dtypes.prng_key))

@@ -49,10 +49,11 @@ def encode(kind: str, metadata: dict[str, Any], arrays: Arrays) -> bytes:
 def decode(kind: str, data: bytes, source: PathLike) -> tuple[dict[str, Any], Arrays]:
     """The metadata and arrays of a stored file. The archive's checksums reveal any damage."""
     try:
-        with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as archive:
-            if archive.zip.testzip() is not None:
-                raise zipfile.BadZipFile("a checksum is wrong")
-            arrays = dict(archive)
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            arrays = {
+                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                for name in archive.namelist()
+            }
         metadata = json.loads(arrays.pop("metadata").item())
         found, version = metadata["kind"], int(metadata["format_version"])
     except (
