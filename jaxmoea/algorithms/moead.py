@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Int
 
 from jaxmoea.algorithms.base import Algorithm, Proposal
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.directions import reference_directions
 from jaxmoea.operators.draws import Draws
@@ -82,7 +83,7 @@ class MOEAD(Algorithm):
         local = draws.chance(self.neighbour_rate, self.pop_size)
         plus, minus = (take(x, i) for i in two_mates(draws, self._neighbourhoods, local))
         trial = differential(draws, x, x, plus - minus, self.crossover_rate, self.scale)
-        trial = bounce_back(draws, box, trial, x)
+        trial = unfused(bounce_back(draws, box, trial, x))
         children = polynomial_mutation(draws, box, trial, self.mutation_rate, self.mutation_eta)
         return Proposal(children, extra=local)
 

@@ -54,5 +54,4 @@ class NSGA3(Genetic):
         plane = plane.update(pool.f, pool.feasible, pool.feasible & (ranks == 0))
         directions = reference_directions(self.problem.n_objectives, self.pop_size)
         niches, distances = associate(normalised(pool.f, plane.ideal, plane.nadir), directions)
-        luck = draws.bits((2, len(pool)))
-        return Search(pool[fill_niches(ranks, niches, distances, luck, self.pop_size)], plane)
+        return Search(pool[fill_niches(draws, ranks, niches, distances, self.pop_size)], plane)

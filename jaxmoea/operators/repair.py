@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.variables import Box
 
@@ -13,7 +14,9 @@ def bounce_back(draws: Draws, box: Box, x: Rows, origin: Rows) -> Rows:
     """Put each variable that has left the box between its `origin` and the bound that it crossed.
 
     Unlike clipping, it does not pile points up on the faces (Price, Storn and Lampinen 2005).
+    The variables of a row share one random fraction of the way.
     """
-    clipped = box.clip(x)
-    bounced = box.clip(clipped + draws.uniform(x.shape) * (origin - clipped))
-    return jnp.where(clipped == x, x, bounced)
+    share = unfused(draws.uniform((len(x), 1)))
+    lower, upper = box.lower[None], box.upper[None]
+    x = jnp.where(x < lower, lower + share * (origin - lower), x)
+    return jnp.where(x > upper, upper + share * (origin - upper), x)

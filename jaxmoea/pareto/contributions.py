@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxmoea.fusion import unfused
 from jaxmoea.pareto import pairs
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers
@@ -71,7 +72,7 @@ def by_rays(f: Columns, row: Int[Array, ""], rays: int = _RAYS) -> Float[Array, 
     for value, pace in zip(own, slowness, strict=True):
         lengths = jnp.minimum(lengths, (REFERENCE - value) * pace)
     volume: Array = (lengths**m).mean() * (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)
-    return volume
+    return unfused(volume)  # Pruning compares it with an earlier copy of itself.
 
 
 def _box(_: Columns, own: Columns, above: Columns) -> Array:

@@ -2,14 +2,15 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Float, Int
 
+from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers
 from jaxmoea.pareto.ordering import group
 from jaxmoea.pareto.pairs import reduce_rows
 from jaxmoea.pareto.scalarising import along_and_across, unit_vectors
-from jaxmoea.pareto.truncation import best_by_rank
+from jaxmoea.pareto.truncation import best_by_rank_at_random
 from jaxmoea.population import take
 
 
@@ -32,17 +33,17 @@ def associate(
 
 
 def fill_niches(
+    draws: Draws,
     ranks: Int[Array, " rows"],
     niches: Int[Array, " rows"],
     distances: Int[Array, " rows"],
-    luck: UInt32[Array, "2 rows"],
     size: int,
 ) -> Int[Array, " size"]:
     """The `size` survivors: whole fronts, then rows of the next for the emptiest niches.
 
     The paper adds one row at a time to a least filled niche: its nearest row if it is empty, and
     otherwise any. So each niche has a queue, a row's turn is the number of members and queuers
-    ahead of it, and the earliest turns survive. `luck` holds random bits, and niches are < len.
+    ahead of it, and the earliest turns survive. Niches lie in [0, len).
     """
     rows = len(ranks)
     last = take(ranks, group(ranks, jnp.arange(rows, dtype=jnp.int32), rows + 1)[size - 1])
@@ -50,12 +51,11 @@ def fill_niches(
     claims = jnp.where(ranks < last, -1, jnp.where(ranks == last, distances, far))
     leads = claims == take(jnp.full(rows, far, claims.dtype).at[niches].min(claims), niches)
     standing = jnp.where(ranks < last, 0, jnp.where(ranks > last, 3, jnp.where(leads, 1, 2)))
-    queue = standing.astype(jnp.int32) << 29 | (luck[0] >> 3).astype(jnp.int32)
+    queue = standing.astype(jnp.int32) << 29 | (draws.bits(rows) >> 3).astype(jnp.int32)
 
     def ahead(other: tuple[Array, Array]) -> Array:
         return ((other[0] == niches) & (other[1] < queue)).astype(jnp.int32)
 
     turns = 1 + reduce_rows("sum", ahead, (niches, queue))
-    return best_by_rank(
-        jnp.where(ranks < last, 0, jnp.where(ranks > last, rows, turns)), luck[1], size
-    )
+    turns = jnp.where(ranks < last, 0, jnp.where(ranks > last, rows, turns))
+    return best_by_rank_at_random(draws, turns, size)

@@ -28,9 +28,10 @@ def greatest(f: Rows, mask: Bool[Array, " rows"]) -> Point:
 
 def normalised(f: Rows, ideal: Point, nadir: Point) -> Rows:
     """(f - ideal) / (nadir - ideal): finite, not negative, and 0 for an objective with no range."""
-    half_range = (nadir / 2 - ideal / 2)[None]  # Halved, so that no difference overflows.
-    share = (f / 2 - ideal[None] / 2) / half_range
-    return jnp.where((half_range > 0) & (share > 0), jnp.minimum(share, _FARTHEST), 0)
+    # In eighths, so that no difference overflows and no reciprocal underflows.
+    span = (nadir / 8 - ideal / 8)[None]
+    share = (f / 8 - ideal[None] / 8) / span
+    return jnp.where((span > 0) & (share > 0), jnp.minimum(share, _FARTHEST), 0)
 
 
 class Hyperplane(NamedTuple):

@@ -20,7 +20,6 @@ from jaxmoea.population import take
 Scalarise = Callable[[Columns, Columns], Array]
 """`scalarise(f, weights)`: a value that is not negative, row by row."""
 
-_Cost = Callable[[Array, Array], Array]
 _BLOCK = 256
 
 
@@ -97,29 +96,21 @@ def replace_neighbours(
     """
     held = subproblems.cost(parents, subproblems.weights)
 
-    def cost(child: Array, subproblem: Array) -> Array:
-        return subproblems.cost(_row(children, child), _row(subproblems.weights, subproblem))
-
-    def gains(subproblem: tuple[Columns, Array]) -> Array:
-        return (subproblems.cost(children, subproblem[0]) <= subproblem[1]).astype(jnp.int32)
-
-    def sequential() -> Array:
-        # Most children improve nothing, which one vectorised pass finds sooner than their walks.
-        useful = pairs.reduce_rows("max", gains, (subproblems.weights, held))
-        stops = jnp.where(useful > 0, pools.stops, pools.starts)
-        return _child_by_child(cost, held, pools._replace(stops=stops), limit)
-
     winners: Array = pairs.on_cpu(
-        sequential, otherwise=lambda: _until_settled(cost, held, pools, limit)
+        lambda: _child_by_child(subproblems, children, held, pools, limit),
+        otherwise=lambda: _until_settled(subproblems, children, held, pools, limit),
     )
     return winners
 
 
 def _row(tree: Any, index: Array) -> Any:
-    return jax.tree.map(lambda column: read(column, index), tree)
+    # An unsigned index is clamped at one end only.
+    return jax.tree.map(lambda column: read(column, index.astype(jnp.uint32)), tree)
 
 
-def _child_by_child(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array:
+def _child_by_child(
+    subproblems: Subproblems, children: Points, held: Array, pools: Pools, limit: int
+) -> Array:
     spare = jnp.int32(len(held))  # Where a turn that found nothing writes.
 
     def next_win(carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -127,14 +118,18 @@ def _child_by_child(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array
         child, tried, wins, held, winners, target, bid, bidder = carry
         held, winners = write(held, target, bid), write(winners, target, bidder)
         start, stop = read(pools.starts, child), read(pools.stops, child)
+        point = _row(children, child)
+
+        def cost(subproblem: Array) -> Array:
+            return subproblems.cost(point, _row(subproblems.weights, subproblem))
 
         def loses(place: Array) -> Array:
-            subproblem = read(pools.table, place)
-            return (place < stop) & (cost(child, subproblem) > read(held, subproblem))
+            subproblem = _row(pools.table, place)
+            return (place < stop) & (cost(subproblem) > _row(held, subproblem))
 
         place = jax.lax.while_loop(loses, lambda place: place + 1, start + tried)
         target = read(pools.table, place)
-        win = jnp.where(place < stop, target, spare), cost(child, target), child
+        win = jnp.where(place < stop, target, spare), cost(target), child
         again = (place < stop) & (wins + 1 < limit)
         return child + ~again, again * (place + 1 - start), again * (wins + 1), held, winners, *win
 
@@ -144,21 +139,23 @@ def _child_by_child(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array
     return write(winners, target, bidder)[:-1]
 
 
-def _until_settled(cost: _Cost, held: Array, pools: Pools, limit: int) -> Array:
+def _until_settled(
+    subproblems: Subproblems, children: Points, held: Array, pools: Pools, limit: int
+) -> Array:
     """All children choose at once, given what earlier ones chose last time, until none changes."""
     index = jnp.arange(len(held), dtype=jnp.int32)
-    places, children = pools.starts[:, None] + index[None], index[:, None]
+    places, bidders = pools.starts[:, None] + index[None], index[:, None]
     targets = pools.table.at[places].get(mode="clip")
-    bids = jax.vmap(jax.vmap(cost, (None, 0)))(index, targets)
+    bids = jax.vmap(subproblems.cost)(children, [take(w, targets) for w in subproblems.weights])
     highest = jnp.iinfo(bids.dtype).max
 
     def choose(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         taken = jnp.full((len(held) + 1, len(held)), highest, held.dtype).at[0].set(held)
-        taken = taken.at[children + 1, targets].min(jnp.where(carry[0], bids, highest))
+        taken = taken.at[bidders + 1, targets].min(jnp.where(carry[0], bids, highest))
         to_beat = jax.vmap(take)(jax.lax.cummin(taken)[:-1], targets)
         better = (places < pools.stops[:, None]) & (bids <= to_beat)
         wins = better & (better.cumsum(axis=1) <= limit)
         return wins, (wins != carry[0]).any()
 
     wins = jax.lax.while_loop(lambda c: c[1], choose, (jnp.zeros(bids.shape, bool), True))[0]
-    return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, children, -1))
+    return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, bidders, -1))
