@@ -20,9 +20,10 @@ from jaxmoea.operators.orthogonal_crossover import (
 )
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.pareto.clustering import representatives
+from jaxmoea.pareto.dominance import distinct_front, least_violating
 from jaxmoea.pareto.neighbours import scaled
 from jaxmoea.pareto.ranking import constrained_rank
-from jaxmoea.pareto.truncation import best_by_rank
+from jaxmoea.pareto.truncation import best_by_rank_at_random
 from jaxmoea.population import Population, take
 from jaxmoea.problem import Problem
 from jaxmoea.pytree import Rate, count, option, rate
@@ -47,6 +48,7 @@ class OMOEA(Algorithm):
         orthogonal_rate: the chance that each takes place. The paper has one, at 0.1.
         keep_trials: let the experiments' trials compete for survival. The paper discards them.
         normalize: cluster with each objective scaled to the front's range. The paper does not.
+        front_size: cut the returned front by the same clustering. The paper scores 100 or 150.
 
     Gao, Zeng, Xiao et al. (2009), IEEE Congress on Evolutionary Computation.
     """
@@ -59,6 +61,7 @@ class OMOEA(Algorithm):
     orthogonal_rate: Rate = rate(default=1.0)
     keep_trials: bool = option(default=True)
     normalize: bool = option(default=True)
+    front_size: int | None = count(default=None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,15 +119,21 @@ class OMOEA(Algorithm):
         return Search(self._select(pool, draws), predicted, trials.mask[:, 0])
 
     def candidates(self, search: Search) -> Population:
-        return search.population
+        rows = search.population
+        if self.front_size is None:
+            return rows
+        front = distinct_front(rows.f, least_violating(rows))
+        return rows.only(self._cut(rows.f, front, self.front_size))
 
     def _select(self, pool: Population, draws: Draws) -> Population:
         """Section III-D: whole fronts. The first is cut by clustering, a later one at random."""
         ranks = constrained_rank(pool, self.pop_size)
         front = pool.feasible & (ranks == 0)
-        f = scaled(pool.f, front, front) if self.normalize else pool.f
-        ranks += front & ~representatives(f, front, self.pop_size)
-        return pool[best_by_rank(ranks, draws.bits(len(pool)), self.pop_size)]
+        ranks += front & ~self._cut(pool.f, front, self.pop_size)
+        return pool[best_by_rank_at_random(draws, ranks, self.pop_size)]
+
+    def _cut(self, f: Array, front: Array, size: int) -> Array:
+        return representatives(scaled(f, front, front) if self.normalize else f, front, size)
 
     @property
     def _experiments(self) -> int:

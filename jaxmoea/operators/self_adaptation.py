@@ -1,6 +1,8 @@
 """Evolution-strategy variation, in which each row carries and mutates its own step sizes."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -27,10 +29,14 @@ class Strategy(NamedTuple):
 
 
 def discrete_recombination(draws: Draws, first: Tree, second: Tree) -> Tree:
-    """Each number of two like pytrees from one or the other, at random."""
-    child: Tree = jax.tree.map(
-        lambda a, b: jnp.where(draws.bits(a.shape) & 1 == 0, a, b), first, second
-    )
+    """Each number of two like pytrees of finite floats, from one or the other, at random."""
+
+    def mix(a: Array, b: Array) -> Array:
+        # A product, not a choice: XLA would branch on each coin.
+        coins = (draws.bits(a.size) & 1).astype(jnp.int32).astype(a.dtype)
+        return coins * a + (1 - coins) * b
+
+    child: Tree = jax.tree.map(partial(_flat, mix), first, second)
     return child
 
 
@@ -52,8 +58,22 @@ def self_adaptive_mutation(
     """
     n = x.shape[1]
     shared, own, step, turn = jnp.split(noise, [1, 1 + n, 1 + 2 * n], axis=1)
-    sigma = strategy.sigma * jnp.exp(shared_tau * shared + tau * own)
-    sigma = unfused(jnp.clip(sigma, SMALLEST_SIGMA, LARGEST_SIGMA))
-    angles = strategy.angles + gamma * turn
-    angles = jnp.clip(angles - math.tau * jnp.round(angles / math.tau), -math.pi, math.pi)
-    return box.clip(x + rotate(sigma * step, angles) * box.span[None]), Strategy(sigma, angles)
+
+    def rescale(sigma: Array, exponent: Array) -> Array:
+        return jnp.clip(sigma * jnp.exp(exponent), SMALLEST_SIGMA, LARGEST_SIGMA)
+
+    def wrap(angles: Array) -> Array:
+        return jnp.clip(angles - math.tau * jnp.round(angles / math.tau), -math.pi, math.pi)
+
+    sigma = _flat(rescale, strategy.sigma, shared_tau * shared + tau * own)
+    angles = _flat(wrap, strategy.angles + gamma * turn)
+    moved = x + rotate(sigma * step, angles) * box.span[None]
+    inside = _flat(jnp.clip, *jnp.broadcast_arrays(moved, box.lower[None], box.upper[None]))
+    return inside, Strategy(sigma, angles)
+
+
+def _flat(function: Callable[..., Array], *arrays: Array) -> Array:
+    """An elementwise function in its own kernel: fused into short rows, it is not vectorised."""
+    if not arrays[0].size:
+        return arrays[0]
+    return unfused(function(*(array.ravel() for array in unfused(arrays)))).reshape(arrays[0].shape)

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.dominance import Columns, columns, ever_better, no_worse
 from jaxmoea.pareto.pairs import reduce_rows
+from jaxmoea.pareto.sparsity import in_whole_vectors
 from jaxmoea.population import Population
 
 
@@ -24,7 +24,7 @@ def unbeaten_mates(
     # The mate is the row with the highest ticket. A ticket is a random word, shuffled anew for each
     # parent by an odd factor, with the row's number in its low bits: one maximum finds the row.
     low_bits = np.uint32(2 ** len(pool).bit_length() - 1)
-    own_f, own_violation, own_name, shuffle = unfused(
+    own_f, own_violation, own_name, shuffle = in_whole_vectors(
         (columns(parents.f), parents.violation, names[0], draws.bits(len(parents)) | 1)
     )
 
@@ -37,4 +37,4 @@ def unbeaten_mates(
     violation = jnp.where(pool.mask, pool.violation, jnp.nan)
     numbers = jnp.arange(1, len(pool) + 1, dtype=jnp.uint32)
     rows = columns(pool.f), violation, names[1], draws.bits(len(pool)), numbers
-    return (reduce_rows("max", ticket, rows) & low_bits).astype(jnp.int32) - 1
+    return (reduce_rows("max", ticket, rows)[: len(parents)] & low_bits).astype(jnp.int32) - 1

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.fusion import unfused
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers, squared
 from jaxmoea.pareto.ordering import group
@@ -26,7 +27,7 @@ def representatives(
 
     def within(length: int) -> Array:
         rows = group((~mask).astype(jnp.int32), jnp.arange(len(f), dtype=jnp.int32), 2)[:length]
-        points, present = take(f, rows), take(mask, rows)
+        points, present = unfused((take(f, rows), take(mask, rows)))
         return put(mask, rows, medoids(points, present, average_linkage(points, present, size)))
 
     lengths = sorted({len(f) // factor for factor in _SHORTER_BY if len(f) // factor > size})
@@ -61,10 +62,9 @@ def average_linkage(
     """
     index, points = jnp.arange(len(f), dtype=jnp.int32), columns(jnp.where(mask[:, None], f, 0))
 
-    def distances_from(row: tuple[Columns, Array, Array]) -> Array:
+    def squares_from(row: tuple[Columns, Array, Array]) -> Array:
         point, own, present = row
-        distance = jnp.sqrt(squared(point, points))
-        return jnp.where(present & mask & (own != index), distance, jnp.inf)
+        return jnp.where(present & mask & (own != index), squared(point, points), jnp.inf)
 
     def merge(_: Array, old: _Clusters) -> _Clusters:
         distances = write(old.distances, old.newest, old.newest_distances)
@@ -80,8 +80,10 @@ def average_linkage(
             labels, sizes, jnp.where(index == b, jnp.inf, floors), distances, a, merged
         )
 
-    distances = jax.vmap(distances_from)((points, index, mask))
-    floors = jax.lax.bitcast_convert_type(as_integers(distances).min(axis=1), f.dtype)
+    rows = points, index, mask
+    distances = jnp.sqrt(jax.vmap(squares_from)(rows))
+    nearest = reduce_rows("min", lambda row: as_integers(squares_from(row)), rows)
+    floors = jnp.sqrt(jax.lax.bitcast_convert_type(nearest, f.dtype))
     start = _Clusters(index, mask.astype(f.dtype), floors, distances, index[0], distances[0])
     end: _Clusters = jax.lax.fori_loop(jnp.int32(size), mask.sum(dtype=jnp.int32), merge, start)
     return end.labels
@@ -91,12 +93,9 @@ def medoids(
     f: Float[Array, "rows objectives"], mask: Bool[Array, " rows"], labels: Int[Array, " rows"]
 ) -> Bool[Array, " rows"]:
     """In each cluster, the row with the least mean distance to the others; of equals, the first."""
-    index, points = jnp.arange(len(f), dtype=jnp.int32), columns(f)
-
-    def within_cluster(row: tuple[Columns, Array]) -> Array:
-        return jnp.where(row[1] == labels, jnp.sqrt(squared(row[0], points)), 0)
-
-    total = reduce_rows("sum", within_cluster, (points, labels))
+    index, together = jnp.arange(len(f), dtype=jnp.int32), labels[:, None] == labels[None]
+    squares = squared(columns(f[:, None]), columns(f[None]))
+    total = unfused(jnp.sqrt(jnp.where(together, squares, 0)).sum(axis=1))
     central = total == take(jnp.full_like(total, jnp.inf).at[labels].min(total), labels)
     first = jnp.full_like(index, len(f)).at[labels].min(jnp.where(central, index, len(f)))
     return mask & (take(first, labels) == index)

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.fusion import Tree, unfused
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers, squared
 from jaxmoea.pareto.pairs import FEW_ROWS, on_cpu
@@ -20,8 +21,9 @@ def sparsity(
     A row is no neighbour of a row with the same name. With fewer than m neighbours the mean is
     over those there are, and with none it is infinite.
     """
-    count, points = min(f.shape[1], len(others)), columns(f)
-    far = as_integers(jnp.full(len(f), jnp.inf, f.dtype))
+    count = min(f.shape[1], len(others))
+    points, own_names = in_whole_vectors((columns(f), names[0]))
+    far = as_integers(jnp.full_like(points[0], jnp.inf))
 
     @jax.jit
     def insert(
@@ -34,7 +36,7 @@ def sparsity(
 
     def from_other(other: tuple[Columns, Array, Array]) -> Array:
         point, there, name = other
-        return jnp.where(there & (name != names[0]), as_integers(squared(point, points)), far)
+        return jnp.where(there & (name != own_names), as_integers(squared(point, points)), far)
 
     rows = columns(others), present, names[1]
     unroll = 8 if count <= 3 and len(others) > 2 * FEW_ROWS else 1
@@ -42,7 +44,15 @@ def sparsity(
         lambda: jax.lax.scan(insert, [far] * count, rows, unroll=unroll)[0],
         otherwise=lambda: list(jnp.sort(jax.vmap(from_other)(rows), axis=0)[:count]),
     )
-    distances = [jnp.sqrt(jax.lax.bitcast_convert_type(bits, f.dtype)) for bits in nearest]
+    distances = [
+        jnp.sqrt(jax.lax.bitcast_convert_type(bits[: len(f)], f.dtype)) for bits in nearest
+    ]
     total = sum(jnp.where(distance < jnp.inf, distance, 0) for distance in distances)
     found = sum((distance < jnp.inf).astype(f.dtype) for distance in distances)
     return jnp.where(found > 0, total / jnp.maximum(found, 1), jnp.inf)
+
+
+def in_whole_vectors(arrays: Tree) -> Tree:
+    """Columns padded to a multiple of 16 and stored, for a loop that reads them at every turn."""
+    padded: Tree = jax.tree.map(lambda column: jnp.pad(column, (0, -len(column) % 16)), arrays)
+    return unfused(padded)
