@@ -158,7 +158,7 @@ class Auto(Algorithm):
 
     def _choose_parents(self, search: Search, draws: Draws, occupied: Array) -> Array:
         """Most are the best members towards random targets, which favours the ends of the front
-        and the edges of its gaps. The others are drawn from the archive, the isolated most often."""
+        and the edges of its gaps. The rest are any members, the isolated most often."""
         archive, size, objectives = search.archive, self.pop_size, self.problem.n_objectives
         targets = (1 + objectives * _OVERREACH) * simplex_sample(draws, size, objectives)
         eligible = jnp.minimum(jnp.maximum(archive.front_size, _FEWEST_PARENTS), occupied)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.frame import Frame
 from jaxmoea.population import Population, take
@@ -16,7 +17,7 @@ _PENALTY_PACE = 50.0
 
 
 class Scouts(NamedTuple):
-    """Scout i minimises max(u - target) + 1.2 sum(u) + penalty * violation, for scaled objectives u.
+    """Each minimises max(u - target) + 1.2 sum(u) + penalty * violation, for scaled objectives u.
 
     The sum rewards progress in every objective. The penalty rises while the scout is infeasible
     and falls while it is feasible, so the scout works along the boundary from both sides.
@@ -41,7 +42,7 @@ class Scouts(NamedTuple):
     def climb(self, probes: Population, scout: Int[Array, " rows"], frame: Frame) -> Self:
         """Move each scout to its best probe, unless that is worse. Ties let it cross a plateau."""
         everyone, rows = (jnp.arange(len(p), dtype=jnp.int32) for p in (self.points, probes))
-        cost = jnp.where(probes.mask, self.cost(probes, scout, frame), jnp.inf)
+        cost = unfused(jnp.where(probes.mask, self.cost(probes, scout, frame), jnp.inf))
         least = self.cost(self.points, everyone, frame).at[scout].min(cost)
         wins = probes.mask & (cost == take(least, scout))
         winner = jnp.full_like(everyone, -1).at[scout].max(jnp.where(wins, rows, -1))

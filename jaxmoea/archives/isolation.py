@@ -104,10 +104,10 @@ class IsolationArchive(NamedTuple):
 def isolation(f: Columns, mask: Bool[Array, " rows"]) -> Float[Array, " rows"]:
     """The squared distance from each row to the nearest one that has precedence over it.
 
-    Of two rows the earlier has precedence, unless the later is better by far: so a crowded pair
-    loses only one row, and a slightly dominated-looking front keeps moving down. A dominated row
-    gets minus the squared distance to the farthest row that dominates it; a repeated or masked
-    row gets minus infinity.
+    Of two rows the earlier has precedence, so a crowded pair loses only one; but the later has it
+    if its squared gains are five times its squared losses, so the front keeps converging where
+    dominance is rare. A dominated row gets minus the squared distance to the farthest row that
+    dominates it. A masked row, or a repeat of a nondominated one, gets minus infinity.
     """
     index = _indices(len(mask))
 
