@@ -113,10 +113,9 @@ def test_rows_are_chosen_as_often_as_by_roulette_and_tournament(repeat):
     assert none_valid.min() == 0 and none_valid.max() < 12
 
 
-@pytest.mark.parametrize("kernel", [two_step._put_back, two_step._merge_halves])
 @pytest.mark.parametrize("count", [1, 13])
-def test_both_kernels_draw_from_a_list(kernel, count):
-    compiled = jax.jit(kernel)
+def test_drawing_from_a_list(count, either_twin):
+    compiled = jax.jit(two_step.draw_from_list)
     for seed in range(20):
         items = list(range(count + seed % 5))
         places = np.random.default_rng(seed).integers(len(items) - np.arange(count), dtype=np.int32)

@@ -50,10 +50,7 @@ def test_strength_and_raw_fitness_with_ties_violations_and_bad_rows():
         assert not found[:, 50:].any()
 
 
-@pytest.mark.parametrize("cpu", [True, False])
-def test_kth_nearest_neighbour(cpu, precision, monkeypatch):
-    if not cpu:
-        monkeypatch.setattr(neighbours, "on_cpu", lambda _, otherwise: otherwise())
+def test_kth_nearest_neighbour(precision, either_twin):
     rng, measure = np.random.default_rng(0), jax.jit(lambda *a: neighbours.kth_nearest_squared(*a))
     f, present = rng.integers(9, size=(131, 2)) * [1, 0.37], np.arange(131) % 20 > 0
     expected = np.sort(cdist(f, f[present], "sqeuclidean"))
@@ -63,12 +60,8 @@ def test_kth_nearest_neighbour(cpu, precision, monkeypatch):
         np.testing.assert_allclose(found, np.where(wanted, expected[:, k], 0), rtol=1e-5)
 
 
-@pytest.mark.parametrize(("objectives", "cpu"), [(2, True), (2, False), (3, True)])
-def test_truncation_breaks_ties_by_the_next_neighbour(
-    objectives, cpu, either_precision, monkeypatch
-):
-    if not cpu:
-        monkeypatch.setattr(nearest_truncation, "on_cpu", lambda _, otherwise: otherwise())
+@pytest.mark.parametrize("objectives", [2, 3])
+def test_truncation_breaks_ties_by_the_next_neighbour(objectives, either_precision, either_twin):
     truncate = jax.jit(lambda f, front: nearest_truncation.truncate_by_neighbours(f, front, 6))
     for seed in range(60):
         rng = np.random.default_rng(seed)

@@ -66,7 +66,8 @@ class GAME(Binary):
 
     @classmethod
     def as_published(cls, problem: Problem, **settings: Any) -> Self:
-        return cls(problem, **{"normalize": False, "seek_feasible": False} | settings)
+        published: dict[str, Any] = {"normalize": False, "seek_feasible": False}
+        return cls(problem, **published | settings)
 
     def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
         return self._first_bits(draws, x0)

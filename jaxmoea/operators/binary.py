@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from jaxmoea import checks
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pytree import Pytree, Rate
 from jaxmoea.variables import Box
@@ -71,7 +72,7 @@ def two_point(
     """
     widths, places = encoding.widths[None], (encoding.length + 1).astype(float)
     ends = jnp.cumsum(widths, axis=1, dtype=jnp.int32)
-    crosses, *cuts = draws.transformed(lambda uniform, _: uniform, (3, len(first), 1))
+    crosses, *cuts = unfused(draws.uniform((3, len(first), 1)))
     one, other = (
         _ones(jnp.clip(ends - (cut * places).astype(jnp.int32), 0, widths)) for cut in cuts
     )

@@ -8,7 +8,7 @@ from jaxmoea.pareto.ordering import running_count
 from jaxmoea.population import put, take
 
 
-def tournament(draws: Draws, pop_size: int, count: int) -> Int[Array, " count"]:
+def tournament(draws: Draws, pop_size: int | Array, count: int) -> Int[Array, " count"]:
     """Winners of binary tournaments in a population that is sorted best first."""
     first = draws.integers(pop_size, count)
     (second,) = distinct_others(draws, first, pop_size, 1)
@@ -16,7 +16,7 @@ def tournament(draws: Draws, pop_size: int, count: int) -> Int[Array, " count"]:
 
 
 def distinct_others(
-    draws: Draws, own: Int[Array, " rows"], pop_size: int, count: int
+    draws: Draws, own: Int[Array, " rows"], pop_size: int | Array, count: int
 ) -> list[Int[Array, " rows"]]:
     """`count` uniform indices for each row, different from each other and from `own`."""
     chosen, ascending = [], [own]

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers, squared, squared_distances
 from jaxmoea.pareto.ordering import orders
 from jaxmoea.pareto.pairs import on_cpu, read
@@ -102,18 +103,19 @@ def _truncate_chain(f: Array, front: Array, size: int) -> Array:
     neighbours come in order from merging those on its left and on its right."""
     rows, index = orders([f[:, 0], -f[:, 1]], front)[0], jnp.arange(len(f), dtype=jnp.int32)
 
-    def remove_one(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def remove_one(carry: tuple[Array, Columns, Array]) -> tuple[Array, Columns, Array]:
         rows, points, count = carry
         worst = _most_crowded_link(rows, points, count)
-        close_up = lambda a: jnp.where(index < worst, a, jnp.roll(a, -1))  # noqa: E731
-        return close_up(rows), jax.tree.map(close_up, points), count - 1
+        rows, *moved = (jnp.where(index < worst, a, jnp.roll(a, -1)) for a in (rows, *points))
+        return rows, moved, count - 1
 
-    start = rows, tuple(take(column, rows) for column in f.T), front.sum(dtype=jnp.int32)
+    points: Columns = [take(column, rows) for column in columns(f)]
+    start = rows, points, front.sum(dtype=jnp.int32)
     rows = jax.lax.while_loop(lambda carry: carry[2] > size, remove_one, start)[0]
     return jnp.zeros_like(front).at[rows[:size]].set(True)
 
 
-def _most_crowded_link(rows: Array, points: Any, count: Array) -> Array:
+def _most_crowded_link(rows: Array, points: Columns, count: Array) -> Array:
     """The place of the most crowded among the first `count` points of a chain."""
     index = jnp.arange(len(rows), dtype=jnp.int32)
     gaps = jnp.where(index < count - 1, squared(points, [jnp.roll(p, -1) for p in points]), jnp.inf)
