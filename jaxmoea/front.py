@@ -32,7 +32,7 @@ class Front:
     @classmethod
     def from_padded(cls, padded: PaddedFront, maximize: tuple[bool, ...]) -> Self:
         """The occupied rows of one seed's `algorithm.front(state)`."""
-        x, f, g, mask = jax.device_get(padded)
+        x, f, g, mask = jax.tree.map(np.asarray, padded)
         rows = np.flatnonzero(mask)
         return cls(x, f, g, maximize)[rows[np.lexsort(f[rows].T[::-1])]]
 

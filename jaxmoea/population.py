@@ -102,3 +102,8 @@ def put(array: Array, rows: Any, values: Any) -> Array:
         .at[rows]
         .set(values, mode="promise_in_bounds", wrap_negative_indices=False, unique_indices=True)
     )
+
+
+def add_at(array: Array, rows: Any, values: Any) -> Array:
+    """`array.at[rows].add(values)` for indices known to lie in [0, len)."""
+    return array.at[rows].add(values, mode="promise_in_bounds", wrap_negative_indices=False)

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self, TypeAlias, TypeVar, dataclass_transform
 
 import jax
@@ -54,7 +54,9 @@ class Pytree:
 
     def __init_subclass__(cls, *, init: bool = True, kw_only: bool = False) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False, init=init, kw_only=kw_only)(cls)
-        jax.tree_util.register_pytree_with_keys(cls, _flatten, partial(_unflatten, cls))
+        jax.tree_util.register_pytree_with_keys(
+            cls, _flatten_with_keys, partial(_unflatten, cls), _flatten
+        )
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -88,15 +90,23 @@ def select(condition: Bool[Array, ""], if_true: Tree, if_false: Tree) -> Tree:
     return chosen
 
 
-def _flatten(tree: Pytree) -> tuple[list[tuple[Any, Any]], Any]:
-    leaves, statics = [], []
-    for field in fields(tree):
-        value = getattr(tree, field.name)
-        if field.metadata.get("static") or ("range" in field.metadata and callable(value)):
-            statics.append((field.name, value))
-        else:
-            leaves.append((jax.tree_util.GetAttrKey(field.name), value))
-    return leaves, (tuple(key.name for key, _ in leaves), tuple(statics))
+@cache
+def _kinds(cls: type[Pytree]) -> list[tuple[str, bool, bool]]:
+    return [(f.name, "static" in f.metadata, "range" in f.metadata) for f in fields(cls)]
+
+
+def _flatten(tree: Pytree) -> tuple[list[Any], Any]:
+    leaves: dict[str, Any] = {}
+    statics: dict[str, Any] = {}
+    for name, is_static, is_rate in _kinds(type(tree)):
+        value = getattr(tree, name)
+        (statics if is_static or (is_rate and callable(value)) else leaves)[name] = value
+    return list(leaves.values()), (tuple(leaves), tuple(statics.items()))
+
+
+def _flatten_with_keys(tree: Pytree) -> tuple[list[tuple[Any, Any]], Any]:
+    leaves, structure = _flatten(tree)
+    return list(zip(map(jax.tree_util.GetAttrKey, structure[0]), leaves, strict=True)), structure
 
 
 def _unflatten(cls: type[Pytree], structure: Any, leaves: Any) -> Pytree:

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pytree import Rate
 from jaxmoea.variables import Box
@@ -29,7 +30,7 @@ def simulated_binary(
     share = draws.transformed(share_of_difference, first.shape)
     step = jnp.where(draws.chance(rate, (len(first), 1)), share * (second - first), 0)
     children = jnp.where(jnp.arange(2)[:, None, None] == 0, first + step, second - step)
-    return box.clip(children.reshape(-1, first.shape[1]))
+    return unfused(box.clip(children)).reshape(-1, first.shape[1])
 
 
 def differential(

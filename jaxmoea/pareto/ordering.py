@@ -1,7 +1,7 @@
 """Sorting. XLA's own is a comparison sort through a function pointer: slow on a CPU."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,13 @@ from jaxtyping import Array, Bool, Int, Real
 
 from jaxmoea.fusion import unfused
 from jaxmoea.pareto import pairs
-from jaxmoea.population import put, take
+from jaxmoea.population import add_at, put, take
+
+Keys = tuple[Array, ...]
+"""One array of sortable integers, or two to be compared lexicographically."""
 
 _MOST_ROWS_TO_COUNT = 512
+_GROUP = 25
 
 
 def order(*keys: Real[Array, " rows"]) -> Int[Array, " rows"]:
@@ -20,6 +24,11 @@ def order(*keys: Real[Array, " rows"]) -> Int[Array, " rows"]:
     >>> order(jnp.array([1, 0, 1]), jnp.array([0.5, 0.7, 0.2])).tolist()
     [1, 2, 0]
     """
+    if len(keys) == 2 and len(keys[0]) <= _MOST_ROWS_TO_COUNT:
+        first, second = map(sortable, keys)
+        first, second = unfused((jnp.maximum(first, jnp.iinfo(first.dtype).min + 1), second))
+        rows: Array = _stable_sort((first, second), jnp.arange(len(first), dtype=jnp.int32))
+        return rows
     return orders(keys)[0]
 
 
@@ -33,11 +42,11 @@ def orders(
     integers = [sortable(key, mask) for key in keys]
     rows = jnp.arange(len(keys[0]), dtype=jnp.int32)
     if len(keys) == 1:
-        return [_stable_sort(unfused(integers[0]), rows)]
+        return [_stable_sort((unfused(integers[0]),), rows)]
     # A loop, so that one sort is compiled however many keys there are.
     stacked = jnp.stack([key.astype(jnp.result_type(*integers)) for key in integers])
     found = jax.lax.scan(
-        lambda rows, key: (_stable_sort(key, rows),) * 2, rows, stacked, reverse=True
+        lambda rows, key: (_stable_sort((key,), rows),) * 2, rows, stacked, reverse=True
     )
     return list(found[1])
 
@@ -46,10 +55,10 @@ def orders(
 def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> Int[Array, " rows"]:
     """`rows`, stably sorted by `labels[rows]`. Cheaper than `order` for labels in [0, bins)."""
     if len(rows) < pairs.FEW_ROWS:
-        return _parallel_sort(labels, rows)
+        return _parallel_sort((labels,), rows)
     grouped: Array = pairs.on_cpu(
         lambda: _counting_sort(unfused(labels), rows, bins),
-        otherwise=lambda: _parallel_sort(labels, rows),
+        otherwise=lambda: _parallel_sort((labels,), rows),
     )
     return grouped
 
@@ -68,7 +77,7 @@ def count_below(values: Real[Array, " rows"]) -> Int[Array, " rows"]:
     """For each value, how many are strictly smaller: its place in order, shared among ties."""
     keys = unfused(sortable(values))
     if len(keys) <= _MOST_ROWS_TO_COUNT:
-        return _count_below(keys)
+        return _count_below((keys,))
     rows = order(keys)
     ascending, places = take(keys, rows), jnp.arange(len(keys), dtype=jnp.int32)
     first_of_ties = jax.lax.cummax(jnp.where(ascending != jnp.roll(ascending, 1), places, 0))
@@ -91,12 +100,19 @@ def sortable(values: Real[Array, "*shape"], mask: Bool[Array, "*shape"] | None =
     return keys if mask is None else jnp.where(mask, keys, jnp.iinfo(keys.dtype).max)
 
 
-def _count_below(keys: Int[Array, " rows"]) -> Int[Array, " rows"]:
-    return pairs.reduce_rows("sum", lambda key: (key < keys).astype(jnp.int32), keys)
+def _count_below(keys: Keys) -> Int[Array, " rows"]:
+    def is_below(row: Keys) -> Array:
+        below = row[-1] < keys[-1]
+        if len(keys) == 2:  # As in a subtraction, the second key's borrow decides a tie.
+            below = row[0] - below.astype(row[0].dtype) < keys[0]
+        return below.astype(jnp.int32)
+
+    groups = [pairs.in_groups(key, _GROUP, jnp.iinfo(key.dtype).max) for key in keys]
+    return reduce(jnp.add, unfused(pairs.sum_in_groups(is_below, unfused(groups))))
 
 
 @jax.jit
-def _stable_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+def _stable_sort(keys: Keys, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
     if len(rows) < pairs.FEW_ROWS:
         return _parallel_sort(keys, rows)
     ordered: Array = pairs.on_cpu(
@@ -105,16 +121,17 @@ def _stable_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Ar
     return ordered
 
 
-def _parallel_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
-    return jax.lax.sort_key_val(take(keys, rows), rows)[1]
+def _parallel_sort(keys: Keys, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+    return jax.lax.sort((*(take(key, rows) for key in keys), rows), num_keys=len(keys))[-1]
 
 
-def _sequential_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
+def _sequential_sort(keys: Keys, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
     """Few rows are placed by counting the smaller keys; many by a radix sort."""
-    if len(keys) <= _MOST_ROWS_TO_COUNT:
-        return _deal(_count_below(keys), rows, jnp.arange(len(keys), dtype=jnp.int32))
-    width, digit_width = 8 * keys.dtype.itemsize, 8 if len(keys) < 2048 else 11
-    unsigned = jax.lax.bitcast_convert_type(keys ^ jnp.iinfo(keys.dtype).min, f"uint{width}")
+    if len(rows) <= _MOST_ROWS_TO_COUNT:
+        return _deal(_count_below(keys), rows, jnp.arange(len(rows), dtype=jnp.int32))
+    (key,) = keys
+    width, digit_width = 8 * key.dtype.itemsize, 8 if len(rows) < 2048 else 11
+    unsigned = jax.lax.bitcast_convert_type(key ^ jnp.iinfo(key.dtype).min, f"uint{width}")
 
     def sort_by_digit(rows: Array, shift: Array) -> tuple[Array, None]:
         digits = ((unsigned >> shift) & (2**digit_width - 1)).astype(jnp.int32)
@@ -125,11 +142,7 @@ def _sequential_sort(keys: Int[Array, " rows"], rows: Int[Array, " rows"]) -> In
 
 
 def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
-    counts = (
-        jnp.zeros(bins, jnp.int32)
-        .at[labels]
-        .add(1, mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    counts = add_at(jnp.zeros(bins, jnp.int32), labels, 1)
     starts = jax.lax.scan(lambda total, count: (total + count, total), jnp.int32(0), counts)[1]
     return _deal(labels, rows, starts)
 
@@ -137,13 +150,14 @@ def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
 def _deal(labels: Array, rows: Array, starts: Array) -> Array:
     """Hand each of `rows` in turn the next free place of its label."""
 
-    def deal(carry: tuple[Array, ...], label: Array) -> tuple[tuple[Array, ...], Array]:
+    def deal(turn: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         # The write trails the read by one turn, or XLA would copy `free` at every turn.
-        free, last, place = carry
-        free = pairs.write(free, last, place + 1)
+        dealt, free, last, place = carry
+        free, row = pairs.write(free, last, place + 1), pairs.read(rows, turn)
+        label = pairs.read(labels, row).astype(jnp.int32)
         place = pairs.read(free, label)
-        return (free, label, place), place
+        return pairs.write(dealt, place, row), free, label, place
 
-    start = (starts, jnp.int32(0), starts[0] - 1)
-    places = jax.lax.scan(deal, start, take(labels, rows).astype(jnp.int32))[1]
-    return put(rows, places, rows)
+    start = (jnp.zeros_like(rows), starts, jnp.int32(0), starts[0] - 1)
+    dealt: Array = jax.lax.fori_loop(0, len(rows), deal, start)[0]
+    return dealt

@@ -1,5 +1,6 @@
 """The one loop behind every comparison of each row with all others."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,12 +27,11 @@ def reduce_rows(
     compare: Callable[[Any], Shaped[Array, " columns"]],
     rows: Any,
     *,
-    tuned: bool = False,
+    unroll: int | None = None,
 ) -> Shaped[Array, " columns"]:
     """The sum, min, max or any of `compare(row)` over the rows of a pytree of arrays.
 
-    `compare` sets one row against whole columns. No full matrix of pairs is ever held, but
-    for a few rows, unless `tuned`.
+    `compare` sets one row against whole columns. No large matrix of pairs is ever held.
 
     >>> values = jnp.array([3, 1, 2])
     >>> reduce_rows("sum", lambda value: jnp.int32(value < values), values).tolist()
@@ -39,7 +39,7 @@ def reduce_rows(
     """
     combine, reduce = _REDUCTIONS[reduction]
     size = len(jax.tree.leaves(rows)[0])
-    if 0 < size < FEW_ROWS and not tuned:
+    if 0 < size < FEW_ROWS:
         values = jax.vmap(compare)(rows)
         return reduce(values, axis=0).astype(values.dtype)
     compare = jax.jit(compare, inline=True)  # Traced once, however often it is unrolled.
@@ -65,6 +65,26 @@ def reduce_rows(
 
     reduced: Array = on_cpu(row_by_row, otherwise=in_chunks)
     return reduced
+
+
+def sum_in_groups(compare: Callable[[Any], Array], groups: Any) -> Shaped[Array, "groups columns"]:
+    """The sum of `compare(row)` within each group, for arrays of shape (groups, rows).
+
+    Unrolled, it is one vectorised kernel with no loop to drive: twice as fast as `reduce_rows`
+    for a few hundred rows, and slower to compile. Its inputs should be `unfused`.
+    """
+    count, size = jax.tree.leaves(groups)[0].shape
+    if count * size <= 2 * FEW_ROWS:
+        values = jax.vmap(jax.vmap(compare))(groups)
+        return values.sum(axis=1, dtype=values.dtype)
+    each = jax.jit(jax.vmap(compare), inline=True)
+    terms = (each(jax.tree.map(lambda a, i=i: a[:, i], groups)) for i in range(size))
+    return functools.reduce(jnp.add, terms)
+
+
+def in_groups(values: Array, size: int, filler: Any) -> Shaped[Array, "groups size"]:
+    padding = -len(values) % size
+    return jnp.pad(values, (0, padding), constant_values=filler).reshape(-1, size)
 
 
 def on_cpu(sequential: Callable[[], Any], *, otherwise: Callable[[], Any]) -> Any:

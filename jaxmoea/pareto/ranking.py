@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
+from jaxmoea.fusion import unfused
 from jaxmoea.pareto import pairs
 from jaxmoea.pareto.dominance import Columns, columns, ever_better, no_worse
 from jaxmoea.pareto.ordering import count_below, order, sortable
@@ -17,6 +18,7 @@ from jaxmoea.population import Population, put, take
 _MOST_ROWS_TO_PEEL = 1024
 _BLOCK = 512
 _WORD = 32
+_FIRST_FRONTS = 4
 
 
 def rank(f: Any, mask: Any = None) -> Int[Array, " rows"]:
@@ -74,9 +76,13 @@ def constrained_rank(
     """
     size = len(population)
     ranks = rank_rows(population.f, population.feasible, needed, ascending)
-    behind: Array | int = size - 1
+    behind = jnp.full(size, size - 1, jnp.int32)
     if population.g.shape[1]:
-        behind = count_below(sortable(population.violation, population.mask))
+        behind = jax.lax.cond(
+            population.feasible.sum() < (needed or size),
+            lambda: count_below(sortable(population.violation, population.mask)),
+            lambda: behind,
+        )
     return jnp.where(population.mask & ~population.feasible, behind, ranks)
 
 
@@ -116,11 +122,15 @@ def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
                 dominated, high, middle
             )
 
-        front = jax.lax.while_loop(lambda b: b[0] < b[1], bisect, (jnp.int32(0), fronts))[0]
+        # Most rows lie in the first few fronts, which are counted with no branch to mispredict.
+        low = sum((jnp.int32(tails[i] <= value) for i in range(_FIRST_FRONTS)), jnp.int32(0))
+        high = jax.lax.select(low < _FIRST_FRONTS, low, fronts)
+        front = jax.lax.while_loop(lambda b: b[0] < b[1], bisect, (low, high))[0]
         front = jax.lax.select(repeat, last, front)
         return (pairs.write(tails, front, value), jnp.maximum(fronts, front + 1), front), front
 
-    start = (jnp.zeros_like(second), jnp.int32(0), jnp.int32(0))
+    tails = jnp.full(len(rows) + _FIRST_FRONTS, jnp.iinfo(second.dtype).max, second.dtype)
+    start = (tails, jnp.int32(0), jnp.int32(0))
     return put(rows, rows, jax.lax.scan(place, start, (second, repeats))[1])
 
 
@@ -150,18 +160,14 @@ def _peel(
 
 def _dominator_bits(keys: Columns) -> UInt32[Array, "words rows"]:
     """Bit b of word w says whether row 32 w + b dominates the row."""
-    words = [_in_words(key, jnp.iinfo(key.dtype).max) for key in keys]
+    words = [pairs.in_groups(key, _WORD, jnp.iinfo(key.dtype).max) for key in keys]
+    words, keys = unfused((words, keys))
 
-    def word(rivals: Columns) -> Array:
-        def bit(rival: tuple[Columns, Array]) -> Array:
-            values, weight = rival
-            return jnp.where(no_worse(values, keys) & ever_better(values, keys), weight, 0)
+    def bit(rival: tuple[Columns, Array]) -> Array:
+        values, weight = rival
+        return jnp.where(no_worse(values, keys) & ever_better(values, keys), weight, 0)
 
-        tuned = len(keys[0]) >= pairs.FEW_ROWS
-        return pairs.reduce_rows("sum", bit, (rivals, _bit_weights()), tuned=tuned)
-
-    bits: Array = jax.lax.map(word, words)
-    return bits
+    return pairs.sum_in_groups(bit, (words, jnp.broadcast_to(_bit_weights(), words[0].shape)))
 
 
 def _peel_in_blocks(
@@ -199,11 +205,9 @@ def _peel_in_blocks(
 
 
 def _pack(flags: Bool[Array, " rows"]) -> UInt32[Array, " words"]:
-    return jnp.where(_in_words(flags, False), _bit_weights()[None], 0).sum(axis=1, dtype=jnp.uint32)
-
-
-def _in_words(values: Array, filler: Any) -> Array:
-    return jnp.pad(values, (0, -len(values) % _WORD), constant_values=filler).reshape(-1, _WORD)
+    return jnp.where(pairs.in_groups(flags, _WORD, False), _bit_weights()[None], 0).sum(
+        axis=1, dtype=jnp.uint32
+    )
 
 
 def _bit_weights() -> UInt32[Array, " 32"]:

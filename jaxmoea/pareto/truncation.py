@@ -5,7 +5,7 @@ from jaxtyping import Array, Int, Real
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import columns
-from jaxmoea.pareto.ordering import group, order, orders
+from jaxmoea.pareto.ordering import order, orders, sortable
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.population import Population
 
@@ -14,8 +14,7 @@ def best_by_rank(
     ranks: Int[Array, " rows"], ties: Real[Array, " rows"], size: int
 ) -> Int[Array, " size"]:
     """The `size` best rows, best first: by rank in [0, len], then by the smallest of `ties`."""
-    rows: Array = group(ranks, order(ties), len(ranks) + 1)
-    return rows[:size]
+    return order(ranks, ties)[:size]
 
 
 def best_by_rank_at_random(
@@ -28,7 +27,9 @@ def best_by_rank_at_random(
 
 def truncate_by_crowding(population: Population, size: int) -> Population:
     """The `size` best rows, best first: by constrained rank, then by crowding distance."""
-    ascending = orders(columns(population.f), population.feasible)
+    keys = [sortable(column, population.feasible) for column in columns(population.f)]
+    # Along a front of two objectives one falls as the other rises, so one sort serves both.
+    ascending = [rows := order(*keys), rows[::-1]] if len(keys) == 2 else orders(keys)
     ranks = constrained_rank(population, size, ascending[0])
     room = crowding_distance(population.f, ranks, ascending)
     return population[best_by_rank(ranks, -room, size)]

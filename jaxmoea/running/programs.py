@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from jaxmoea.running.solve import advance_until
 Keys = UInt32[np.ndarray, "block 2"]
 
 _COPIES_OF_A_STATE = 3
+_bytes_by_program: WeakKeyDictionary[Any, float] = WeakKeyDictionary()
 
 
 class Report(NamedTuple):
@@ -60,7 +62,7 @@ class Programs:
         return advanced
 
     def report(self, state: State) -> Report:
-        report: Report = jax.device_get(self._report(self.algorithm, state))
+        report: Report = jax.tree.map(np.asarray, self._report(self.algorithm, state))
         return report
 
     def _compile(self, seeds: int, block_size: int | None) -> None:
@@ -92,7 +94,9 @@ class Programs:
         ]
         compiled = machine.in_threads(lambda program: program.compile(), lowered, machine.cores())
         self._advance, self._begin, self._report = compiled
-        return max(map(_bytes_needed, compiled))
+        if traced.jaxpr not in _bytes_by_program:  # Asking takes as long as a few seeds.
+            _bytes_by_program[traced.jaxpr] = max(map(_bytes_needed, compiled))
+        return _bytes_by_program[traced.jaxpr]
 
 
 class HostPrograms(Programs):

@@ -1,0 +1,277 @@
+"""The speed benchmark: jaxmoea and its peers in turn, as ratios, with the quality each reached.
+
+    pip install ".[benchmark]"
+    python experiments/speed.py [PART ...] [--device gpu] [--baselines DIR]
+
+Each part runs in a new process, pinned to one core unless it says otherwise. A figure is the
+median over the rounds, and a ratio is the median of each round's ratio.
+"""
+
+import argparse
+import contextlib
+import importlib
+import io
+import json
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+
+SEEDS, EVALUATIONS, POP_SIZE = 30, 25_000, 100
+
+
+def in_turn(*jobs, rounds=None):
+    """Seconds of each job in each round, after one call to warm it; and what each returned."""
+    outputs = [job() for job in jobs]
+    seconds = [[timed(job) for job in jobs] for _ in range(rounds or OPTIONS.rounds)]
+    return np.array(seconds).T, outputs
+
+
+def timed(job):
+    began = time.perf_counter()
+    job()
+    return time.perf_counter() - began
+
+
+def ours(algorithm, evaluations=EVALUATIONS, seeds=SEEDS, **options):
+    return partial(jm.run, algorithm, evaluations=evaluations, seeds=seeds, **options)
+
+
+def igd(problem, fronts):
+    if isinstance(fronts, jm.Result):
+        fronts = [fronts.front(i).f for i in range(len(fronts))]
+    score = partial(jm.indicators.score, "igd", reference=problem.pareto_front(), normalize=True)
+    return np.mean([score(np.asarray(f), maximize=problem.maximize) for f in fronts])
+
+
+def duel(label, algorithm, peer_name, peer, peer_seeds=SEEDS):
+    """`algorithm` on 30 seeds against `peer(seed)`, in seconds a seed."""
+    (own, other), outputs = in_turn(ours(algorithm), lambda: [peer(s) for s in range(peer_seeds)])
+    own, other = own / SEEDS, other / peer_seeds
+    print(
+        f"{label}: {np.median(other / own):.1f} x {peer_name} "
+        f"({1e3 * np.median(own):.1f} against {1e3 * np.median(other):.1f} ms a seed; IGD "
+        + " against ".join(f"{igd(algorithm.problem, fronts):.5f}" for fronts in outputs)
+        + ")"
+    )
+
+
+def peer(algorithm, problem, library="genoxide", pop_size=POP_SIZE, evaluations=EVALUATIONS):
+    from peers import PEERS
+
+    return partial(PEERS[algorithm][library], problem, pop_size, evaluations)
+
+
+def standard():
+    """NSGA-II on ZDT1 with 30 variables: population 100, 25,000 evaluations, 30 seeds."""
+    duel("standard job", jm.NSGA2(jm.problems.get("zdt1")), "genoxide", peer("nsga2", "zdt1"))
+
+
+def problems():
+    """NSGA-II on DTLZ2, and on OSY as a user would write it against genoxide's native one."""
+    import genoxide as gx
+
+    def objectives(x):
+        distance = 25 * (x[0] - 2) ** 2 + (x[1] - 2) ** 2 + (x[2] - 1) ** 2 + (x[3] - 4) ** 2
+        return -distance - (x[4] - 1) ** 2, (x**2).sum()
+
+    def constraints(x):
+        a, b, c, d, e, f = x
+        linear = 2 - a - b, a + b - 6, b - a - 2, a - 3 * b - 2
+        return *linear, (c - 3) ** 2 + d - 4, 4 - (e - 3) ** 2 - f
+
+    def native(seed, osy=gx.problems.Osy()):  # noqa: B008
+        solver = gx.Nsga2(
+            osy.genome,
+            objectives=osy.objectives,
+            population_size=POP_SIZE,
+            crossover=gx.SimulatedBinaryCrossover(20),
+            mutation=gx.PolynomialMutation(20, rate=1 / 6),
+            eliminate_duplicates=False,
+            seed=seed,
+        )
+        return solver.run(osy, evaluations=EVALUATIONS).front_objectives
+
+    bounds, front = ([0, 0, 1, 0, 1, 0], [10, 10, 5, 6, 5, 10]), jm.problems.get("osy").pareto_front
+    osy = jm.Problem(objectives, *bounds, constraints=constraints, pareto_front=front)
+    duel("a user's constrained problem", jm.NSGA2(osy), "genoxide", native)
+    duel("DTLZ2", jm.NSGA2(jm.problems.get("dtlz2")), "genoxide", peer("nsga2", "dtlz2"))
+
+
+def algorithms():
+    """The standard job by other algorithms, each against the fastest library that has it."""
+    from peers import PEERS
+
+    zdt1 = jm.problems.get("zdt1")
+    for name in "spea2", "nsga3", "moead", "smsemoa":
+        short = {lib: peer(name, "zdt1", lib, evaluations=2_500) for lib in PEERS[name]}
+        seconds, _ = in_turn(*(partial(job, 0) for job in short.values()), rounds=1)
+        library = list(short)[seconds.argmin()]
+        algorithm = jm.algorithms.ALGORITHMS[name](zdt1)
+        duel(type(algorithm).__name__, algorithm, library, peer(name, "zdt1", library), 6)
+    duel("Auto", jm.Auto(zdt1), "genoxide's NSGA-II", peer("nsga2", "zdt1"))
+
+
+def papers():
+    """The four papers' algorithms against plain NumPy versions, if --baselines gives a folder."""
+    if not OPTIONS.baselines:
+        return print("skipped: no --baselines")
+    sys.path.insert(0, OPTIONS.baselines)
+    for name, (baseline, names) in importlib.import_module("measure").SUITES.items():
+        if OPTIONS.only and name not in OPTIONS.only:
+            continue
+        ratios = []
+        for problem in names:
+            budget = 60_020 if name == "moes" else jm.problems.budget(problem)
+            job = ours(jm.algorithms.ALGORITHMS[name](jm.problems.get(problem)), budget, 3)
+            job()
+            before, other, after = timed(job), timed(partial(baseline, problem, 0)), timed(job)
+            ratios.append(other / ((before + after) / 6))
+            jax.clear_caches()
+        each = ", ".join(f"{p} {ratio:.1f}" for p, ratio in zip(names, ratios, strict=True))
+        print(f"{name}: {np.exp(np.log(ratios).mean()):.1f} x NumPy ({each})")
+    return None
+
+
+def first_call():
+    """The standard job's first call, less a warm one; and what else should cost nothing."""
+    zdt1, genoxide = jm.problems.get("zdt1"), peer("nsga2", "zdt1")
+    jax.devices()
+
+    def whole_job():
+        return [genoxide(seed) for seed in range(SEEDS)]
+
+    before, first, after = timed(whole_job), timed(ours(jm.NSGA2(zdt1))), timed(whole_job)
+    with contextlib.redirect_stderr(io.StringIO()):
+        os.environ["TTY_COMPATIBLE"] = "1"
+        jobs = (ours(jm.NSGA2(zdt1), progress=shown) for shown in (False, True))
+        (plain, barred), _ = in_turn(*jobs, rounds=3 * OPTIONS.rounds)
+    compiling = first - np.median(plain)
+    print(f"compiling: {compiling:.1f} s, {2 * compiling / (before + after):.1f} x genoxide's job")
+    print(f"progress bar: {100 * (np.median(barred / plain) - 1):+.1f}%")
+    print(f"peak memory: {peak_gigabytes():.2f} GB")
+
+
+def cores():
+    """The standard job on all cores, against one core and against genoxide with a process each."""
+    count, rows = len(os.sched_getaffinity(0)), []
+    command = [sys.executable, __file__, "--inside", "serve", "--device", OPTIONS.device]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen([*command, "--pinned"], **pipes) as one,
+        subprocess.Popen(command, **pipes) as every,
+        ProcessPoolExecutor(count, get_context("spawn")) as pool,
+    ):
+
+        def ask(server):
+            print(file=server.stdin, flush=True)
+            return json.loads(server.stdout.readline())
+
+        genoxide = partial(pool.map, peer("nsga2", "zdt1"), range(SEEDS))
+        for _ in range(1 + 3 * OPTIONS.rounds):
+            rows.append((ask(one), ask(every), timed(lambda: list(genoxide()))))
+    single, several, other = np.array(rows[1:]).T
+    print(f"{count} cores: {np.median(single / several):.2f} x one core")
+    print(f"{count} cores: {np.median(other / several):.1f} x genoxide on {count} processes")
+
+
+def serve():
+    for _ in sys.stdin:
+        print(timed(ours(jm.NSGA2(jm.problems.get("zdt1")))), flush=True)
+
+
+def large():
+    """NSGA-II with one seed and large populations, over 20 generations."""
+
+    def job(problem, size):
+        return ours(jm.NSGA2(jm.problems.get(problem), pop_size=size), 21 * size, 1)
+
+    for problem in "zdt1", "dtlz2":
+        genoxide = partial(peer("nsga2", problem, pop_size=10_000, evaluations=210_000), 0)
+        (own, other), _ = in_turn(job(problem, 10_000), genoxide, rounds=3)
+        print(
+            f"10,000 on {problem}: {np.median(other / own):.1f} x genoxide "
+            f"({50 * np.median(own):.0f} against {50 * np.median(other):.0f} ms a generation)"
+        )
+    (small, big), _ = in_turn(job("zdt1", 10_000), job("zdt1", 100_000), rounds=3)
+    print(f"100,000 on zdt1: {np.median(big / small):.1f} x the time of 10,000")
+
+
+def rank():
+    """pareto.rank of 100,000 points with three objectives."""
+    f = jax.random.uniform(jax.random.key(0), (100_000, 3))
+    (seconds,), _ = in_turn(lambda: jm.pareto.rank(f).block_until_ready(), rounds=1)
+    print(f"rank: {seconds[0]:.1f} s, peak memory {peak_gigabytes():.2f} GB")
+
+
+def seeds():
+    """3,000 seeds of the standard job against 30."""
+    algorithm = jm.NSGA2(jm.problems.get("zdt1"))
+    (few,), _ = in_turn(ours(algorithm))
+    memory, many = peak_gigabytes(), timed(ours(algorithm, seeds=3_000))
+    few = np.median([*few, *in_turn(ours(algorithm))[0][0]])
+    print(f"3,000 seeds: {many / 100 / few:.2f} x the time a seed of 30")
+    print(f"3,000 seeds: {1e3 * (peak_gigabytes() - memory):.0f} MB more memory")
+
+
+def omoea_memory():
+    """30 seeds of OMOEA on UF3, on all cores."""
+    jm.run(jm.OMOEA(jm.problems.get("uf3")), evaluations=300_000, seeds=SEEDS)
+    print(f"OMOEA on UF3: peak memory {peak_gigabytes():.2f} GB")
+
+
+def profile():
+    """Where a generation of the standard job goes: each part alone, in a compiled loop."""
+    from generation_profile import parts
+
+    jobs, turns = parts(jm.NSGA2(jm.problems.get("zdt1")))
+    seconds, _ = in_turn(*jobs.values(), rounds=3 * OPTIONS.rounds)
+    for name, own in zip(jobs, seconds, strict=True):
+        share = np.median(own / seconds[0])
+        print(f"{name}: {1e6 * np.median(own) / turns:.1f} µs, {share:.0%} of a generation")
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+PARTS = standard, problems, algorithms, papers, first_call, cores, large, rank, seeds
+PARTS = {part.__name__: part for part in (*PARTS, omoea_memory, profile)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--device", default="cpu", help="a JAX platform: cpu, gpu or tpu")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--baselines", help="a folder whose measure.py has the NumPy versions")
+    parser.add_argument("--only", nargs="+", help="of the papers' algorithms, these alone")
+    parser.add_argument("--inside", help=argparse.SUPPRESS)
+    parser.add_argument("--pinned", action="store_true", help=argparse.SUPPRESS)
+    OPTIONS = parser.parse_args()
+    if unknown := set(OPTIONS.parts) - set(PARTS):
+        parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
+    if OPTIONS.inside:
+        if OPTIONS.pinned:  # Before JAX starts its threads.
+            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        import jax
+
+        import jaxmoea as jm
+
+        warnings.simplefilter("ignore")
+        jax.config.update("jax_enable_compilation_cache", False)
+        jax.config.update("jax_default_device", jax.devices(OPTIONS.device)[0])
+        (PARTS | {"serve": serve})[OPTIONS.inside]()
+    else:
+        print(f"{platform.platform()}, Python {platform.python_version()}, on {OPTIONS.device}")
+        for name in OPTIONS.parts or PARTS:
+            print(f"\n# {PARTS[name].__doc__}", flush=True)
+            pinned = [] if name in ("cores", "omoea_memory") else ["--pinned"]
+            subprocess.run([sys.executable, *sys.argv, "--inside", name, *pinned], check=True)
