@@ -169,7 +169,7 @@ def _union(search: Search) -> Population:
     """The archive's slots and then the population. A row that is in both counts in the latter."""
     population, members = search.population, search.archive.rows
     names = members.extra.name
-    twice = reduce_rows("any", lambda name: name == names, population.extra.name, tuned=True)
+    twice = reduce_rows("any", lambda name: name == names, population.extra.name)
     return members.only(~twice).join(population)
 
 
