@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,11 +17,12 @@ from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import as_integers
 from jaxmoea.pareto.pairs import read, write
 from jaxmoea.pareto.pruning import Mask, Rows, first_least, prune_by_gaps
-from jaxmoea.pareto.scalarising import tchebycheff, unit_vectors
+from jaxmoea.pareto.scalarising import tchebycheff
 
 REFERENCE = 2.0
 """The reference point in every objective: one range beyond the worst of the front."""
 _RAYS = 128
+_CONCENTRATION = 0.7
 
 
 def prune_by_contribution(f: Rows, front: Mask, excess: Int[Array, ""]) -> Mask:
@@ -51,14 +53,17 @@ def by_slabs(f: Columns, row: Int[Array, ""]) -> Float[Array, ""]:
 
 
 def by_rays(f: Columns, row: Int[Array, ""], rays: int = _RAYS) -> Float[Array, ""]:
-    """An estimate of a row's contribution, for any objectives (Shang, Ishibuchi and Ni 2020).
+    """A row's contribution for any objectives, estimated after Shang, Ishibuchi and Ni (2020).
 
-    Rays leave the row in fixed random directions, and end where a rival dominates them or at the
-    reference point. The volume is the unit ball's, over 2^m, times the mean of length^m.
+    Rays leave the row along fixed points λ of the unit simplex, and end after t λ, where a rival
+    dominates them or at the reference point. The volume is the integral of t^m / m over λ. Much of
+    it lies in needles along the axes, so λ is drawn from a Dirichlet density that favours them.
     A row whose last objective is `REFERENCE` is absent.
     """
     m, own = len(f), [read(column, row) for column in f]
-    directions = unit_vectors(np.abs(np.random.RandomState(0).normal(size=(rays, m))))
+    directions = np.random.RandomState(0).dirichlet([_CONCENTRATION] * m, rays)
+    total = math.exp(m * math.lgamma(_CONCENTRATION) - math.lgamma(m * _CONCENTRATION))
+    density = (directions ** (_CONCENTRATION - 1)).prod(axis=1) / total
     slowness = columns(jnp.asarray(1 / directions, f[0].dtype))
 
     def meets(rival: Columns) -> Array:
@@ -71,7 +76,8 @@ def by_rays(f: Columns, row: Int[Array, ""], rays: int = _RAYS) -> Float[Array, 
     lengths = jax.lax.bitcast_convert_type(pairs.reduce_rows("min", meets, ahead), f[0].dtype)
     for value, pace in zip(own, slowness, strict=True):
         lengths = jnp.minimum(lengths, (REFERENCE - value) * pace)
-    volume: Array = (lengths**m).mean() * (math.pi / 4) ** (m / 2) / math.gamma(m / 2 + 1)
+    # The density goes inside the power, where it cannot underflow.
+    volume: Array = ((lengths * (m * density) ** (-1 / m)) ** m).mean()
     return unfused(volume)  # Pruning compares it with an earlier copy of itself.
 
 
@@ -91,7 +97,7 @@ def _prune_lazily(
     bounds = as_integers(jnp.zeros_like(last))
     gone = jnp.iinfo(bounds.dtype).max
 
-    def examine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def examine(carry: Any) -> Any:
         # A turn writes first and reads after, or XLA would copy the arrays at every turn.
         _, bounds, last, row, bound, level, excess = carry
         bounds, last = write(bounds, row, bound), write(last, row, level)
@@ -131,7 +137,7 @@ def _walk_slab(f: Columns, row: Array, level: Array) -> tuple[Array, Array]:
     roof = jax.lax.fori_loop(jnp.int32(0), row, lower, as_integers(reference))
     roof = jax.lax.bitcast_convert_type(roof, x.dtype)
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: Any) -> Any:
         i, roof, area, top = carry
         height, depth = jnp.maximum(read(y, i), base), read(z, i)
         cuts = (height < roof) & (i != row)

@@ -83,7 +83,8 @@ def first_least(keys: Int[Array, " rows"]) -> Int[Array, ""]:
 
         zero, highest = jnp.int32(0), jnp.array(jnp.iinfo(keys.dtype).max, keys.dtype)
         smallest = jax.lax.fori_loop(zero, jnp.int32(len(keys)), lower, highest)
-        return jax.lax.while_loop(lambda i: read(keys, i) != smallest, lambda i: i + 1, zero)
+        row: Array = jax.lax.while_loop(lambda i: read(keys, i) != smallest, lambda i: i + 1, zero)
+        return row
 
     row: Array = pairs.on_cpu(walk, otherwise=lambda: keys.argmin().astype(jnp.int32))
     return row

@@ -19,7 +19,7 @@ _LEAST_COMPONENT = 1e-4
 
 def tchebycheff_weights(directions: Directions) -> Directions:
     """The weights whose Tchebycheff optimum lies along each direction: its reciprocals."""
-    return 1 / np.maximum(directions, _LEAST_COMPONENT)
+    return np.asarray(1 / np.maximum(directions, _LEAST_COMPONENT))
 
 
 def unit_vectors(directions: Directions) -> Directions:

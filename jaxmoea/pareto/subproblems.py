@@ -1,7 +1,8 @@
 """A population with one row for each scalar subproblem, as in MOEA/D."""
 
+import operator
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -112,8 +113,10 @@ def _child_by_child(
     subproblems: Subproblems, children: Points, held: Array, pools: Pools, limit: int
 ) -> Array:
     spare = jnp.int32(len(held))  # Where a turn that found nothing writes.
+    # Long strides are quicker, but with more objectives XLA would not keep the loop native.
+    strides = (4, 1) if len(children.f) <= 2 else (1,)
 
-    def next_win(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def next_win(carry: Any) -> Any:
         # A turn writes the last one's win and then reads, or XLA would copy the arrays.
         child, tried, wins, held, winners, target, bid, bidder = carry
         held, winners = write(held, target, bid), write(winners, target, bidder)
@@ -123,11 +126,19 @@ def _child_by_child(
         def cost(subproblem: Array) -> Array:
             return subproblems.cost(point, _row(subproblems.weights, subproblem))
 
-        def loses(place: Array) -> Array:
+        def loses(place: Array) -> Any:
             subproblem = _row(pools.table, place)
-            return (place < stop) & (cost(subproblem) > _row(held, subproblem))
+            return cost(subproblem) > _row(held, subproblem)
 
-        place = jax.lax.while_loop(loses, lambda place: place + 1, start + tried)
+        def skip_losses(place: Array, stride: int) -> Array:
+            def all_lose(place: Array) -> Array:
+                return reduce(
+                    operator.and_, (loses(place + i) for i in range(stride)), place < stop
+                )
+
+            return jax.lax.while_loop(all_lose, lambda place: place + stride, place)
+
+        place = reduce(skip_losses, strides, start + tried)
         target = read(pools.table, place)
         win = jnp.where(place < stop, target, spare), cost(target), child
         again = (place < stop) & (wins + 1 < limit)
@@ -157,5 +168,6 @@ def _until_settled(
         wins = better & (better.cumsum(axis=1) <= limit)
         return wins, (wins != carry[0]).any()
 
-    wins = jax.lax.while_loop(lambda c: c[1], choose, (jnp.zeros(bids.shape, bool), True))[0]
+    start = jnp.zeros(bids.shape, bool), jnp.array(True)
+    wins = jax.lax.while_loop(lambda c: c[1], choose, start)[0]
     return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, bidders, -1))
