@@ -39,7 +39,7 @@ def sparsity(
         return jnp.where(there & (name != own_names), as_integers(squared(point, points)), far)
 
     rows = columns(others), present, names[1]
-    unroll = 8 if count <= 3 and len(others) > 2 * FEW_ROWS else 1
+    unroll = 1 if count > 3 or len(others) < FEW_ROWS else 16 if len(others) >= 256 else 4
     nearest = on_cpu(
         lambda: jax.lax.scan(insert, [far] * count, rows, unroll=unroll)[0],
         otherwise=lambda: list(jnp.sort(jax.vmap(from_other)(rows), axis=0)[:count]),
