@@ -88,8 +88,8 @@ class MOES(Algorithm):
 
     @classmethod
     def as_published(cls, problem: Problem, **settings: Any) -> Self:
-        paper = {"rotations": True, "mating": "union", "fill": "random", "normalize": False}
-        return cls(problem, **paper | settings)
+        paper: dict[str, Any] = {"rotations": True, "mating": "union", "fill": "random"}
+        return cls(problem, **paper | {"normalize": False} | settings)
 
     @property
     def generation_size(self) -> int:

@@ -75,4 +75,5 @@ def _dominated(pool: Population, settled: int) -> Bool[Array, " rows"]:
     best, old, new = least_violating(pool), slice(settled), slice(settled, None)
     by_newcomer = beaten(pool.f[new], best[new], pool.f)
     by_member = jnp.pad(beaten(pool.f[old], best[old], pool.f[new]), (settled, 0))
-    return pool.mask & (pool.extra.dominated | ~best | by_newcomer | by_member)
+    known: Array = pool.extra.dominated
+    return pool.mask & (known | ~best | by_newcomer | by_member)

@@ -107,13 +107,14 @@ def _closest_pair(
     """Raise the lowest floor to its true value, until one needs no raising."""
 
     def check_lowest(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        floors, a, _, floor, nearest = carry
+        floors, a, _, _, nearest = carry
         floors = write(floors, a, nearest)
         floor, a = _least(floors)
         nearest, b = _least(jnp.where(alive, read(distances, a), jnp.inf))
         return floors, a, b, floor, nearest
 
-    start = floors, jnp.int32(0), jnp.int32(0), jnp.full_like(floors[0], -1), floors[0]
+    zero = jnp.int32(0)
+    start: tuple[Array, ...] = floors, zero, zero, jnp.full_like(floors[0], -1), floors[0]
     floors, a, b, _, _ = jax.lax.while_loop(lambda carry: carry[3] < carry[4], check_lowest, start)
     return floors, a, b
 
