@@ -88,8 +88,9 @@ class MOES(Algorithm):
 
     @classmethod
     def as_published(cls, problem: Problem, **settings: Any) -> Self:
-        paper: dict[str, Any] = {"rotations": True, "mating": "union", "fill": "random"}
-        return cls(problem, **paper | {"normalize": False} | settings)
+        paper = {"rotations": True, "mating": "union", "fill": "random", "normalize": False}
+        settings = paper | settings
+        return cls(problem, **settings)
 
     @property
     def generation_size(self) -> int:
