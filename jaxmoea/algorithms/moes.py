@@ -88,9 +88,9 @@ class MOES(Algorithm):
 
     @classmethod
     def as_published(cls, problem: Problem, **settings: Any) -> Self:
-        paper = {"rotations": True, "mating": "union", "fill": "random", "normalize": False}
-        settings = paper | settings
-        return cls(problem, **settings)
+        paper: dict[str, Any] = {"rotations": True, "mating": "union", "fill": "random"}
+        paper["normalize"] = False
+        return cls(problem, **paper | settings)
 
     @property
     def generation_size(self) -> int:
