@@ -1,6 +1,6 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
-from jaxmoea import indicators, pareto, problems
+from jaxmoea import indicators, pareto, parts, problems
 from jaxmoea.algorithms import (
     GAME,
     GDE3,
@@ -48,6 +48,7 @@ __all__ = [
     "load",
     "load_state",
     "pareto",
+    "parts",
     "problems",
     "refine",
     "run",

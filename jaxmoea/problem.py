@@ -250,8 +250,10 @@ class Problem(Pytree, init=False):
         if objectives == 0:
             raise ValueError("objectives returned no value; return at least one number.")
         self.__dict__.update(
-            n_objectives=objectives,
-            n_constraints=inequalities + equalities,
+            n_objectives=checks.whole_number("n_objectives", objectives, maximum=100),
+            n_constraints=checks.whole_number(
+                "n_constraints", inequalities + equalities, 0, 10_000
+            ),
             n_equalities=equalities,
             maximize=checks.flags("maximize", maximize, objectives, "objective"),
             tolerance=checks.real_number("tolerance", tolerance),
@@ -271,13 +273,15 @@ class Problem(Pytree, init=False):
             f, g = jax.pure_callback(self._functions, shapes, x, mask, vmap_method="sequential")
             return f, g
 
-        def call(row_and_key: Any) -> tuple[Array, Array, Array]:
-            return self._call(row_and_key[0], row_and_key[1], self.data)
-
         if self.batch_size and self.batch_size < len(x):
-            f, g, h = jax.lax.map(call, (x, keys), batch_size=self.batch_size)
-        else:
-            f, g, h = jax.vmap(call)((x, keys))
+            # Joined, since lax.map cannot put chunks of an empty array together.
+            values = jax.lax.map(
+                lambda row: jnp.concatenate(self._call(row[0], row[1], self.data)),
+                (x, keys),
+                batch_size=self.batch_size,
+            )
+            return values[:, : self.n_objectives], values[:, self.n_objectives :]
+        f, g, h = jax.vmap(lambda row, key: self._call(row, key, self.data))(x, keys)
         return f, jnp.concatenate([g, h], axis=1)
 
     def _call(self, row: Array, key: PRNGKeyArray | None, data: Any) -> tuple[Array, Array, Array]:

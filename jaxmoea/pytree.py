@@ -2,9 +2,9 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
-from typing import Any, Self, TypeAlias, TypeVar, dataclass_transform
+from typing import Any, Self, TypeAlias, TypeVar, cast, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -91,14 +91,14 @@ def select(condition: Bool[Array, ""], if_true: Tree, if_false: Tree) -> Tree:
 
 
 @cache
-def _kinds(cls: type[Pytree]) -> list[tuple[str, bool, bool]]:
+def _kinds(cls: Any) -> list[tuple[str, bool, bool]]:
     return [(f.name, "static" in f.metadata, "range" in f.metadata) for f in fields(cls)]
 
 
 def _flatten(tree: Pytree) -> tuple[list[Any], Any]:
     leaves: dict[str, Any] = {}
     statics: dict[str, Any] = {}
-    for name, is_static, is_rate in _kinds(type(tree)):
+    for name, is_static, is_rate in _kinds(cast(Hashable, type(tree))):
         value = getattr(tree, name)
         (statics if is_static or (is_rate and callable(value)) else leaves)[name] = value
     return list(leaves.values()), (tuple(leaves), tuple(statics.items()))

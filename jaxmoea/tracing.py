@@ -24,6 +24,9 @@ def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
     JAX caches compiled code by the function's identity, so a changed global would go unseen.
     The digest sees it.
     """
+    # By default JAX reads x[2] of two variables as x[1], in silence.
+    checking = jax.config.values["jax_check_static_indices"]
+    jax.config.update("jax_check_static_indices", True)
     try:
         jaxpr, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
     except (TypeError, IndexError) as error:
@@ -33,6 +36,8 @@ def trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, str]:
             f"JAX cannot trace the problem's function ({str(error).splitlines()[0]}). Write it "
             "with jax.numpy and jnp.where, or wrap it as it is with Problem.from_host."
         ) from error
+    finally:
+        jax.config.update("jax_check_static_indices", checking)
     return shapes, digest([re.sub(r" at 0x[0-9a-f]+", "", str(jaxpr)), *_constants(jaxpr)])
 
 

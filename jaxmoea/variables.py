@@ -14,6 +14,7 @@ from jaxmoea import checks
 from jaxmoea.pytree import Pytree, static
 
 _COARSE_STEPS = 10_000
+_MOST_VARIABLES = 2**24
 
 
 class Layout(NamedTuple):
@@ -103,6 +104,7 @@ class Box(Pytree):
 def read_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Layout, dict[str, Box]]:
     """The layout of the variables, and their box in each precision."""
     layout = _layout_of(upper if _is_number(lower) else lower)
+    checks.whole_number("n_variables", max(layout.size, 1), maximum=_MOST_VARIABLES)
     least, greatest = _spread("lower", lower, layout), _spread("upper", upper, layout)
     if layout.size == 0:
         raise ValueError(f"lower={lower!r} holds no variable; give a bound for each variable.")

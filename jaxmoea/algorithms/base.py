@@ -1,5 +1,6 @@
 """What all algorithms share: ask, evaluate, tell; the budget; users' units and signs."""
 
+from dataclasses import KW_ONLY
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -71,6 +72,7 @@ class Algorithm(Pytree):
     """
 
     problem: Problem
+    _: KW_ONLY
     pop_size: int = count(default=100, minimum=2)
 
     def __init_subclass__(cls) -> None:
@@ -82,6 +84,11 @@ class Algorithm(Pytree):
                 f"problem={self.problem!r} is not a Problem; use Problem() or problems.get(name)."
             )
         super().__post_init__()
+        if self.pop_size > (most := (2**30 - 2) // self.problem.n_variables):
+            raise ValueError(
+                f"pop_size={self.pop_size} is too many for {self.problem.n_variables:,} variables; "
+                f"the nearest value that works is {most}."
+            )
 
     # What a subclass writes.
 

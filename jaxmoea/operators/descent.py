@@ -8,6 +8,7 @@ from jaxmoea.variables import Box
 
 _FRANK_WOLFE_TURNS = 30
 _PROJECTIONS = 12
+_OVERSHOOT = 1.001  # So that rounding leaves the point inside the limit.
 
 
 def common_descent(
@@ -44,7 +45,7 @@ def project(
         distances = jnp.where((over > 0) & (lengths > 0), over / lengths, 0)
         worst = distances.argmax()
         move = jnp.nan_to_num(distances[worst] * normals[worst] / lengths[worst] * sides)
-        return jnp.clip(point - move, box.least, box.greatest)
+        return jnp.clip(point - _OVERSHOOT * move, box.least, box.greatest)
 
     start = jnp.clip(target, box.least, box.greatest)
     projected: Array = jax.lax.fori_loop(0, _PROJECTIONS, onto_worst, start)

@@ -1,6 +1,5 @@
 """Pareto dominance, between two points and within a set. Everything is minimised."""
 
-import operator
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -24,11 +23,11 @@ def columns(f: Real[Array, "*rows objectives"]) -> Columns:
 
 
 def no_worse(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
-    return reduce(jnp.logical_and, map(operator.le, a, b))
+    return reduce(lambda p, q: p & q, (i <= j for i, j in zip(a, b, strict=True)))
 
 
 def ever_better(a: Columns, b: Columns) -> Bool[Array, "*rows"]:
-    return reduce(jnp.logical_or, map(operator.lt, a, b))
+    return reduce(lambda p, q: p | q, (i < j for i, j in zip(a, b, strict=True)))
 
 
 def dominates(

@@ -108,7 +108,8 @@ def _count_below(keys: Keys) -> Int[Array, " rows"]:
         return below.astype(jnp.int32)
 
     groups = [pairs.in_groups(key, _GROUP, jnp.iinfo(key.dtype).max) for key in keys]
-    return reduce(jnp.add, unfused(pairs.sum_in_groups(is_below, unfused(groups))))
+    counts: Array = reduce(jnp.add, unfused(pairs.sum_in_groups(is_below, unfused(groups))))
+    return counts
 
 
 @jax.jit

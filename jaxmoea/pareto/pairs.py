@@ -79,7 +79,8 @@ def sum_in_groups(compare: Callable[[Any], Array], groups: Any) -> Shaped[Array,
         return values.sum(axis=1, dtype=values.dtype)
     each = jax.jit(jax.vmap(compare), inline=True)
     terms = (each(jax.tree.map(lambda a, i=i: a[:, i], groups)) for i in range(size))
-    return functools.reduce(jnp.add, terms)
+    total: Array = functools.reduce(jnp.add, terms)
+    return total
 
 
 def in_groups(values: Array, size: int, filler: Any) -> Shaped[Array, "groups size"]:

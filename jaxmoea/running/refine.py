@@ -19,6 +19,7 @@ from jaxmoea.running.fronts import merged
 
 _BEYOND_IDEAL = 0.01  # Where rays start, as a share of the range: no weight is then infinite.
 _SMOOTHING = 0.02
+_AUGMENTATION = 0.1  # Or a point whose worst objective is at its least would stop moving.
 _NUDGE = 1e-6
 
 
@@ -112,7 +113,8 @@ class _Refinery(Pytree):
             stale = (turn == 0) & ~jnp.isclose(here.f, given.f, rtol=1e-4, atol=0).all(axis=1)
             stale |= (turn == 0) & (here.feasible != given.feasible)
             given, best = here.where(stale, given), here.where(stale, best)
-            ideal = best.f.min(axis=0) - _BEYOND_IDEAL * self.span
+            reached = here.where(here.feasible, best).f
+            ideal = jnp.minimum(best.f, reached).min(axis=0) - _BEYOND_IDEAL * self.span
             best = here.where(self.improves(here, best, given, ideal, rays), best)
             caps = jnp.where(given.feasible[:, None], given.f, jnp.inf)
             limits = jnp.concatenate([caps, jnp.zeros_like(g)], axis=1)
@@ -165,7 +167,7 @@ class _Refinery(Pytree):
         slopes = jnp.where(sound & free[None], slopes, 0)
         if self.method == "tchebycheff":
             scaled = (values[:m] - ideal) / self.span / ray
-            weights = jax.nn.softmax(scaled / scaled.max() / _SMOOTHING) / ray
+            weights = (jax.nn.softmax(scaled / scaled.max() / _SMOOTHING) + _AUGMENTATION) / ray
         else:
             weights = common_descent(slopes[:m] / self.span[:, None], x, box)
         weights = weights / weights.sum() / self.span

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint test-all test-newest benchmark
+
+demo: $(VENV)/.installed
+	$(BIN)/jaxmoea run welded_beam --algorithm odemo --seeds 30 --out results/beam --overwrite
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Also the slow repeats: every hard input of every algorithm in both precisions.
+test-all: $(VENV)/.installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 8 -m ""
+
+# A quick subset for the newest jax, as in: make test-newest PYTHON=python3.13 VENV=.venv-newest
+test-newest: $(VENV)/.installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 2 -W error::DeprecationWarning \
+		tests/test_problem.py tests/test_stored.py tests/test_contract.py \
+		-k "not test_contract or (nsga2 and not float64)"
+
+benchmark: $(VENV)/.installed-benchmark
+	$(BIN)/python experiments/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

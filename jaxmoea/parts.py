@@ -1,0 +1,30 @@
+"""The parts from which to build an algorithm of your own; see `Algorithm`."""
+
+from jaxmoea.algorithms.base import Proposal
+from jaxmoea.archives.pareto import Archive
+from jaxmoea.operators.crossover import differential, simulated_binary
+from jaxmoea.operators.draws import Draws
+from jaxmoea.operators.mutation import polynomial_mutation
+from jaxmoea.operators.sampling import uniform_sample
+from jaxmoea.operators.selection import choose_among, distinct_others, tournament
+from jaxmoea.pareto.truncation import truncate_by_crowding
+from jaxmoea.population import Population
+from jaxmoea.pytree import count, option, rate
+
+__all__ = [
+    "Archive",
+    "Draws",
+    "Population",
+    "Proposal",
+    "choose_among",
+    "count",
+    "differential",
+    "distinct_others",
+    "option",
+    "polynomial_mutation",
+    "rate",
+    "simulated_binary",
+    "tournament",
+    "truncate_by_crowding",
+    "uniform_sample",
+]

@@ -1,0 +1,72 @@
+"""Seeds over several devices and several processes. Each needs a fresh interpreter."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+
+import pytest
+from contract import arrays, assert_same_bits
+
+import jaxmoea as jm
+
+SCRIPT = """
+import sys, jax
+from pathlib import Path
+out, devices, *cluster = sys.argv[1:]
+jax.config.update("jax_num_cpu_devices", int(devices))
+if cluster:
+    address, own = cluster
+    jax.distributed.initialize(address, 2, int(own), coordinator_bind_address=address)
+import jaxmoea as jm
+from jaxmoea.running.programs import Programs
+algorithm = jm.NSGA2(jm.problems.get("tnk"), pop_size=12)
+options = dict(evaluations=600, seeds=7, record=jm.Record(300, indicators=["igd"]))
+if not cluster:
+    jm.run(algorithm, **options, checkpoint=out + ".d", callback=lambda r: r.evaluations[0] > 200)
+    Path(out + ".hlo").write_text(Programs(algorithm, 600, None, 7, None)._advance.as_text())
+jm.run(algorithm, **options, checkpoint=None if cluster else out + ".d").save(out)
+"""
+
+
+def start(*arguments):
+    direct = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    return subprocess.Popen([sys.executable, "-c", SCRIPT, *map(str, arguments)], env=direct)
+
+
+def finish(*processes):
+    try:
+        assert [process.wait(300) for process in processes] == [0] * len(processes)
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def contents(path):
+    result = jm.load(path)
+    return [arrays(result.front(i)) for i in range(7)], result.evaluations, result.history["igd"]
+
+
+@pytest.fixture(scope="module")
+def on_one_device(tmp_path_factory):
+    path = tmp_path_factory.mktemp("one") / "result"
+    finish(start(path, 1))
+    return contents(path)
+
+
+def test_seven_seeds_on_four_devices_agree_with_one_and_never_communicate(tmp_path, on_one_device):
+    finish(start(tmp_path / "result", 4))
+    assert_same_bits(contents(tmp_path / "result"), on_one_device)
+    program = (tmp_path / "result.hlo").read_text()
+    assert "num_partitions=4" in program
+    assert not re.search(r"all-reduce|all-gather|all-to-all|collective-|reduce-scatter", program)
+
+
+def test_seven_seeds_on_two_processes_agree_with_one(tmp_path, on_one_device):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    finish(*(start(tmp_path / str(own), 1, address, own) for own in range(2)))
+    for own in range(2):
+        assert_same_bits(contents(tmp_path / str(own)), on_one_device)
