@@ -28,7 +28,7 @@ DISGUISES = ["auto permuted", "auto rescaled"]
 
 
 def families():
-    """The study's problems, by label, in groups of one shape."""
+    """The study's problems, by label, in groups of one shape; the largest first."""
     groups = defaultdict(dict)
     for entry in STUDY["problems"]:
         if isinstance(entry, str):
@@ -38,7 +38,7 @@ def families():
             named = {f"{name}/{m}": jm.problems.get(name, n_objectives=m) for m in counts}
         for label, problem in named.items():
             groups[problem.n_variables, problem.n_objectives][label] = problem
-    return list(groups.values())
+    return sorted(groups.values(), key=len, reverse=True)
 
 
 def signs(problem):
@@ -85,19 +85,17 @@ def scores_of(label, function, number, problem, budget):
     return scores
 
 
-def complete(label, folder):
+def complete(label, family, folder):
     path = folder / f"{label}.json"
     scores = json.loads(path.read_text()) if path.exists() else {}
-    for family in families():
-        function = any_of(list(family.values()))
-        for number, (name, problem) in enumerate(family.items()):
-            budget = jm.problems.budget(name.partition("/")[0])
-            # The disguises run beside the original, whose program they share.
-            for variant in [label, *DISGUISES * (label == "auto")]:
-                if name not in scores.setdefault(variant, {}):
-                    scores[variant][name] = scores_of(variant, function, number, problem, budget)
-                    path.write_text(json.dumps(scores))
-        jax.clear_caches()
+    function = any_of(list(family.values()))
+    for number, (name, problem) in enumerate(family.items()):
+        budget = jm.problems.budget(name.partition("/")[0])
+        # The disguises run beside the original, whose program they share.
+        for variant in [label, *DISGUISES * (label == "auto")]:
+            if name not in scores.setdefault(variant, {}):
+                scores[variant][name] = scores_of(variant, function, number, problem, budget)
+                path.write_text(json.dumps(scores))
     return scores
 
 
@@ -133,7 +131,9 @@ if __name__ == "__main__":
     folder, named = Path(sys.argv[1]), sys.argv[2:]
     folder.mkdir(parents=True, exist_ok=True)
     scores = {}
-    for label in named or STUDY["algorithms"]:
-        scores |= complete(label, folder)
+    for family in families():
+        for label in named or STUDY["algorithms"]:
+            scores |= complete(label, family, folder)
+        jax.clear_caches()
     if not named:
         report(scores)

@@ -25,7 +25,8 @@ def thin(f: Float[np.ndarray, "rows objectives"], size: int) -> Int[np.ndarray, 
 def _pack(points: Columns, ends: list[int], size: int) -> list[int]:
     """At most `size` rows, taken in one sweep at the closest spacing that allows.
 
-    Its gaps are equal, where filling the widest in turn leaves some twice as wide as others.
+    Along a curve all gaps but the last are equal, where filling the widest in turn would leave
+    many twice as wide as the others.
     """
     sweep = np.lexsort(points[::-1])
 
