@@ -136,9 +136,9 @@ def _cheapest(
 
     def packed(row: tuple[Columns, Array]) -> Array:
         bits = jax.lax.bitcast_convert_type(cost(*row).astype(jnp.float32), jnp.int32)
-        return (bits & ~low_bits) | row[1]
+        return jnp.bitwise_or(bits & ~low_bits, row[1])
 
-    return reduce_rows("min", packed, (columns(points), places)) & low_bits
+    return jnp.bitwise_and(reduce_rows("min", packed, (columns(points), places)), low_bits)
 
 
 def _larger(a: Array, b: Array) -> Array:
