@@ -241,3 +241,14 @@ def test_marks_ranks_and_ratios_of_known_scores():
     ]
     bold = [[isinstance(entry, tables.Bold) for entry in row[1:4]] for row in table.rows[:2]]
     assert bold == [[False, True, False], [True, False, False]]
+
+
+def test_a_study_of_format_version_1_opens():
+    study = analysis.load_study(Path(__file__).parent / "stored" / "study-1")
+    assert repr(study) == "Study('Stored', algorithms=2, problems=1, seeds=2)"
+    for label in ("A", "B"):
+        result = study.result(label, "kita")
+        best = [result.front(seed).f[:, 0].max() for seed in range(2)]
+        assert study.scores["best_f1", label, "kita"].tolist() == best
+        assert result.history["igd"][:, -1] == pytest.approx(study.scores["igd", label, "kita"])
+    assert "Ratio to Paper" in str(study)

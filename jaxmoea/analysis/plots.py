@@ -51,7 +51,7 @@ def plot_front(
         sparse = len(true) < 50
         ax.plot(*true.T, ".", color=_REFERENCE, ms=5 if sparse else 1, alpha=1 if sparse else 0.4)
     size, alpha = (2, 0.6) if max(len(points) for _, _, points in series) > 300 else (3.5, 0.85)
-    for _, color, points in series:
+    for _, color, points in sorted(series, key=lambda one: -len(one[2])):  # the sparsest on top
         ax.plot(*points.T, "o", color=color, markeredgewidth=0, ms=size, alpha=alpha)
     ax.set(**{f"{axis}label": f"$f_{i + 1}$" for i, axis in enumerate("xyz"[:n_objectives])})
     if n_objectives == 3:
