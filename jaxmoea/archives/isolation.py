@@ -132,7 +132,7 @@ def _cheapest(
 
     The place rides in the cost's last bits, as XLA's argmin is ten times slower than its min.
     """
-    low_bits = 2 ** places.size.bit_length() - 1
+    low_bits: int = 2 ** places.size.bit_length() - 1
 
     def packed(row: tuple[Columns, Array]) -> Array:
         bits = jax.lax.bitcast_convert_type(cost(*row).astype(jnp.float32), jnp.int32)

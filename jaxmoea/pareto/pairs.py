@@ -26,8 +26,6 @@ def reduce_rows(
     reduction: str,
     compare: Callable[[Any], Shaped[Array, " columns"]],
     rows: Any,
-    *,
-    unroll: int | None = None,
 ) -> Shaped[Array, " columns"]:
     """The sum, min, max or any of `compare(row)` over the rows of a pytree of arrays.
 
