@@ -1,4 +1,4 @@
-"""The study of generalisation.toml in a third of the time, and a test of Auto's invariance.
+"""The study of generalisation.toml with fewer compilations, and a test of Auto's invariance.
 
     python experiments/generalisation.py results/generalisation [ALGORITHM ...]
 
