@@ -266,7 +266,8 @@ if __name__ == "__main__":
         import jaxmoea as jm
 
         warnings.simplefilter("ignore")
-        jax.config.update("jax_enable_compilation_cache", False)
+        if OPTIONS.inside == "first_call":
+            jax.config.update("jax_enable_compilation_cache", False)
         jax.config.update("jax_default_device", jax.devices(OPTIONS.device)[0])
         (PARTS | {"serve": serve})[OPTIONS.inside]()
     else:
