@@ -130,11 +130,11 @@ def papers():
             continue
         ratios = []
         for problem in names:
-            budget = 60_020 if name == "moes" else jm.problems.budget(problem)
-            job = ours(jm.algorithms.ALGORITHMS[name](jm.problems.get(problem)), budget, 3)
-            job()
-            before, other, after = timed(job), timed(partial(baseline, problem, 0)), timed(job)
-            ratios.append(other / ((before + after) / 6))
+            budget, _ = baseline(problem, 0)
+            count = SEEDS if budget < 50_000 else 5
+            job = ours(jm.algorithms.ALGORITHMS[name](jm.problems.get(problem)), budget, count)
+            jm.run(job.args[0], evaluations=budget)
+            ratios.append(timed(partial(baseline, problem, 0)) / (timed(job) / count))
             jax.clear_caches()
         each = ", ".join(f"{p} {ratio:.1f}" for p, ratio in zip(names, ratios, strict=True))
         print(f"{name}: {np.exp(np.log(ratios).mean()):.1f} x NumPy ({each})")
@@ -259,8 +259,8 @@ if __name__ == "__main__":
     if unknown := set(OPTIONS.parts) - set(PARTS):
         parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")
     if OPTIONS.inside:
-        if OPTIONS.pinned:  # Before JAX starts its threads.
-            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        if OPTIONS.pinned:  # Before JAX starts its threads; not the core that takes interrupts.
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         import jax
 
         import jaxmoea as jm
