@@ -9,7 +9,7 @@ from jaxmoea.fusion import unfused
 from jaxmoea.operators.draws import Draws
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import columns
-from jaxmoea.pareto.ordering import orders
+from jaxmoea.pareto.ordering import order
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.pareto.truncation import best_by_rank
 from jaxmoea.population import Population
@@ -25,7 +25,7 @@ def parts(algorithm):
     def note(state, _):
         x = algorithm.propose(state.search, Draws(key).fork(state.generation), 0.0).x
         pool = Population.of(x, *problem.evaluate(x), jnp.ones(size, bool)).join(state.search)
-        ascending = orders(columns(pool.f), pool.feasible)
+        ascending = [rows := order(*columns(pool.f)), rows[::-1]]
         ranks = constrained_rank(pool, size, ascending[0])
         seen = {
             "generation": state.generation,
@@ -59,7 +59,7 @@ def parts(algorithm):
         "mating, SBX and mutation": lambda at: (
             algorithm.propose(first.search.replace(x=x), draws(at), 0.0).x
         ),
-        "sorting by each objective": lambda at: orders(columns(at["pool"].f), at["pool"].feasible),
+        "sorting by objectives": lambda at: order(*columns(at["pool"].f)),
         "fronts": lambda at: constrained_rank(at["pool"], size, at["ascending"][0]),
         "crowding": lambda at: crowding_distance(at["pool"].f, at["ranks"], at["ascending"]),
         "choosing survivors": lambda at: at["pool"][best_by_rank(at["ranks"], -at["room"], size)],
