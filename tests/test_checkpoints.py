@@ -47,8 +47,8 @@ def test_a_stopped_run_resumes_and_a_finished_one_is_read_back(halfway):
 SCRIPT = """
 import sys, jaxmoea as jm
 algorithm = jm.NSGA2(jm.problems.get("zdt1", n_variables=4), pop_size=10)
-record = jm.Record(10_000, indicators=["igd"])
-result = jm.run(algorithm, evaluations=200_000, seeds=5, record=record, checkpoint=sys.argv[1])
+record = jm.Record(40_000, indicators=["igd"])
+result = jm.run(algorithm, evaluations=800_000, seeds=5, record=record, checkpoint=sys.argv[1])
 result.save(sys.argv[1] + ".npz")
 """
 
