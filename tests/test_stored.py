@@ -93,10 +93,16 @@ def test_each_algorithms_state_of_format_1_can_be_told(name):
     assert shapes[0] == shapes[1] and state.evaluations >= 10
 
 
-@pytest.mark.parametrize("file", sorted(STORED.glob("states-2/*.npz")), ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "name", sorted(str(path.relative_to(STORED)) for path in STORED.glob("states-[23]/*.npz"))
+)
 @pytest.mark.filterwarnings("ignore:RNSGA2 has no")
-def test_each_state_of_format_2_opens_whole(file):
+def test_each_state_of_formats_2_and_3_opens_whole(name):
+    file = STORED / name
     state = jm.load_state(file, ALGORITHMS[file.stem.removesuffix("-models")](OUTSIDE))
+    if name == "states-2/auto.npz":
+        assert state.search.strides.steps.all() and not state.search.strides.drift.any()
+        state = state.replace(search=state.search._replace(strides=None))
     stored = [array for name, array in np.load(file).items() if name.startswith("state.")]
     assert_same_bits(jax.tree.leaves(state), stored)
 

@@ -21,12 +21,18 @@ def thin(f: Float[np.ndarray, "rows objectives"], size: int) -> Int[np.ndarray, 
     if len(f) <= size:
         return np.arange(len(f))
     half = np.asarray(f, np.float64) / 2  # No difference overflows.
-    span = np.ptp(half, axis=0)
-    scaled = np.ascontiguousarray(((half - half.min(axis=0)) / np.where(span > 0, span, 1)).T)
     ends = list(dict.fromkeys(half.argmin(axis=0).tolist()))[:size]
-    if len(scaled) > _MOST_OBJECTIVES_TO_PACK and 2 * size <= _MOST_TO_REPRESENT:
-        return np.sort(_represent(scaled, ends, size))
+    if half.shape[1] > _MOST_OBJECTIVES_TO_PACK and 2 * size <= _MOST_TO_REPRESENT:
+        # Among many objectives, the best in one is often far behind in the others.
+        worst = np.delete(half, ends, axis=0).max(axis=0)
+        return np.sort(_represent(_scaled(np.minimum(half, worst)), ends, size))
+    scaled = _scaled(half)
     return np.sort(_fill_gaps(scaled, _pack(scaled, ends, size), size)[0])
+
+
+def _scaled(f: Float[np.ndarray, "rows objectives"]) -> Columns:
+    span = np.ptp(f, axis=0)
+    return np.ascontiguousarray(((f - f.min(axis=0)) / np.where(span > 0, span, 1)).T)
 
 
 def _represent(points: Columns, ends: list[int], size: int) -> list[int]:

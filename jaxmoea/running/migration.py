@@ -1,6 +1,7 @@
 """Auto's stored search, brought to the parts that it has now.
 
-Format 1 had no learners, and a larger budget can call for other parts or larger generations.
+Format 1 had no learners, and format 2 no strides. A larger budget can also call for other parts,
+or for larger generations.
 """
 
 from typing import Any

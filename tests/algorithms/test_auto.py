@@ -84,7 +84,7 @@ def test_the_archive_puts_ends_then_isolated_dominated_infeasible_and_invalid_ro
     f = [[np.nan, 0], [0, 0], [0, 0], [2, 2], [0.6, 0.6], [0, 0], [0, 0]]
     f += line([0.5, 0.52, 0.2, 0, 1]).tolist()
     first = rows(f, g=[0, 2e-9, 1e-9] + [0] * 9, mask=[True] * 5 + [False] * 2 + [True] * 5)
-    archive, reward = ordered(first, 10)
+    archive, reward, _ = ordered(first, 10)
     assert numbers(archive.members) == [7, 10, 11, 9, 8, 4, 3, 2, 1, 0]
     assert archive.front_size == 5 and archive.archive.dropped == 0
     np.testing.assert_allclose(reward, np.sqrt(2) * np.array([0.2, 0.48]), rtol=1e-5)
@@ -92,11 +92,23 @@ def test_the_archive_puts_ends_then_isolated_dominated_infeasible_and_invalid_ro
 
 def test_a_full_archive_keeps_the_ends_drops_one_of_a_close_pair_and_counts_it():
     position = [0.001, 0.999, 0.3, 0.301, 0.6, 0.601, 0.45, 0.15, 0.8, 0.9, 0, 1]
-    archive, _ = ordered(rows(line(position)), 10)
+    archive, *_ = ordered(rows(line(position)), 10)
     assert set(range(12)) - set(numbers(archive.members)) == {3, 5}
-    archive, _ = ordered(rows(line(position)), 4)
+    archive, *_ = ordered(rows(line(position)), 4)
     assert {10, 11} < set(numbers(archive.members)[:4]) and len(numbers(archive.members)) == 10
     assert archive.front_size == 4 and archive.archive.dropped == 2
+
+
+def test_among_many_objectives_a_far_point_with_a_slight_gain_is_kept_only_as_an_end():
+    front = np.random.default_rng(0).dirichlet(np.ones(4), 10) + 0.01
+    front[:4] = 0.01 + np.eye(4)
+    first = rows([*front, [0.002, 50, 1, 1], [0.001, 1, 1, 90]])
+    frame = Frame(*(np.full(4, value, np.float32) for value in (0, 1)), np.ones(1, np.float32))
+    archive, _, sets_scale = jax.jit(
+        lambda first: IsolationArchive.of(first[:11], frame, 11).add(first[11:], frame, 11)
+    )(first)
+    kept = np.array(numbers(archive.members))
+    assert sorted(kept) == [*range(10), 11] and sorted(kept[sets_scale]) == [*range(10)]
 
 
 def test_a_gain_too_small_for_the_frame_is_kept():
@@ -163,24 +175,27 @@ def test_scouts_take_only_their_own_best_probe_and_adapt_their_penalties():
     scouts = Scouts(points, np.full((4, 2), 0.5, np.float32), np.ones(4, np.float32))
     f = [[0.9, 0.9], [0.1, 0.1], [0, 0], [0, 0], [0.5, 0.5], [2, 2], [9, 9]]
     probes = rows(f, g=[0, 0, 0, 9, 0.1, 0, 0], mask=[True, True, False, True, True, True, True])
-    moved = jax.jit(Scouts.climb)(scouts, probes, np.array([0, 0, 0, 1, 1, 2, 3]), UNIT_FRAME, 0.5)
+    whose = np.array([0, 0, 0, 1, 1, 2, 3])
+    moved, verdict = jax.jit(Scouts.climb)(scouts, probes, whose, UNIT_FRAME, 0.5)
+    assert verdict.winner.tolist() == [1, 4, -1, 6] and verdict.tries.tolist() == [2, 2, 1, 1]
+    assert np.flatnonzero(verdict.is_as_good).tolist() == [0, 1, 4, 6]
     np.testing.assert_allclose(moved.points.f, [[0.1, 0.1], [0.5, 0.5], [1, 1], [9, 9]])
     penalties = jax.jit(Scouts.adapt_penalties)(moved, 0.01).penalties
     assert (np.asarray(penalties) > 1).tolist() == [False, True, False, False]
 
 
 def test_one_scout_in_four_ignores_the_constraints_early_in_a_run():
-    scouts, climb = Scouts.at(rows([[1, 1]] * 4), Draws(KEY)), jax.jit(Scouts.climb)
+    scouts, climb = Scouts.at(rows([[1, 1]] * 4)), jax.jit(Scouts.climb)
     probes = rows([[0, 0]] * 4, g=[100] * 4)
     for progress, crossing in (0.05, [3]), (0.5, []):
-        moved = climb(scouts, probes, np.arange(4), UNIT_FRAME, progress)
+        moved, _ = climb(scouts, probes, np.arange(4), UNIT_FRAME, progress)
         assert np.flatnonzero(moved.points.violation).tolist() == crossing
 
 
 def test_the_first_scouts_trade_much_for_an_end_of_the_front():
-    scouts = Scouts.at(rows([[0.3, 0.3]] * 3), Draws(KEY), seek_ends=True)
+    scouts = Scouts.at(rows([[0.3, 0.3]] * 3), seek_ends=True)
     probes = rows([[0.2, 1.0], [1.0, 0.2]] * 3)
-    moved = jax.jit(Scouts.climb)(scouts, probes, np.repeat(np.arange(3), 2), UNIT_FRAME, 0.5)
+    moved, _ = jax.jit(Scouts.climb)(scouts, probes, np.repeat(np.arange(3), 2), UNIT_FRAME, 0.5)
     np.testing.assert_allclose(moved.points.f, [[0.2, 1.0], [1.0, 0.2], [0.3, 0.3]])
 
 
@@ -216,9 +231,12 @@ def test_moves_are_drawn_by_their_reward_for_each_use_above_a_floor():
 
 def test_a_larger_budget_buys_more_scouts_and_keeps_them_longer():
     budgets, progress = np.array([[1e3], [25e3], [3e5], [1e7]]), np.array([0.01, 0.3, 0.9])
-    team, share = jax.jit(lambda b, p: plan_scouting(b, p, 30, 100))(budgets, progress)
-    assert team.ravel().tolist() == [4, 4, 47, 100]
-    np.testing.assert_allclose(share, [[1, 0.1, 0.1]] * 2 + [[1, 1, 0.1]] * 2, rtol=1e-5)
+    team, share, settled = jax.jit(lambda b, p: plan_scouting(b, p, 30, 100))(budgets, progress)
+    assert team.ravel().tolist() == [4, 5, 62, 100]
+    np.testing.assert_allclose(share, [[1, 0.2, 0.2]] * 2 + [[1, 1, 0.2]] * 2, rtol=1e-5)
+    assert (
+        (settled[:, 0] < 0.2).all() and settled[2, 1] < 0.5 < settled[1, 1] and settled[2, 2] == 1
+    )
 
 
 def test_thinning_spaces_an_uneven_front_evenly_in_any_units():
@@ -241,10 +259,11 @@ def test_thinning_gives_the_size_and_the_best_rows_among_ties_and_constants(size
 
 def test_thinning_many_objectives_adds_the_row_that_serves_the_others_best():
     f = np.random.default_rng(0).dirichlet(np.ones(5), 80)
-    scaled = (f - f.min(axis=0)) / np.ptp(f, axis=0)
-    gaps = scaled[:, None] - scaled[None]
-    distances = np.sqrt((np.where(gaps > 0, 1, 0.1) * gaps**2).sum(axis=2))
+    f[0] = 0, 1e6, 0.2, 0.2, 0.2
     chosen = list(set(f.argmin(axis=0)))
+    capped = np.minimum(f, np.delete(f, chosen, axis=0).max(axis=0))
+    gaps = (capped[:, None] - capped[None]) / np.ptp(capped, axis=0)
+    distances = np.sqrt((np.where(gaps > 0, 1, 0.1) * gaps**2).sum(axis=2))
     while len(chosen) < 20:
         chosen.append(min(range(80), key=lambda row: distances[[*chosen, row]].min(axis=0).sum()))
     assert thin(f, 20).tolist() == sorted(chosen)

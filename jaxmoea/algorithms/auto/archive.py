@@ -52,10 +52,11 @@ class IsolationArchive(NamedTuple):
 
     def add(
         self, newcomers: Population, frame: Frame, room: Int[Array, ""] | int
-    ) -> tuple[Self, Float[Array, " newcomers"]]:
+    ) -> tuple[Self, Float[Array, " newcomers"], Bool[Array, " capacity"]]:
         """Keep the best `room` rows, and as many more of the nondominated as fit.
 
-        Also returns the newcomers' isolation, which is 0 off the front.
+        Also returns the newcomers' isolation, which is 0 off the front, and the members that show
+        how wide the front is: those that breed, unless they are all but dominated.
         """
         capacity, pool = len(self.members), self.members.join(newcomers)
         index = _indices(len(pool))
@@ -70,12 +71,14 @@ class IsolationArchive(NamedTuple):
         below_zero = feasible_key // 2 + jnp.iinfo(feasible_key.dtype).min // 2
         key = jnp.where(pool.feasible, below_zero, sortable(pool.violation, pool.mask))
         found = on_front.sum(dtype=jnp.int32)
-        members = pool[order(unfused(key))[:capacity]].only(
-            index[:capacity] < jnp.maximum(found, room)
-        )
+        kept, slots = order(unfused(key))[:capacity], index[:capacity]
+        members = pool[kept].only(slots < jnp.maximum(found, room))
         archive = Archive(members, self.archive.dropped + jnp.maximum(found - capacity, 0))
         reward = jnp.sqrt(jnp.maximum(merit[capacity:], 0))
-        return type(self)(archive, jnp.minimum(found, room)), reward
+        is_worthwhile = merit > jnp.finfo(merit.dtype).tiny
+        breeders = jnp.minimum((is_worthwhile | is_end).sum(dtype=jnp.int32), room)
+        sets_scale = (slots < breeders) & take(is_worthwhile, kept)
+        return type(self)(archive, breeders), reward, sets_scale
 
     def best_towards(
         self, targets: Float[Array, "targets objectives"], frame: Frame

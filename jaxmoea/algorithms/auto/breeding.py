@@ -6,7 +6,6 @@ from jaxtyping import Array, Float, Int
 from jaxmoea.algorithms.auto.archive import IsolationArchive
 from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.algorithms.auto.moves import Donor, log_uniform
-from jaxmoea.algorithms.auto.scouts import simplex_sample
 from jaxmoea.kernels.draws import Draws
 
 _AIMED_SHARE = 0.75
@@ -21,7 +20,8 @@ def random_targets(
     draws: Draws, count: int, objectives: int, overreach: float = _OVERREACH
 ) -> Float[Array, "count objectives"]:
     """Scaled objectives to aim at. They reach past the front's ends, so that those are favoured."""
-    return (1 + objectives * overreach) * simplex_sample(draws, count, objectives)
+    lengths = jnp.log(draws.uniform((count, objectives)))
+    return (1 + objectives * overreach) * (lengths / lengths.sum(axis=1, keepdims=True))
 
 
 def choose_donors(

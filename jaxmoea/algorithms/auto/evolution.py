@@ -13,6 +13,7 @@ from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.algorithms.auto.learners import Learners
 from jaxmoea.algorithms.auto.moves import Credit, Donor, choose_for, make_moves
 from jaxmoea.algorithms.auto.scouts import Scouts, plan_scouting, take_turns
+from jaxmoea.algorithms.auto.strides import Strides, are_real
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
@@ -50,16 +51,17 @@ class Evolution(NamedTuple):
     spent: Int[Array, ""]  # With the progress, it tells the budget.
     probes: Int[Array, ""]  # Made by scouts so far; it says whose turn is next.
     learners: Learners | None
+    strides: Strides | None
 
     @classmethod
     def start(cls, draws: Draws, box: Box, first: Population, size: int, capacity: int) -> Self:
         frame = Frame.of(first)
         archive = IsolationArchive.of(first, frame, capacity)
         # No difference between members leads to a value that none has, as an end may need.
-        scouts = Scouts.at(first[:size], draws, seek_ends=bool(box.kinds.unordered))
+        scouts = Scouts.at(first[:size], seek_ends=bool(box.kinds.unordered))
         learners = Learners.start(draws, box, first, frame, size)
-        spent = jnp.int32(len(first))
-        return cls(scouts, archive, frame, Credit.even(), spent, jnp.int32(0), learners)
+        spent, strides = jnp.int32(len(first)), Strides.start(draws, box, scouts.points.x)
+        return cls(scouts, archive, frame, Credit.even(), spent, jnp.int32(0), learners, strides)
 
     def propose(self, draws: Draws, box: Box, size: int, progress: Float[Array, ""]) -> Proposal:
         budget = jnp.maximum(self.spent, 1).astype(float) / progress
@@ -85,8 +87,13 @@ class Evolution(NamedTuple):
         self, draws: Draws, box: Box, offspring: Population, progress: Float[Array, ""]
     ) -> Self:
         (is_probe, scout, moves), offspring = offspring.extra, offspring.replace(extra=None)
-        scouts = self.scouts.climb(offspring.only(is_probe), scout, self.frame, progress)
-        archive, isolation = self.archive.add(offspring, self.frame, self._room(progress))
+        scouts, verdict = self.scouts.climb(offspring.only(is_probe), scout, self.frame, progress)
+        if (strides := self.strides) is not None:
+            before, after = self.scouts.points.x, scouts.points.x
+            strides = strides.learn(box, before, after, offspring.x, moves, verdict)
+        archive, isolation, sets_scale = self.archive.add(
+            offspring, self.frame, self._room(progress)
+        )
         rewards, size = jnp.minimum(isolation, _GREATEST_REWARD), len(offspring)
         if (learners := self.learners) is not None:
             own = learners
@@ -101,24 +108,32 @@ class Evolution(NamedTuple):
         return type(self)(
             scouts.adapt_penalties(size * progress / jnp.maximum(self.spent, 1).astype(float)),
             archive,
-            self.frame.follow(archive.members.f, archive.on_front, *_FRAME_PACE),
+            self.frame.follow(archive.members.f, sets_scale, *_FRAME_PACE),
             self.credit.record(jnp.where(is_probe, -1, moves), rewards),
             self.spent + size,
             self.probes + is_probe.sum(dtype=jnp.int32),
             learners,
+            strides,
         )
 
     def _bred(self, draws: Draws, box: Box, size: int, budget: Array, progress: Array) -> Proposal:
         """Probes of the scouts, and children of the archive's members."""
         members, n_variables = self.archive.members, len(box.least)
-        team, share = plan_scouting(budget, progress, n_variables, size)
+        team, share, settled = plan_scouting(budget, progress, n_variables, size)
         is_probe, scout, variables = take_turns(draws, team, share, self.probes, n_variables, size)
-        moves = choose_for(draws, is_probe, self.credit)
+        moves = choose_for(draws, is_probe, self.credit, only_jumps=bool(are_real(box).all()))
         targets = random_targets(draws, size, members.f.shape[1])
         donors = choose_donors(draws, self.archive, self.frame, targets, team)
         donors[Donor.PARENT] = jnp.where(is_probe, len(members) + scout, donors[Donor.PARENT])
         known = members.join(self.scouts.points)
         children = make_moves(draws, box, known.x, donors, moves, variables, progress)
+        if self.strides is not None:
+            # After one round of the variables, a scout would only repeat its steps.
+            is_new = jnp.arange(size, dtype=jnp.int32) < team * n_variables
+            chance, x = jnp.where(is_probe & is_new, settled, 0), self.scouts.points.x
+            rows, stride = self.strides.propose(draws, box, x, scout, variables, chance)
+            children = jnp.where(stride[:, None] < 0, children, rows)
+            moves = jnp.where(stride < 0, moves, stride)
         children = scattered(draws, box, children, known, progress)
         return Proposal(children, extra=Origin(is_probe, scout, moves))
 

@@ -17,6 +17,7 @@ Turns = Int[Array, " rows"]
 Squares = Float[Array, " rows"]
 
 _SENIORITY, _SENIORITY_AMONG_MANY = 5.0, 1.8
+_NEGLIGIBLE_AMONG_MANY = 5e-4
 _REACH, _TANGENT_REACH = 10, 3
 _SLACK = 0.07
 _BEYOND_REACH = 1.5
@@ -27,8 +28,9 @@ def isolation(f: Objectives, scaled: Objectives, mask: Flags, turn: Turns) -> Sq
 
     Of two rows the earlier in `turn` has precedence, so a crowded pair loses only one; but the
     later has it if it is clearly further ahead, so the front keeps converging where dominance is
-    rare. A dominated row gets minus the squared distance to a row that dominates it. A masked
-    row, or a repeat of a nondominated one, gets minus infinity.
+    rare. A dominated row gets minus the squared distance to a row that dominates it. One that is
+    all but dominated gets the least positive number. A masked row, or a repeat of a nondominated
+    one, gets minus infinity.
     """
     measure = _along_a_curve if f.shape[1] == 2 else _among_all
     on_front, squared = measure(f, unfused(columns(scaled)), mask, turn)
@@ -39,8 +41,15 @@ def isolation(f: Objectives, scaled: Objectives, mask: Flags, turn: Turns) -> Sq
 
 
 def _among_all(f: Objectives, scaled: Columns, mask: Flags, turn: Turns) -> tuple[Flags, Squares]:
-    """A row is clearly ahead of another if its squared gains are some times its squared losses."""
-    seniority = _SENIORITY if len(scaled) <= 3 else _SENIORITY_AMONG_MANY
+    """A row is clearly ahead of another if its squared gains are some times its squared losses.
+
+    With many objectives, a point far behind the front is seldom dominated, and would be the most
+    isolated of all. So a gain of 2% of the front's range does not make up for the loss of a whole
+    range: such a row is all but dominated. For smaller losses the limit falls with their square,
+    as the gain does at the end of a round front.
+    """
+    are_many = len(scaled) > 3
+    seniority = _SENIORITY_AMONG_MANY if are_many else _SENIORITY
 
     def against(rival: tuple[Columns, Array]) -> Array:
         point, place = rival
@@ -48,7 +57,8 @@ def _among_all(f: Objectives, scaled: Columns, mask: Flags, turn: Turns) -> tupl
         lead = sum(jnp.where(gap > 0, gap * gap, 0) for gap in gaps)
         lag = sum(jnp.where(gap > 0, 0, gap * gap) for gap in gaps)
         yields = jnp.where(place < turn, lead <= seniority * lag, seniority * lead < lag)
-        return jnp.where(yields, jnp.where(lead > 0, lead + lag, -lag), jnp.inf)
+        negligible = _NEGLIGIBLE_AMONG_MANY * jnp.minimum(lag, 1) ** 2 if are_many else 0
+        return jnp.where(yields, jnp.where(lead > negligible, lead + lag, -lag), jnp.inf)
 
     # NaN compares false with everything, so nothing yields to a masked row.
     rivals = [jnp.where(mask, column, jnp.nan) for column in scaled]

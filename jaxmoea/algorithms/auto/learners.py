@@ -12,6 +12,7 @@ from jaxmoea.algorithms.auto.coupling import coupling, rectangles
 from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.algorithms.auto.learner import Learner
 from jaxmoea.algorithms.auto.moves import log_uniform
+from jaxmoea.algorithms.auto.scouts import spread_targets
 from jaxmoea.algorithms.auto.strategy import Strategy
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
@@ -23,7 +24,7 @@ _TEAM, _FEWEST_SAMPLES = 4, 8
 _GREATEST_SHARE, _LAST_PROGRESS = 0.8, 0.7
 _COUPLED = 0.55, 0.85
 _TOO_FEW_FOR_SCOUTS = 600, 300  # Evaluations for each variable.
-_GENERATIONS_FOR_CONSTRAINTS = 280
+_GENERATIONS_FOR_CONSTRAINTS = 400
 
 _FIRST_STEP, _LATER_STEPS = 0.2, (0.03, 0.2)
 _END_SHARE, _PAST_AN_END = 0.4, -20.0
@@ -125,7 +126,7 @@ def _fresh(
     is_end = (numbers < objectives) | (~is_first & draws.chance(_END_SHARE, count))
     end = jnp.where(numbers < objectives, numbers, draws.integers(objectives, count))
     ends = _PAST_AN_END * jax.nn.one_hot(end, objectives, dtype=dtype)
-    targets = jnp.where(is_end[:, None], ends, _spread_targets(numbers.astype(dtype), objectives))
+    targets = jnp.where(is_end[:, None], ends, spread_targets(numbers.astype(dtype), objectives))
     start = archive.members[archive.best_towards(targets, frame)]
     steps = log_uniform(draws, *(jnp.full(count, end, dtype) for end in _LATER_STEPS))
     steps = jnp.where(is_first, _FIRST_STEP, steps)
@@ -139,15 +140,6 @@ def _fresh(
         record_step=jnp.full_like(steps, 2.0),
         waited=jnp.zeros_like(numbers),
     )
-
-
-def _spread_targets(numbers: Float[Array, " team"], objectives: int) -> Array:
-    """Points of the unit simplex, each far from those with nearby numbers: an additive sequence
-    in the generalised golden ratio says where to cut the unit interval."""
-    ratio = max(np.roots([1, *[0] * (max(objectives, 2) - 2), -1, -1]).real)
-    strides = (ratio ** -np.arange(1.0, objectives)).astype(numbers.dtype)
-    cuts = jnp.sort((0.12 + numbers[:, None] * strides[None]) % 1, axis=1)
-    return jnp.diff(cuts, axis=1, prepend=0.0, append=1.0)
 
 
 def _columns(box: Box) -> Int[np.ndarray, " chosen"]:

@@ -75,8 +75,8 @@ class Modelling(NamedTuple):
     def absorb(
         self, draws: Draws, box: Box, offspring: Population, progress: Float[Array, ""]
     ) -> Self:
-        archive, _ = self.archive.add(offspring, self.frame, len(self.archive.members))
-        frame = self.frame.follow(archive.members.f, archive.on_front, *_FRAME_PACE)
+        archive, _, sets_scale = self.archive.add(offspring, self.frame, len(self.archive.members))
+        frame = self.frame.follow(archive.members.f, sets_scale, *_FRAME_PACE)
         models = self.models.add(box, offspring, frame)
         return type(self)(archive, frame, self.spent + len(offspring), models)
 

@@ -17,6 +17,7 @@ from jaxmoea.operators.orders import Edit
 from jaxmoea.operators.selection import choose_by_shares
 
 _SCOUTS_MOVES = {"long step": 0.3, "short step": 0.3, "fine step": 0.3, "scouts' difference": 0.1}
+_SCOUTS_JUMPS = {"long step": 0.5, "short step": 0.5}
 
 _EVEN_SHARE = 0.35
 _MEMORY = 0.97
@@ -154,9 +155,12 @@ class Credit(NamedTuple):
         )
 
 
-def choose_for(draws: Draws, is_probe: Bool[Array, " rows"], credit: Credit) -> Int[Array, " rows"]:
+def choose_for(
+    draws: Draws, is_probe: Bool[Array, " rows"], credit: Credit, only_jumps: bool
+) -> Int[Array, " rows"]:
     """A move for each row: by fixed shares for a scout's probe, and otherwise by `credit`."""
-    fixed = jnp.array([_SCOUTS_MOVES.get(name, 0.0) for name in MOVES], float_dtype())
+    shares = _SCOUTS_JUMPS if only_jumps else _SCOUTS_MOVES
+    fixed = jnp.array([shares.get(name, 0.0) for name in MOVES], float_dtype())
     probes, others = (
         choose_by_shares(draws, each, len(is_probe)) for each in (fixed, credit.shares)
     )

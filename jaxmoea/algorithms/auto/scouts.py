@@ -3,19 +3,21 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import take
+from jaxmoea.kernels.indexing import add_at, take
 from jaxmoea.population import Population
 
-_EVALUATIONS_PER_SCOUT_AND_VARIABLE = 210
+_EVALUATIONS_PER_SCOUT_AND_VARIABLE = 160
 _FEWEST_SCOUTS = 4
 _FULL_TEAM = 40
 _HANDOVER = 0.35, 0.8
-_LAST_SCOUTING_SHARE = 0.1
+_LAST_SCOUTING_SHARE = 0.2
+_SETTLED, _SETTLING_POWER = 0.55, 1.5
 
 _SUM_WEIGHT, _SUM_WEIGHT_AT_AN_END = 1.2, 0.1
 _FIRST_PENALTY = 0.3
@@ -23,6 +25,15 @@ _PENALTY_RANGE = 0.01, 1e4
 _PENALTY_PACE = 50.0
 _BLIND_EVERY, _BLIND_UNTIL = 4, 0.1
 _UNDEFINED, _ABOVE_LOG = 1e25, 1000
+
+
+class Verdict(NamedTuple):
+    """On a generation's probes."""
+
+    scout: Int[Array, " rows"]
+    is_as_good: Bool[Array, " rows"]  # As the point that its scout had.
+    tries: Int[Array, " scouts"]
+    winner: Int[Array, " scouts"]  # The row that it moved to, or -1.
 
 
 class Scouts(NamedTuple):
@@ -39,9 +50,9 @@ class Scouts(NamedTuple):
     penalties: Float[Array, " scouts"]
 
     @classmethod
-    def at(cls, points: Population, draws: Draws, seek_ends: bool = False) -> Self:
+    def at(cls, points: Population, seek_ends: bool = False) -> Self:
         """If they `seek_ends`, the first of them take an objective each."""
-        targets = simplex_sample(draws, *points.f.shape)
+        targets = spread_targets(jnp.arange(len(points), dtype=points.f.dtype), points.f.shape[1])
         if seek_ends:
             ends = -jnp.eye(len(targets), targets.shape[1], dtype=targets.dtype)
             targets = jnp.where(ends.any(axis=1, keepdims=True), 2 * ends, targets)
@@ -62,14 +73,16 @@ class Scouts(NamedTuple):
 
     def climb(
         self, probes: Population, scout: Int[Array, " rows"], frame: Frame, progress: Array
-    ) -> Self:
+    ) -> tuple[Self, Verdict]:
         """Move each scout to its best probe, unless that is worse. Ties let it cross a plateau."""
         everyone, rows = (jnp.arange(len(p), dtype=jnp.int32) for p in (self.points, probes))
         cost = unfused(jnp.where(probes.mask, self.cost(probes, scout, frame, progress), jnp.inf))
-        least = self.cost(self.points, everyone, frame, progress).at[scout].min(cost)
-        wins = probes.mask & (cost == take(least, scout))
+        own = unfused(self.cost(self.points, everyone, frame, progress))
+        wins = probes.mask & (cost == take(own.at[scout].min(cost), scout))
         winner = jnp.full_like(everyone, -1).at[scout].max(jnp.where(wins, rows, -1))
-        return self._replace(points=probes[jnp.maximum(winner, 0)].where(winner >= 0, self.points))
+        points = probes[jnp.maximum(winner, 0)].where(winner >= 0, self.points)
+        tries = add_at(jnp.zeros_like(everyone), scout, probes.mask.astype(jnp.int32))
+        return self._replace(points=points), Verdict(scout, cost <= take(own, scout), tries, winner)
 
     def adapt_penalties(self, share_of_run: Float[Array, ""]) -> Self:
         change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_PACE * share_of_run
@@ -83,10 +96,13 @@ def behind_if_undefined(cost: Float[Array, " rows"], rows: Population) -> Float[
     return jnp.where(rows.valid, cost, jnp.inf)
 
 
-def simplex_sample(draws: Draws, count: int, objectives: int) -> Float[Array, "count objectives"]:
-    """Uniform on the unit simplex."""
-    lengths = jnp.log(draws.uniform((count, objectives)))
-    return lengths / lengths.sum(axis=1, keepdims=True)
+def spread_targets(numbers: Float[Array, " team"], objectives: int) -> Array:
+    """Points of the unit simplex, each far from those with nearby numbers: an additive sequence
+    in the generalised golden ratio says where to cut the unit interval."""
+    ratio = max(np.roots([1, *[0] * (max(objectives, 2) - 2), -1, -1]).real)
+    strides = (ratio ** -np.arange(1.0, objectives)).astype(numbers.dtype)
+    cuts = jnp.sort((0.12 + numbers[:, None] * strides[None]) % 1, axis=1)
+    return jnp.diff(cuts, axis=1, prepend=0.0, append=1.0)
 
 
 def take_turns(
@@ -107,14 +123,16 @@ def take_turns(
 
 def plan_scouting(
     budget: Float[Array, ""], progress: Float[Array, ""], n_variables: int, most: int
-) -> tuple[Int[Array, ""], Float[Array, ""]]:
-    """How many scouts the budget pays for, and their share of the evaluations at this point.
+) -> tuple[Int[Array, ""], Float[Array, ""], Float[Array, ""]]:
+    """How many scouts the budget pays for, their share of the evaluations at this point, and how
+    far they have turned from seeking basins to descending in them.
 
-    The share falls from all to a tenth, and does so earlier if the team is small.
+    The share falls from all to a fifth. Both changes come earlier if the team is small.
     """
     affordable = jnp.round(budget) / (_EVALUATIONS_PER_SCOUT_AND_VARIABLE * n_variables)
     team = jnp.minimum(jnp.maximum(affordable, _FEWEST_SCOUTS), most).astype(jnp.int32)
     first, last = _HANDOVER
     time = progress / jnp.sqrt(jnp.minimum(affordable / _FULL_TEAM, 1))
     handed_over = jnp.clip((time - first) / (last - first), 0, 1)
-    return team, 1 - (1 - _LAST_SCOUTING_SHARE) * handed_over
+    settled = jnp.minimum(time / _SETTLED, 1) ** _SETTLING_POWER
+    return team, 1 - (1 - _LAST_SCOUTING_SHARE) * handed_over, settled
