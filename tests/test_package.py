@@ -32,13 +32,14 @@ jax.config.update("jax_num_cpu_devices", 2)  # Refused once a back end has start
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
 
-def signatures(prefix, value):
+def signatures(prefix, value, with_inherited):
     """One line for each public name under `value`, with its arguments and their defaults."""
     if inspect.ismodule(value):
         names = value.__all__
     elif inspect.isclass(value):
         names = [name for name in dir(value) if not name.startswith("_")]
-        inherited = {name for base in (tuple, *value.__mro__[1:]) for name in dir(base)}
+        bases = (tuple,) if with_inherited else (tuple, *value.__mro__[1:])
+        inherited = {name for base in bases for name in dir(base)}
         names = [name for name in names if name not in inherited]
     else:
         names = []
@@ -50,11 +51,13 @@ def signatures(prefix, value):
         names = [name for name in names if name not in signature.parameters]
     yield prefix + arguments
     for name in sorted(names):
-        yield from signatures(f"{prefix}.{name}", getattr(value, name))
+        yield from signatures(f"{prefix}.{name}", getattr(value, name), with_inherited)
 
 
-def public_api():
-    return [*signatures("jaxmoea", jm), *signatures("jaxmoea.analysis", analysis)]
+def public_api(with_inherited=False):
+    return [
+        line for own in (jm, analysis) for line in signatures(own.__name__, own, with_inherited)
+    ]
 
 
 def arguments_of(line):
@@ -71,7 +74,7 @@ def test_public_signatures_are_pinned():
     """Programs rely on each line of the file, so a new optional argument adds a second line."""
     pinned, current = (ROOT / "tests" / "public_api.txt").read_text().splitlines(), public_api()
     assert [line for line in current if line not in pinned] == []
-    by_name = {line.partition("(")[0]: arguments_of(line) for line in current}
+    by_name = {line.partition("(")[0]: arguments_of(line) for line in public_api(True)}
     for line in pinned:
         (positions, defaults), now = arguments_of(line), by_name[line.partition("(")[0]]
         assert now[0][: len(positions)] == positions, line

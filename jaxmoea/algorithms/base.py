@@ -82,6 +82,10 @@ class Algorithm(Pytree):
         """The sizes and switches that were left to the budget, with their values for this one."""
         return {}
 
+    def resolved_defaults(self) -> dict[str, Any]:
+        """The values that settings of None stand for, which a study's report states."""
+        return {}
+
     def fit_first_batch(self, evaluations: int) -> Self:
         """The settings for the first batch, if its size depends on the budget."""
         return self

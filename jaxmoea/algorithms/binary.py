@@ -1,5 +1,7 @@
 """The variation that the algorithms on bit strings share."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -41,6 +43,9 @@ class Binary(Algorithm):
             )
         precision = check_precision(self.precision, self.problem.space.exact_box)
         object.__setattr__(self, "precision", precision)
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        return {"bits": None if self.precision else _USUAL_BITS}
 
 
 def encoding_of(algorithm: Binary) -> Encoding:

@@ -88,7 +88,7 @@ class CCMO(Genetic):
         return search.population
 
     def resolved_defaults(self) -> dict[str, Any]:
-        return {"variation": self._variation}
+        return super().resolved_defaults() | {"variation": self._variation}
 
     @property
     def _variation(self) -> str:

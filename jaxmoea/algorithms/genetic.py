@@ -1,6 +1,7 @@
 """The variation that NSGA-II and its relatives share."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Int
@@ -11,7 +12,7 @@ from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.crossover import simulated_binary
-from jaxmoea.operators.mutation import polynomial_mutation
+from jaxmoea.operators.mutation import polynomial_mutation, usual_rate
 from jaxmoea.operators.selection import paired_alike
 from jaxmoea.operators.variation import varied_by_kind
 from jaxmoea.population import Population
@@ -33,6 +34,9 @@ class Genetic(Algorithm):
     crossover_eta: Rate = rate(default=20.0, maximum=math.inf)
     mutation_rate: Rate | None = rate(default=None)
     mutation_eta: Rate = rate(default=20.0, maximum=math.inf)
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        return super().resolved_defaults() | {"mutation_rate": usual_rate(self.problem.box)}
 
 
 def parent_count(algorithm: Genetic) -> int:

@@ -105,6 +105,12 @@ class GAME(Binary):
             rows = rows.replace(f=jnp.where(rows.feasible.any(), rows.f, violation))
         return grade(rows, self.n_fronts, self.normalize)
 
+    def resolved_defaults(self) -> dict[str, Any]:
+        usual = super().resolved_defaults() | {"capacity": self._capacity}
+        return usual | (
+            {"mutation_rate": float(self._flip_rate)} if self.mutation_rate is None else {}
+        )
+
     @property
     def _flip_rate(self) -> Rate:
         if self.mutation_rate is not None:

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +21,7 @@ from jaxmoea.algorithms.moead.subproblems import (
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
-from jaxmoea.operators.mutation import polynomial_mutation
+from jaxmoea.operators.mutation import polynomial_mutation, usual_rate
 from jaxmoea.operators.variation import varied_by_kind
 from jaxmoea.pareto import scalarising
 from jaxmoea.pareto.directions import reference_directions
@@ -111,6 +111,13 @@ class MOEAD(Algorithm):
     def candidates(self, search: Search) -> Population:
         return search.population
 
+    def resolved_defaults(self) -> dict[str, Any]:
+        return {"neighbours": self._neighbours, "mutation_rate": usual_rate(self.problem.box)}
+
+    @property
+    def _neighbours(self) -> int:
+        return self.neighbours or min(max(self.pop_size // 5, 4), 20, self.pop_size)
+
     @property
     def _subproblems(self) -> Subproblems:
         directions = reference_directions(self.problem.n_objectives, self.pop_size)
@@ -122,8 +129,7 @@ class MOEAD(Algorithm):
 
     @property
     def _neighbourhoods(self) -> Int[np.ndarray, "rows neighbours"]:
-        size = self.neighbours or min(max(self.pop_size // 5, 4), 20, self.pop_size)
-        return neighbourhoods(self.problem.n_objectives, self.pop_size, size)
+        return neighbourhoods(self.problem.n_objectives, self.pop_size, self._neighbours)
 
 
 def _points(rows: Population, ideal: Point, nadir: Point) -> Points:

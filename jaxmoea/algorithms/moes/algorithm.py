@@ -104,7 +104,7 @@ class MOES(Algorithm):
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
         """Figure 4: from each pair of parents, a Gaussian child and a Cauchy child."""
-        union, size, n = _union(search), self._offspring, self.problem.n_variables
+        union, size = _union(search), self._offspring
         if self.mating == "split":
             a, pool = self.capacity + draws.integers(self.pop_size, size), search.archive.rows
         else:
@@ -114,8 +114,9 @@ class MOES(Algorithm):
 
         parents = ((parent.x, parent.extra.strategy) for parent in (union[a], union[b]))
         x, strategy = discrete_recombination(draws, *parents)
-        shared_tau = (2 * n) ** -0.5 if self.shared_tau is None else self.shared_tau
-        tau = (4 * n) ** -0.25 if self.tau is None else self.tau
+        usual = self.resolved_defaults()
+        shared_tau = usual["shared_tau"] if self.shared_tau is None else self.shared_tau
+        tau = usual["tau"] if self.tau is None else self.tau
         noise = duel_noise(draws, size, strategy.noise_width)
         x, strategy = self_adaptive_mutation(
             self.problem.box, x, strategy, noise, shared_tau, tau, self.gamma
@@ -153,6 +154,14 @@ class MOES(Algorithm):
         if self.fill == "random":
             ranks = jnp.where(rows.feasible, jnp.minimum(ranks, 1), ranks)
         return best_by_rank(ranks, jnp.where(ranks == 0, -_sparsity(rows, rows), 0), self.pop_size)
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        n = self.problem.n_variables
+        return {
+            "offspring": self._offspring,
+            "shared_tau": (2 * n) ** -0.5,
+            "tau": (4 * n) ** -0.25,
+        }
 
     def _rescaled(self, rows: Population, front: Array) -> Population:
         return rows.replace(f=scaled(rows.f, front, rows.valid)) if self.normalize else rows

@@ -142,6 +142,9 @@ class ODEMO(Algorithm):
         members = search.archive.archive.members
         return members.join(search.extremes) if self.keep_extremes else members
 
+    def resolved_defaults(self) -> dict[str, Any]:
+        return {"capacity": self._capacity}
+
     @property
     def _capacity(self) -> int:
         return self.capacity or max(usual_capacity(self.problem.n_objectives), 2 * self.grid_after)

@@ -139,6 +139,9 @@ class OMOEA(Algorithm):
     def _cut(self, f: Array, front: Array, size: int) -> Array:
         return representatives(scaled(f, front, front) if self.normalize else f, front, size)
 
+    def resolved_defaults(self) -> dict[str, Any]:
+        return {"experiments": self._experiments}
+
     @property
     def _experiments(self) -> int:
         return self.experiments or max((self.pop_size + 5) // 10, 1)

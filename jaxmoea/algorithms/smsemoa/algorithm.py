@@ -1,6 +1,6 @@
 """SMS-EMOA."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxtyping import Array, Int
 
@@ -35,6 +35,9 @@ class SMSEMOA(Genetic):
     @property
     def generation_size(self) -> int:
         return self.offspring or self.pop_size
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        return super().resolved_defaults() | {"offspring": self.generation_size}
 
     def start(self, first: Population, draws: Draws) -> Search:
         return Search(*truncate_by_pruning(first, self.pop_size, prune_by_contribution))

@@ -1,6 +1,7 @@
 """SPEA2."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -76,6 +77,13 @@ class SPEA2(Genetic, Binary):
 
     def candidates(self, search: Population) -> Population:
         return search
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        sizes = {"capacity": self._capacity, "kth_neighbour": self._kth_neighbour}
+        usual = super().resolved_defaults() | sizes | {"offspring": self.generation_size}
+        if self.encoding == "real":
+            return usual | {"bits": None}
+        return usual | {"mutation_rate": float(one_flip(self))}
 
     def _select(self, pool: Population) -> Population:
         return truncate_by_strength(pool, self._capacity, self._kth_neighbour, self.normalize)
