@@ -2,7 +2,7 @@
 
 Usage: python experiments/auto_parts.py [PART ...]
 
-A part is switched off by changing one of its constants, in a process that keeps nothing compiled.
+A part is switched off by changing its constants, in a process that keeps nothing compiled.
 """
 
 import multiprocessing
@@ -14,7 +14,7 @@ from hard_cases import feasible, fronts, median_score, two_spheres
 from rotations import FRONT, valley
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto import isolation, learners, modelling, scouts
+from jaxmoea.algorithms.auto import moves
 
 SEEDS = 7
 get = jm.problems.get
@@ -30,38 +30,47 @@ def rotated_valley():
     )
 
 
-# The part; its problem and budget; and the options, or the module and constants, that remove it.
+NO_STEPS = {"strides._GREATEST_SHARE": 0, "moves._SCOUTS_JUMPS": moves._SCOUTS_MOVES}
+NO_SCOUTS = {"scouts._HANDOVER": (-2, -1), "scouts._LAST_SCOUTING_SHARE": 0}
+# The part; its problem and budget; and the constants that remove it.
 PARTS = {
-    "models": (lambda: get("zdt1", n_variables=8), 200, {"models": False}),
-    "descent": (lambda: get("zdt1", n_variables=8), 200, (modelling, {"_DESCENT_STEPS": 0})),
-    "learners": (lambda: two_spheres(200), 40_000, (learners, {"_TEAM": 0})),
-    "survey": (rotated_valley, 25_000, (learners, {"_COUPLED": (2, 3)})),
-    "blindness": (lambda: get("lircmop5"), 100_000, (scouts, {"_BLIND_UNTIL": 0})),
-    "scouts": (lambda: get("uf10"), 300_000, (scouts, {"_HANDOVER": (-2, -1)})),
-    "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, (isolation, {"_SLACK": 2})),
+    "models": (
+        lambda: get("zdt1", n_variables=8),
+        200,
+        {"algorithm._MODELS_UP_TO": {"pop_size": 0}},
+    ),
+    "descent": (lambda: get("zdt1", n_variables=8), 200, {"modelling._DESCENT_STEPS": 0}),
+    "scouts": (lambda: get("uf10"), 300_000, NO_SCOUTS),
+    "steps": (lambda: get("uf5"), 300_000, NO_STEPS),
+    "slides": (lambda: get("uf5"), 300_000, {"strides._MOST_SLIDES": 0}),
+    "blindness": (lambda: get("lircmop5"), 100_000, {"scouts._BLIND_UNTIL": 0}),
+    "learners": (lambda: two_spheres(200), 40_000, {"learners._TEAM": 0}),
+    "survey": (rotated_valley, 25_000, {"learners._COUPLED": (2, 3)}),
+    "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, {"isolation._SLACK": 2}),
+    "far points": (
+        lambda: get("maf9", n_objectives=10),
+        25_000,
+        {"isolation._NEGLIGIBLE_AMONG_MANY": 0},
+    ),
 }
 
 
-def score(build, evaluations, **options):
-    problem = build()
-    found = fronts(jm.Auto(problem, **options), evaluations, SEEDS)
-    return median_score([feasible(front) for front in found], problem)
-
-
 def in_a_new_process(part, is_removed):
-    build, evaluations, removal = PARTS[part]
-    if not is_removed or isinstance(removal, dict):
-        return score(build, evaluations, **(removal if is_removed else {}))
-    os.environ["JAXMOEA_CACHE"] = "off"
-    with mock.patch.multiple(removal[0], **removal[1]):
-        return score(build, evaluations)
+    build, evaluations, constants = PARTS[part]
+    if is_removed:
+        os.environ["JAXMOEA_CACHE"] = "off"
+        for name, value in constants.items():
+            mock.patch(f"jaxmoea.algorithms.auto.{name}", value).start()
+    problem = build()
+    found = fronts(jm.Auto(problem), evaluations, SEEDS)
+    return median_score([feasible(front) for front in found], problem)
 
 
 def main():
     for part in sys.argv[1:] or PARTS:
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
             whole, without = pool.starmap(in_a_new_process, [(part, False), (part, True)], 1)
-        print(f"{part}: median scaled IGD+ {whole:.4f}, and {without:.4f} without")
+        print(f"{part}: median scaled IGD+ {whole:.3g}, and {without:.3g} without", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms.auto.scouts import Verdict
-from jaxmoea.algorithms.auto.strides import Stride, Strides
+from jaxmoea.algorithms.auto.strides import FIRST_STEP, SLIDE, Strides
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 
@@ -22,12 +22,12 @@ def test_a_stride_is_a_step_in_one_real_variable_or_a_slide_along_the_drift():
     rows, kinds = jax.jit(
         lambda own: own.propose(Draws(KEY), BOX, x, 0 * variables, variables, np.full(4000, 0.5))
     )(strides)
-    shifts, is_step = np.asarray(rows) - x, np.asarray(kinds == Stride.STEP)
+    shifts, is_step = np.asarray(rows) - x, np.asarray(kinds == FIRST_STEP + variables)
     expected = np.diag([-0.1, -0.2, 0, 0])[variables]  # The second turns back at its bound.
     np.testing.assert_allclose(shifts[is_step], expected[is_step], atol=1e-6)
     assert is_step.reshape(-1, 4).mean(axis=0) == pytest.approx([0.4, 0.4, 0, 0], abs=0.05)
 
-    slides = shifts[np.asarray(kinds == Stride.SLIDE)]
+    slides = shifts[np.asarray(kinds == SLIDE)]
     lengths = slides[:, :1] / 0.2
     np.testing.assert_allclose(slides, lengths * strides.drift, atol=1e-5)
     assert 0.29 < lengths.min() < 0.35 and 2.7 < lengths.max() < 3.01
@@ -36,7 +36,7 @@ def test_a_stride_is_a_step_in_one_real_variable_or_a_slide_along_the_drift():
 
 def test_a_step_doubles_or_turns_back_and_a_jump_starts_it_anew():
     before = np.tile(np.float32([5, 5, 0, 5]), (3, 1))
-    scout, moves = np.int32([0, 0, 1, 2]), np.int32([Stride.STEP] * 3 + [0])
+    scout, moves = np.int32([0, 0, 1, 2]), np.int32([FIRST_STEP, FIRST_STEP + 1, FIRST_STEP, 0])
     probes = before[scout] + np.float32([[0.1, 0], [0, 0.1], [0.8, 0], [0, 3]]) @ np.eye(2, 4)
     verdict = Verdict(scout, np.array([1, 0, 1, 1], bool), np.int32([2, 1, 1]), np.int32([0, 2, 3]))
     strides = Strides(np.full((3, 4), 0.01, np.float32), np.zeros((3, 4), np.float32))

@@ -13,6 +13,8 @@ import pytest
 import jaxmoea as jm
 from jaxmoea.algorithms import ALGORITHMS
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 SMALL = "--algorithm nsga2 --option pop_size=20 --evaluations 400 --seeds 4"
 DESIGN = """
 import jaxmoea as jm

@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 
 from jaxmoea import problems
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 
 def front(name, **options):
     return problems.get(name, **options).pareto_front()

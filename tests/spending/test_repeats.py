@@ -66,12 +66,13 @@ def test_known_designs_cost_nothing_and_keep_their_extra_outputs(form, tmp_path)
     assert all(result.front().table()["note"])
 
 
-def test_known_values_are_believed_by_a_jax_function_too():
+@pytest.mark.parametrize("models", [False, True])
+@pytest.mark.usually(models=[False])
+def test_known_values_are_believed_by_a_jax_function_too(models):
     problem = jm.Problem(lambda x: (x[0], 1 - x[0] + x[1]), [0, 0], [1, 1])
     known = {"x1": [0.5] * 12, "x2": np.linspace(0, 1, 12), "f1": [0.5] * 12, "f2": [-7.0] * 12}
-    result = jm.run(
-        jm.Auto(problem, pop_size=10, capacity=20), evaluations=200, seeds=3, known=known
-    )
+    algorithm = jm.Auto(problem, pop_size=10, capacity=20, models=models)
+    result = jm.run(algorithm, evaluations=200, seeds=3, known=known)
     assert result.evaluations.tolist() == [200] * 3
     assert result.front(2).f[-1].tolist() == [0.5, -7] and result.front(2).f[0, 0] < 0.1
 

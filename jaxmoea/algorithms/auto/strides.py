@@ -1,10 +1,9 @@
 """What each scout has learnt of its basin: how far to step, and where the valley leads."""
 
-from enum import IntEnum
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxmoea.algorithms.auto.moves import MOVES, log_uniform
 from jaxmoea.algorithms.auto.scouts import Verdict
@@ -19,12 +18,8 @@ _LEAST_STEP, _STEP_AFTER_A_JUMP, _GREATEST_STEP = 1e-5, 0.02, 0.1
 _SLIDE = 0.3, 3.0
 _MEMORY = 5  # Probes for each variable.
 
-
-class Stride(IntEnum):
-    """Two more moves, numbered after the others."""
-
-    STEP = len(MOVES)
-    SLIDE = len(MOVES) + 1
+# Strides are numbered after the other moves: the slide, and then a step in each variable.
+SLIDE, FIRST_STEP = len(MOVES), len(MOVES) + 1
 
 
 class Strides(NamedTuple):
@@ -72,7 +67,7 @@ class Strides(NamedTuple):
         ahead = box.clip(x + shift)
         # At a bound a step turns back at once, without paying to find that it fails.
         rows = unfused(jnp.where(steps_here & (ahead == x), box.clip(x - shift), ahead))
-        stride = jnp.where(is_step, Stride.STEP.value, Stride.SLIDE.value).astype(jnp.int32)
+        stride = jnp.where(is_step, FIRST_STEP + variables, SLIDE)
         return rows, jnp.where((rows != x).any(axis=1), stride, -1)
 
     def learn(
@@ -85,10 +80,10 @@ class Strides(NamedTuple):
         verdict: Verdict,
     ) -> Self:
         """From the `probes` that the `verdict` is on, by which the scouts moved or stayed."""
-        steps = self._adapted(box, before, probes, moves == Stride.STEP.value, verdict)
+        steps = self._adapted(box, before, probes, moves - FIRST_STEP, verdict)
         shift = jnp.where(are_real(box)[None], after - before, 0)
         # Any other move is a jump to another basin, of which neither the step nor the drift tells.
-        jumped = take(moves, jnp.maximum(verdict.winner, 0)) < len(MOVES)
+        jumped = take(moves, jnp.maximum(verdict.winner, 0)) < SLIDE
         pace = jnp.minimum(verdict.tries.astype(shift.dtype) / (_MEMORY * shift.shape[1]), 1)
         jumped, pace = unfused((jumped[:, None], pace[:, None]))
         return type(self)(
@@ -97,15 +92,18 @@ class Strides(NamedTuple):
         )
 
     def _adapted(
-        self, box: Box, x: Rows, probes: Rows, is_step: Bool[Array, " rows"], verdict: Verdict
+        self, box: Box, x: Rows, probes: Rows, variables: Int[Array, " rows"], verdict: Verdict
     ) -> Float[Array, "scouts variables"]:
-        shift = jnp.where(are_real(box)[None], probes - take(x, verdict.scout), 0)
-        columns = jnp.arange(x.shape[1], dtype=jnp.int32)
-        variables = jnp.where(shift != 0, columns[None], 0).max(axis=1)
-        taken = shift.sum(axis=1) / take(jnp.where(box.span > 0, box.span, 1), variables)
+        """From the steps as they were taken, which a bound or an equality may have changed."""
+        is_step, variables = variables >= 0, jnp.maximum(variables, 0)
+        own, cells = (
+            rows * x.shape[1] + variables
+            for rows in (jnp.arange(len(probes), dtype=jnp.int32), verdict.scout)
+        )
+        taken = take(probes.ravel(), own) - take(x.ravel(), cells)
+        taken /= take(jnp.where(box.span > 0, box.span, 1), variables)
         step = taken * jnp.where(verdict.is_as_good, _AFTER_SUCCESS, _AFTER_FAILURE)
         step = jnp.sign(step) * jnp.clip(jnp.abs(step), _LEAST_STEP, _GREATEST_STEP)
-        cells = verdict.scout * x.shape[1] + variables
         cells = jnp.where(is_step & (taken != 0), cells, x.size)
         return put_some(self.steps.ravel(), *unfused((cells, step))).reshape(x.shape)
 
