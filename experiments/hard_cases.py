@@ -19,6 +19,7 @@ import numpy as np
 from scipy.stats import gmean
 
 import jaxmoea as jm
+from jaxmoea.algorithms import ALGORITHMS
 
 SMALL = [
     ("zdt2", {"n_variables": 8}, 100),
@@ -114,7 +115,7 @@ def small(arguments):
 def barriers(arguments):
     for number in range(1, 15):
         problem = jm.problems.get(f"lircmop{number}")
-        found = fronts(jm.Auto(problem), 300_000, arguments.seeds or 10, 300)
+        found = fronts(ALGORITHMS[arguments.algorithm](problem), 300_000, arguments.seeds or 10, 300)
         scores = [igd(front, problem) for front in found]
         print(problem.name, f"mean {np.mean(scores):.5f} worst {max(scores):.5f}", PPS.get(number))
 
@@ -181,6 +182,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="+", choices=jobs)
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--algorithm", default="auto", choices=ALGORITHMS, help="for barriers")
     parser.add_argument("--gp", type=int, default=0, help="try the GP sampler up to this budget")
     arguments = parser.parse_args()
     for name in arguments.jobs:
