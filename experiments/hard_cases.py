@@ -115,7 +115,9 @@ def small(arguments):
 def barriers(arguments):
     for number in range(1, 15):
         problem = jm.problems.get(f"lircmop{number}")
-        found = fronts(ALGORITHMS[arguments.algorithm](problem), 300_000, arguments.seeds or 10, 300)
+        found = fronts(
+            ALGORITHMS[arguments.algorithm](problem), 300_000, arguments.seeds or 10, 300
+        )
         scores = [igd(front, problem) for front in found]
         print(problem.name, f"mean {np.mean(scores):.5f} worst {max(scores):.5f}", PPS.get(number))
 

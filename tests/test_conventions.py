@@ -136,7 +136,11 @@ def run_with_an_equality(problem):
 
 
 @pytest.mark.parametrize(
-    "equality", [lambda x: 1e6 * (x[0] + x[1]) - 2.5e6, lambda x: (x[0] + 3e6) - (x[1] + 3e6)]
+    "equality",
+    [
+        lambda x: 1e6 * (x[0] + x[1]) - 2.5e6,
+        pytest.param(lambda x: (x[0] + 3e6) - (x[1] + 3e6), marks=pytest.mark.exhaustive),
+    ],
 )
 def test_an_equality_too_large_for_float32_is_noted(equality):
     def run(scale):

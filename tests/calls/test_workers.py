@@ -53,6 +53,7 @@ def test_results_do_not_depend_on_who_makes_the_calls():
             np.testing.assert_array_equal(alone.history.evaluations, result.history.evaluations)
 
 
+@pytest.mark.exhaustive
 def test_a_local_dask_cluster():
     from distributed import Client
 

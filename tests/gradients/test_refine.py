@@ -120,6 +120,7 @@ def network():
     return problem, jm.run(jm.NSGA2(problem, pop_size=20), evaluations=6_000, x0=start).front()
 
 
+@pytest.mark.exhaustive
 def test_a_network_improves_at_any_sensible_learning_rate():
     problem, evolved = network()
     for rate in 0.01, 0.3:
