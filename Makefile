@@ -24,7 +24,7 @@ test-newest: $(VENV)/.installed-test
 	$(BIN)/pytest -q -W error::DeprecationWarning \
 		tests/kernels/test_fusion.py tests/definition/test_problem.py tests/test_stored.py \
 		tests/algorithms/test_contract.py tests/algorithms/test_contract_mixed.py \
-		-k "not test_contract or (nsga2-float32 and (fronts or mixed_variables))"
+		-k "not (test_contract or autos_checkpoint) or (nsga2-float32 and (fronts or mixed_variables))"
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/speed.py

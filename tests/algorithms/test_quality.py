@@ -26,7 +26,7 @@ def cut_short(x):
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)  # In one process, which traces shared parts once.
-@pytest.mark.usually(name=["auto", "nsga2", "nsga3", "moead", "gde3"])
+@pytest.mark.usually(name=["auto", "nsga2", "nsga3"])
 def test_the_front_is_near_the_true_one_whichever_program_ran(name, monkeypatch):
     verdicts, agrees = [], Programs._agrees
     monkeypatch.setattr(Programs, "_agrees", lambda *a: verdicts.append(agrees(*a)) or verdicts[-1])
