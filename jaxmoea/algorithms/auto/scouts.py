@@ -100,8 +100,8 @@ def spread_targets(numbers: Float[Array, " team"], objectives: int) -> Array:
     """Points of the unit simplex, each far from those with nearby numbers: an additive sequence
     in the generalised golden ratio says where to cut the unit interval."""
     ratio = max(np.roots([1, *[0] * (max(objectives, 2) - 2), -1, -1]).real)
-    strides = (ratio ** -np.arange(1.0, objectives)).astype(numbers.dtype)
-    cuts = jnp.sort((0.12 + numbers[:, None] * strides[None]) % 1, axis=1)
+    increments = (ratio ** -np.arange(1.0, objectives)).astype(numbers.dtype)
+    cuts = jnp.sort((0.12 + numbers[:, None] * increments[None]) % 1, axis=1)
     return jnp.diff(cuts, axis=1, prepend=0.0, append=1.0)
 
 

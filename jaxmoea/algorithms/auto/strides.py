@@ -59,9 +59,7 @@ class Strides(NamedTuple):
         slide = log_uniform(draws, *(jnp.full(size, end, x.dtype) for end in _SLIDE))
         is_step, step, slide = unfused((is_step, step, jnp.where(is_slide, slide, 0)))
 
-        steps_here = (is_step[:, None] & are_real(box)[None]) & (
-            variables[:, None] == columns[None]
-        )
+        steps_here = is_step[:, None] & are_real(box)[None] & (variables[:, None] == columns[None])
         x, shift = take(x, scout), slide[:, None] * take(self.drift, scout)
         shift = jnp.where(steps_here, step[:, None], shift)
         ahead = box.clip(x + shift)
