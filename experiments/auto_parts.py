@@ -30,6 +30,17 @@ def rotated_valley():
     )
 
 
+def c1_dtlz3():
+    """DTLZ3 behind an infeasible shell (Jain and Deb 2014)."""
+    given = get("dtlz3", n_variables=12)
+
+    def barred(x):
+        f = given.evaluate(x[None])[0][0]
+        return jm.Outcome(f, constraints=((f**2).sum() - 4**2) * (9**2 - (f**2).sum()))
+
+    return jm.Problem(barred, given.lower, given.upper, pareto_front=given.pareto_front)
+
+
 NO_STEPS = {"strides._GREATEST_SHARE": 0, "moves._SCOUTS_JUMPS": moves._SCOUTS_MOVES}
 NO_SCOUTS = {"scouts._HANDOVER": (-2, -1), "scouts._LAST_SCOUTING_SHARE": 0}
 # The part; its problem and budget; and the constants that remove it.
@@ -39,11 +50,11 @@ PARTS = {
         200,
         {"algorithm._MODELS_UP_TO": {"pop_size": 0}},
     ),
-    "descent": (lambda: get("zdt1", n_variables=8), 200, {"modelling._DESCENT_STEPS": 0}),
+    "descent": (lambda: get("zdt1", n_variables=20), 100, {"modelling._DESCENT_STEPS": 0}),
     "scouts": (lambda: get("uf10"), 300_000, NO_SCOUTS),
     "steps": (lambda: get("uf5"), 300_000, NO_STEPS),
     "slides": (lambda: get("uf5"), 300_000, {"strides._MOST_SLIDES": 0}),
-    "blindness": (lambda: get("lircmop5"), 100_000, {"scouts._BLIND_UNTIL": 0}),
+    "pioneers": (c1_dtlz3, 60_000, {"pioneers.Pioneers.start": lambda *_: None}),
     "learners": (lambda: two_spheres(200), 40_000, {"learners._TEAM": 0}),
     "survey": (rotated_valley, 25_000, {"learners._COUPLED": (2, 3)}),
     "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, {"isolation._SLACK": 2}),

@@ -99,6 +99,13 @@ def complete(label, family, folder):
     return scores
 
 
+def group_of(label):
+    name, _, objectives = label.partition("/")
+    if jm.problems.get(name).n_constraints:
+        return "constrained"
+    return f"{objectives or 2} objectives"
+
+
 def report(scores):
     labels = [label for label in scores if label not in DISGUISES]
     problems = sorted(scores["auto"])
@@ -115,6 +122,9 @@ def report(scores):
         row(problem, values, ".3g")
     ratios = igd / igd[:, [labels.index("nsga2")]]
     row("Rank by IGD", friedman(igd)[0], ".2f")
+    groups = np.array([group_of(problem) for problem in problems])
+    for group in np.unique(groups):
+        row(f"  {group} ({np.sum(groups == group)})", friedman(igd[groups == group])[0], ".2f")
     row("Rank by hypervolume", friedman(-medians("hypervolume", labels))[0], ".2f")
     row("Best IGD on", np.bincount(igd.argmin(axis=1), minlength=len(labels)), "d")
     row("To NSGA-II, median", np.median(ratios, axis=0), ".2f")

@@ -94,17 +94,22 @@ def test_each_algorithms_state_of_format_1_can_be_told(name):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(str(path.relative_to(STORED)) for path in STORED.glob("states-[23]/*.npz"))
+    "name", sorted(str(path.relative_to(STORED)) for path in STORED.glob("states-[234]/*.npz"))
 )
 @pytest.mark.filterwarnings("ignore:RNSGA2 has no")
-def test_each_state_of_formats_2_and_3_opens_whole(name):
+def test_each_state_of_a_later_format_opens_whole(name):
     file = STORED / name
     state = jm.load_state(file, ALGORITHMS[file.stem.removesuffix("-models")](OUTSIDE))
     if name == "states-2/auto.npz":
         assert state.search.strides.steps.all() and not state.search.strides.drift.any()
         state = state.replace(search=state.search._replace(strides=None))
-    stored = [array for name, array in np.load(file).items() if name.startswith("state.")]
-    assert_same_bits(jax.tree.leaves(state), stored)
+    if name in ("states-2/auto.npz", "states-3/auto.npz"):
+        members, pioneers = state.search.archive.members, state.search.pioneers.points
+        assert {*map(tuple, pioneers.x.tolist())} <= {*map(tuple, members.x.tolist())}
+        state = state.replace(search=state.search._replace(pioneers=None))
+    stored = {name: a for name, a in np.load(file).items() if name.startswith("state.")}
+    stored.pop("state.search.learners.team.is_blind", None)  # Pioneers do that job.
+    assert_same_bits(jax.tree.leaves(state), list(stored.values()))
 
 
 def test_autos_checkpoint_of_format_1_goes_on_from_its_front(tmp_path):

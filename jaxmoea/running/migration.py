@@ -1,7 +1,7 @@
 """Auto's stored search, brought to the parts that it has now.
 
-Format 1 had no learners, and format 2 no strides. A larger budget can also call for other parts,
-or for larger generations.
+Learners came with format 2, strides with 3 and pioneers with 4. A larger budget can also call for
+other parts, or for larger generations.
 """
 
 from typing import Any

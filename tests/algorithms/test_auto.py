@@ -176,7 +176,7 @@ def test_scouts_take_only_their_own_best_probe_and_adapt_their_penalties():
     f = [[0.9, 0.9], [0.1, 0.1], [0, 0], [0, 0], [0.5, 0.5], [2, 2], [9, 9]]
     probes = rows(f, g=[0, 0, 0, 9, 0.1, 0, 0], mask=[True, True, False, True, True, True, True])
     whose = np.array([0, 0, 0, 1, 1, 2, 3])
-    moved, verdict = jax.jit(Scouts.climb)(scouts, probes, whose, UNIT_FRAME, 0.5)
+    moved, verdict = jax.jit(Scouts.climb)(scouts, probes, whose, UNIT_FRAME)
     assert verdict.winner.tolist() == [1, 4, -1, 6] and verdict.tries.tolist() == [2, 2, 1, 1]
     assert np.flatnonzero(verdict.is_as_good).tolist() == [0, 1, 4, 6]
     np.testing.assert_allclose(moved.points.f, [[0.1, 0.1], [0.5, 0.5], [1, 1], [9, 9]])
@@ -184,18 +184,10 @@ def test_scouts_take_only_their_own_best_probe_and_adapt_their_penalties():
     assert (np.asarray(penalties) > 1).tolist() == [False, True, False, False]
 
 
-def test_one_scout_in_four_ignores_the_constraints_early_in_a_run():
-    scouts, climb = Scouts.at(rows([[1, 1]] * 4)), jax.jit(Scouts.climb)
-    probes = rows([[0, 0]] * 4, g=[100] * 4)
-    for progress, crossing in (0.05, [3]), (0.5, []):
-        moved, _ = climb(scouts, probes, np.arange(4), UNIT_FRAME, progress)
-        assert np.flatnonzero(moved.points.violation).tolist() == crossing
-
-
 def test_the_first_scouts_trade_much_for_an_end_of_the_front():
     scouts = Scouts.at(rows([[0.3, 0.3]] * 3), seek_ends=True)
     probes = rows([[0.2, 1.0], [1.0, 0.2]] * 3)
-    moved, _ = jax.jit(Scouts.climb)(scouts, probes, np.repeat(np.arange(3), 2), UNIT_FRAME, 0.5)
+    moved, _ = jax.jit(Scouts.climb)(scouts, probes, np.repeat(np.arange(3), 2), UNIT_FRAME)
     np.testing.assert_allclose(moved.points.f, [[0.2, 1.0], [1.0, 0.2], [0.3, 0.3]])
 
 

@@ -12,6 +12,7 @@ from jaxmoea.algorithms.auto.breeding import choose_donors, random_targets
 from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.algorithms.auto.learners import Learners
 from jaxmoea.algorithms.auto.moves import Credit, Donor, choose_for, make_moves
+from jaxmoea.algorithms.auto.pioneers import Pioneers
 from jaxmoea.algorithms.auto.scouts import Scouts, plan_scouting, take_turns
 from jaxmoea.algorithms.auto.strides import Strides, are_real
 from jaxmoea.algorithms.state import Proposal
@@ -52,6 +53,7 @@ class Evolution(NamedTuple):
     probes: Int[Array, ""]  # Made by scouts so far; it says whose turn is next.
     learners: Learners | None
     strides: Strides | None
+    pioneers: Pioneers | None
 
     @classmethod
     def start(cls, draws: Draws, box: Box, first: Population, size: int, capacity: int) -> Self:
@@ -61,7 +63,10 @@ class Evolution(NamedTuple):
         scouts = Scouts.at(first[:size], seek_ends=bool(box.kinds.unordered))
         learners = Learners.start(draws, box, first, frame, size)
         spent, strides = jnp.int32(len(first)), Strides.start(draws, box, scouts.points.x)
-        return cls(scouts, archive, frame, Credit.even(), spent, jnp.int32(0), learners, strides)
+        probes, pioneers = jnp.int32(0), Pioneers.start(box, first, frame)
+        return cls(
+            scouts, archive, frame, Credit.even(), spent, probes, learners, strides, pioneers
+        )
 
     def propose(self, draws: Draws, box: Box, size: int, progress: Float[Array, ""]) -> Proposal:
         budget = jnp.maximum(self.spent, 1).astype(float) / progress
@@ -87,7 +92,7 @@ class Evolution(NamedTuple):
         self, draws: Draws, box: Box, offspring: Population, progress: Float[Array, ""]
     ) -> Self:
         (is_probe, scout, moves), offspring = offspring.extra, offspring.replace(extra=None)
-        scouts, verdict = self.scouts.climb(offspring.only(is_probe), scout, self.frame, progress)
+        scouts, verdict = self.scouts.climb(offspring.only(is_probe), scout, self.frame)
         if (strides := self.strides) is not None:
             before, after = self.scouts.points.x, scouts.points.x
             strides = strides.learn(box, before, after, offspring.x, moves, verdict)
@@ -105,6 +110,9 @@ class Evolution(NamedTuple):
                     lambda: own.surveyed(self.scouts.points, offspring),
                 ],
             )
+        if (pioneers := self.pioneers) is not None:
+            bred = (~is_probe & (moves >= 0)).sum(dtype=jnp.int32)
+            pioneers = pioneers.advance(offspring, self.frame, bred)
         return type(self)(
             scouts.adapt_penalties(size * progress / jnp.maximum(self.spent, 1).astype(float)),
             archive,
@@ -114,10 +122,11 @@ class Evolution(NamedTuple):
             self.probes + is_probe.sum(dtype=jnp.int32),
             learners,
             strides,
+            pioneers,
         )
 
     def _bred(self, draws: Draws, box: Box, size: int, budget: Array, progress: Array) -> Proposal:
-        """Probes of the scouts, and children of the archive's members."""
+        """Probes of the scouts, and children of the archive's members and of the pioneers."""
         members, n_variables = self.archive.members, len(box.least)
         team, share, settled = plan_scouting(budget, progress, n_variables, size)
         is_probe, scout, variables = take_turns(draws, team, share, self.probes, n_variables, size)
@@ -126,6 +135,10 @@ class Evolution(NamedTuple):
         donors = choose_donors(draws, self.archive, self.frame, targets, team)
         donors[Donor.PARENT] = jnp.where(is_probe, len(members) + scout, donors[Donor.PARENT])
         known = members.join(self.scouts.points)
+        if self.pioneers is not None:
+            is_theirs, pioneer = self.pioneers.choose(draws, size, members.feasible[0])
+            parents = jnp.where(is_theirs & ~is_probe, len(known) + pioneer, donors[Donor.PARENT])
+            donors[Donor.PARENT], known = parents, known.join(self.pioneers.points)
         children = make_moves(draws, box, known.x, donors, moves, variables, progress)
         if self.strides is not None:
             # After one round of the variables, a scout would only repeat its steps.

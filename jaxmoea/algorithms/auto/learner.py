@@ -12,8 +12,8 @@ from jaxmoea.kernels.fusion import unfused
 from jaxmoea.population import Population
 
 _SUM_WEIGHT, _SUM_WEIGHT_AT_AN_END = 0.02, 0.003
-_BREAKING_SHARE = 0.45
-_PENALTY_PACE = 0.3
+_BREAKING_SHARE = 0.3
+_PENALTY_PACE = 1.0
 _PENALTY_RANGE = 0.01, 1e4
 _LEAST_SPREAD = 2e-5
 _LEAST_STEP = 1e-6
@@ -24,23 +24,22 @@ class Learner(NamedTuple):
     """It minimises the excess of the scaled objectives over its `target`, plus penalties.
 
     Each constraint's penalty rises while many samples break it, so that the learner follows a
-    boundary from both sides. A blind learner ignores them, and so crosses infeasible regions.
-    A target below the ideal point in one objective stands for that end of the front.
+    boundary from both sides. A target below the ideal point in one objective stands for that end
+    of the front.
     """
 
     strategy: Strategy
     start: Float[Array, " variables"]  # It gives the variables that the strategy leaves alone.
     target: Float[Array, " objectives"]
     penalties: Float[Array, " constraints"]
-    is_blind: Bool[Array, ""]
     record: Float[Array, " objectives"]  # The best median sample so far,
     record_step: Float[Array, ""]  # the step size then,
     waited: Int[Array, ""]  # and the generations since.
 
     def learn(self, noise: Noise, rows: Population, frame: Frame) -> tuple[Self, Bool[Array, ""]]:
         """Also says whether the run is over: it has converged, or has long made no progress."""
-        weights = jnp.where(self.is_blind, 0, self.penalties)
-        cost = self._cost(rows.f, frame) + (weights[None] * frame.excess(rows.g)).sum(axis=1)
+        penalty = (self.penalties[None] * frame.excess(rows.g)).sum(axis=1)
+        cost = self._cost(rows.f, frame) + penalty
         cost, index = (
             unfused(behind_if_undefined(cost, rows)),
             jnp.arange(len(rows), dtype=jnp.int32),

@@ -28,7 +28,6 @@ _GENERATIONS_FOR_CONSTRAINTS = 400
 
 _FIRST_STEP, _LATER_STEPS = 0.2, (0.03, 0.2)
 _END_SHARE, _PAST_AN_END = 0.4, -20.0
-_BLIND_EVERY = 4
 _MARGIN = 0.03
 
 
@@ -135,7 +134,6 @@ def _fresh(
         start=start.x,
         target=targets,
         penalties=jnp.ones_like(start.g),
-        is_blind=~is_end & (numbers % _BLIND_EVERY == _BLIND_EVERY - 1),
         record=start.f,
         record_step=jnp.full_like(steps, 2.0),
         waited=jnp.zeros_like(numbers),

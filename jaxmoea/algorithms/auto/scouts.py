@@ -23,7 +23,6 @@ _SUM_WEIGHT, _SUM_WEIGHT_AT_AN_END = 1.2, 0.1
 _FIRST_PENALTY = 0.3
 _PENALTY_RANGE = 0.01, 1e4
 _PENALTY_PACE = 50.0
-_BLIND_EVERY, _BLIND_UNTIL = 4, 0.1
 _UNDEFINED, _ABOVE_LOG = 1e25, 1000
 
 
@@ -42,7 +41,7 @@ class Scouts(NamedTuple):
     The sum rewards progress in every objective. The penalty rises while the scout is infeasible
     and falls while it is feasible, so the scout works along the boundary from both sides.
     A scout with a target outside the unit simplex seeks an end of the front, and gives the sum
-    less weight. Early in a run some are blind to the constraints, and so cross infeasible regions.
+    less weight.
     """
 
     points: Population
@@ -59,25 +58,22 @@ class Scouts(NamedTuple):
         return cls(points, targets, jnp.full(len(points), _FIRST_PENALTY, points.f.dtype))
 
     def cost(
-        self, rows: Population, scout: Int[Array, " rows"], frame: Frame, progress: Array
+        self, rows: Population, scout: Int[Array, " rows"], frame: Frame
     ) -> Float[Array, " rows"]:
         """What each row is worth to its `scout`; less is better."""
         scaled, targets = frame.scaled(rows.f), take(self.targets, scout)
         weight = jnp.where(targets.min(axis=1) < 0, _SUM_WEIGHT_AT_AN_END, _SUM_WEIGHT)
-        cost = (scaled - targets).max(axis=1) + weight * scaled.sum(axis=1)
-        is_blind = (scout % _BLIND_EVERY == _BLIND_EVERY - 1) & (progress < _BLIND_UNTIL)
-        cost += jnp.where(is_blind, 0, take(self.penalties, scout)) * frame.excess(rows.g).sum(
-            axis=1
-        )
+        cost = distance_behind(scaled, targets, weight)
+        cost += take(self.penalties, scout) * frame.excess(rows.g).sum(axis=1)
         return behind_if_undefined(cost, rows)
 
     def climb(
-        self, probes: Population, scout: Int[Array, " rows"], frame: Frame, progress: Array
+        self, probes: Population, scout: Int[Array, " rows"], frame: Frame
     ) -> tuple[Self, Verdict]:
         """Move each scout to its best probe, unless that is worse. Ties let it cross a plateau."""
         everyone, rows = (jnp.arange(len(p), dtype=jnp.int32) for p in (self.points, probes))
-        cost = unfused(jnp.where(probes.mask, self.cost(probes, scout, frame, progress), jnp.inf))
-        own = unfused(self.cost(self.points, everyone, frame, progress))
+        cost = unfused(jnp.where(probes.mask, self.cost(probes, scout, frame), jnp.inf))
+        own = unfused(self.cost(self.points, everyone, frame))
         wins = probes.mask & (cost == take(own.at[scout].min(cost), scout))
         winner = jnp.full_like(everyone, -1).at[scout].max(jnp.where(wins, rows, -1))
         points = probes[jnp.maximum(winner, 0)].where(winner >= 0, self.points)
@@ -87,6 +83,14 @@ class Scouts(NamedTuple):
     def adapt_penalties(self, share_of_run: Float[Array, ""]) -> Self:
         change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_PACE * share_of_run
         return self._replace(penalties=jnp.clip(self.penalties * jnp.exp(change), *_PENALTY_RANGE))
+
+
+def distance_behind(
+    scaled: Float[Array, "*#rows objectives"],
+    targets: Float[Array, "*#rows objectives"],
+    sum_weight: Array | float = _SUM_WEIGHT,
+) -> Float[Array, "*rows"]:
+    return (scaled - targets).max(axis=-1) + sum_weight * scaled.sum(axis=-1)
 
 
 def behind_if_undefined(cost: Float[Array, " rows"], rows: Population) -> Float[Array, " rows"]:
