@@ -210,7 +210,7 @@ jm.run(search, evaluations=600, seeds=2, log="log", **store).save("result")
 @pytest.mark.parametrize(
     ("kills", "workers", "stores"),
     [
-        (1, 2, "both"),
+        (3, 2, "both"),
         pytest.param(20, 0, "log", marks=pytest.mark.exhaustive),
         pytest.param(20, 3, "both", marks=pytest.mark.exhaustive),
     ],
