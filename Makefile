@@ -29,8 +29,10 @@ test-newest: $(VENV)/.installed-test
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/speed.py
 
+# The pip that comes with Python 3.11 takes twice as long to install these packages.
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet "pip>=25"
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

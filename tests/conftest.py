@@ -119,6 +119,24 @@ def _is_usual(item):
     )
 
 
+# Modules that compile the same programs. Those that must compile as users do stay out of this.
+SHARING = {
+    "runs": "checkpoints conventions engine going_on log names repeats run workers",
+    "commands": "cli docs examples returns study",
+}
+# They start first, so that no process is left to finish one alone.
+LONGEST = ["runs", "commands", "contract", "nsga2", "auto", "quality", "stored"]
+
+
+def _group_of(module):
+    return next((group for group, own in SHARING.items() if module in own.split()), module)
+
+
+def _place(item):
+    (group,) = item.get_closest_marker("xdist_group").args
+    return [*LONGEST, group].index(group), group
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Keep together the tests that share compiled code: an algorithm's, or else a module's."""
@@ -126,5 +144,6 @@ def pytest_collection_modifyitems(items):
         if not _is_usual(item):
             item.add_marker(pytest.mark.exhaustive)
         if not item.get_closest_marker("xdist_group"):
-            item.add_marker(pytest.mark.xdist_group(item.path.stem))
-    items.sort(key=lambda item: item.get_closest_marker("xdist_group").args)
+            module = item.path.stem.removeprefix("test_")
+            item.add_marker(pytest.mark.xdist_group(_group_of(module)))
+    items.sort(key=_place)
