@@ -32,12 +32,12 @@ benchmark: $(VENV)/.installed-benchmark
 # The pip that comes with Python 3.11 takes twice as long to install these packages.
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "pip>=25"
+	$(BIN)/python -m pip install -qq "pip>=25"
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install -qq --editable .
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install -qq --no-compile --editable ".[$*]"
 	touch $@
