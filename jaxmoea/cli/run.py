@@ -178,6 +178,9 @@ def _summary(
         rows.append([measure.label, *(number(getattr(summary, name)) for name in shown)])
     feasible = sum(result.front(i).feasible for i in range(len(result)))
     notes = [f"{feasible} of {len(result)} seeds found feasible points."]
+    if (names := result.front().names).objectives and not names.are_the_users:
+        # A built-in problem's files number its objectives, but its page and plot name them.
+        notes.append(f"{', '.join(f'f{i} is {n}' for i, n in enumerate(names.objectives, 1))}.")
     if scaled := [measure.label for measure in scores if measure.normalize]:
         known = yardstick.reference is not None
         against = "the reference front" if known else "the merged front of the seeds"

@@ -141,7 +141,8 @@ def test_the_command_line_uses_the_names(jaxmoea):
 
 
 def test_built_in_designs_have_names_in_plots_and_keep_their_columns(jaxmoea):
-    jaxmoea("run welded_beam --algorithm nsga2 --option pop_size=10 --evaluations 200 --out o")
+    command = "run welded_beam --algorithm nsga2 --option pop_size=10 --evaluations 200 --out o"
+    assert "f1 is cost, f2 is deflection." in jaxmoea(command)[1]
     assert (
         Path("o/merged.csv").read_text().startswith("seed,feasible,f1,f2,g1,g2,g3,g4,x1,x2,x3,x4\n")
     )
