@@ -136,6 +136,12 @@ def _of_file(path: Path, reading: Reading, maximize: Columns, constraints: Colum
     violation = np.zeros(len(designs))
     for name in designs.constraints:
         violation += np.nan_to_num(np.maximum(designs.table[name], 0), nan=np.inf)
+        if blank := np.isnan(designs.table[name]).sum():
+            notices.append(
+                f"{path.name}: the constraint {name} has no value in {blank:,} of "
+                f"{len(designs):,} rows, which count as infeasible."
+            )
+            checks.warn(notices[-1], ReadingNotice)
     designs = replace(designs, feasible=designs.feasible & (violation == 0))
     is_best = designs.feasible.copy() if designs.feasible.any() else violation == violation.min()
     costs = (designs.f * signs(designs.maximize))[is_best]

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -186,7 +187,9 @@ def _counts(text: str) -> list[int]:
 
 
 def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",")]
+    """A comma inside brackets, as in "mass (kg, dry)" or "stress[0,1]", is part of a name."""
+    names = re.findall(r"(?:^|,)((?:\([^()]*\)|\[[^\[\]]*\]|[^,])*)", text)
+    return [name.strip() for name in names]
 
 
 def _option(text: str) -> tuple[str, Any]:

@@ -7,7 +7,8 @@ import numpy as np
 from rich.console import Console
 
 from jaxmoea.analysis.designs import Designs
-from jaxmoea.analysis.picking import choose, within
+from jaxmoea.analysis.limits import within
+from jaxmoea.analysis.picking import choose
 from jaxmoea.analysis.sources import NOTHING_FEASIBLE
 from jaxmoea.cli.paths import candidates, require_free
 from jaxmoea.files import progress

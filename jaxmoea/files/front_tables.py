@@ -21,6 +21,7 @@ _OBJECTIVE = re.compile(r"(?:f|obj|objective|values)[ _]?(\d+)")
 _RUN = re.compile(r"(seed|run|set|rep|repeat|repetition|replicate)([ _]?(id|no\.?|number|#))?")
 _LABELS = ("", "#", "id", "index", "no", "no.")
 _COUNTERS = re.compile(r"unnamed: \d+|number|row|trial|point|solution|design")
+_CODE = re.compile(r"0\d+|\d{16,}")  # Such as a part's number: a float would lose digits of it.
 _OPTUNA = {"number", "state", "datetime_start"}
 _OPTUNA_CONSTRAINTS = "system_attrs_constraints"
 _FEASIBLE = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
@@ -208,6 +209,9 @@ class TextTable(FrontTable):
     def _as_found(self, i: int, mark: str | None) -> np.ndarray:
         """A column as numbers if that leaves no doubt, and else as text."""
         fields = self._column(i)
+        are_digits = all(field.isdecimal() or numerals.is_missing(field) for field in fields)
+        if are_digits and any(map(_CODE.fullmatch, fields)):
+            return np.array(fields)
         if all(re.fullmatch(r"-?\d{1,15}", field) for field in fields):
             return np.array(fields).astype(int)
         with contextlib.suppress(ValueError):

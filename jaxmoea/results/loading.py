@@ -1,5 +1,6 @@
 """Opening what a run has stored, finished or not."""
 
+import errno
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,9 @@ def load(path: storage.PathLike) -> Result:
         if not (path / RESULT).exists() and (files := sorted(path.glob(SEED_FILES))):
             return _checkpoint(files)
         path /= LOG if (path / LOG).exists() and not (path / RESULT).exists() else RESULT
+        if not path.exists():
+            cause = f"The folder holds no {RESULT}, {LOG} or checkpoint; name one that a run wrote"
+            raise FileNotFoundError(errno.ENOENT, cause, str(path.parent))
     if path.suffix == ".sqlite" or is_log(path):
         return logs.result_in(path)
     return Result(*from_bytes(path.read_bytes(), path))

@@ -47,6 +47,10 @@ def last(condition):
         (f"--limit '{MASS}<=3' --limit 'material != steel' --limit open=true", 15),
         ("--limit 'width <= 0.1'", 0),  # As a float32 it is a little more.
         ("--limit 'ribs is 3' --best 1", 3),
+        (f"--limit '3 >= {MASS}'", last(TABLE[MASS] <= 3)),
+        (f"--limit '2 ≤ {MASS} ≤ 3'", last(TABLE[MASS] <= 3)),
+        (f"--limit '2 < {MASS} < 3' --best 1", last(TABLE[MASS] <= 2) + 1),
+        (f"--limit '−1e-3 ≤ {LIFE} ≤ 80' --best 2", last(TABLE[LIFE] <= 80)),
     ],
 )
 def test_picks(pick, arguments, row):
@@ -71,7 +75,14 @@ def test_a_pick_is_told_under_the_users_names(pick):
         ("--limit 'width>5'", "width goes from 0.1 to 1.1"),
         ("--limit material=tin", "is steel or @oak"),
         ("--limit 'material<steel'", "holds no numbers"),
+        ("--limit 'width<1 and ribs>2'", "repeat --limit"),
+        ("--limit 'material!=steel, ribs>2'", "repeat --limit"),
+        ("--limit 'width =< 1'", "not one comparison"),
+        ("--limit '0 < widht < 1'", "Did you mean width?"),
+        ("--limit '1 > widht'", "Did you mean width?"),
+        ("--limit '1 < width < 0.5'", "width goes from 0.1 to 1.1"),
         ("--weights 1,2,3", "a number for each"),
+        ("--weights 'cost, total=2'", "give its position"),
         ("--weights 1,-2", "none negative"),
         ("--best width", "unknown"),
         ("--out run/result.npz", "exists"),
@@ -87,6 +98,35 @@ def test_an_infeasible_pick_is_no_success(pick):
     result_of(awkward_front(broken=True)).save("run/result.npz")
     status, out, err = pick()
     assert status == 1 and "broken" in out and "No design is feasible" in err
+
+
+def test_a_file_keeps_its_part_numbers_and_its_names_with_commas(jaxmoea):
+    Path("a.csv").write_text(
+        'part,order,"mass (kg, dry)","life[0,1]"\n'
+        "007,9007199254740993,1,1\n010,,2,8\n120,9007199254740995,9,9\n"
+    )
+    roles = ["--columns", "mass (kg, dry),life[0,1]", "--maximize", "life[0,1]"]
+    assert (
+        cli.main(["pick", "a.csv", *roles, "--limit", "part!=010", "--all", "--out", "b.csv"]) == 0
+    )
+    assert Path("b.csv").read_text().splitlines()[1:] == [
+        "0,true,007,9007199254740993,1.0,1.0",
+        "2,true,120,9007199254740995,9.0,9.0",
+    ]
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_row_whose_constraint_is_blank_is_not_dropped_in_silence(jaxmoea):
+    Path("a.csv").write_text("f1,f2,g1\n1,3,-1\n2,2,\n3,1,0\n")
+    _, out, err = jaxmoea("pick a.csv --all")
+    assert [line[0] for line in out.splitlines()[1:]] == ["0", "2"]
+    assert "g1 has no value in 1 of 3 rows" in err
+
+
+def test_a_folder_that_no_run_wrote_is_named(jaxmoea):
+    Path("notes").mkdir()
+    status, _, err = jaxmoea("pick notes")
+    assert status == 2 and "notes: The folder holds no result.npz" in err
 
 
 def test_explore_renews_only_its_own_page(jaxmoea):
