@@ -20,6 +20,7 @@ from jaxmoea.definition.known_constraints import KnownConstraints
 from jaxmoea.definition.named_returns import extras_in, host_outcome, is_named
 from jaxmoea.definition.returns import Counts, read_host, rounded_values
 from jaxmoea.definition.space import AnyLayout
+from jaxmoea.kernels.callbacks import call_host
 from jaxmoea.names import Names
 from jaxmoea.pytree import Pytree, static
 
@@ -66,7 +67,7 @@ class HostEvaluator(Pytree):
             mask &= is_allowed
         if checks.is_traced((x, mask)):
             shape = jax.ShapeDtypeStruct((len(x), sum(self.own)), x.dtype)
-            values = jax.pure_callback(self._call, shape, x, mask, vmap_method="sequential")
+            values: Any = call_host(self._call, shape, x, mask)
         else:
             values = self._call(x, mask)
         values = self.known.joined(jnp, values, known) if self.known else values

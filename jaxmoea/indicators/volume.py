@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxmoea import debugging
 from jaxmoea.indicators.distances import Mask, Rows, Score
 from jaxmoea.indicators.sets import clean, read_reference_point, read_set
+from jaxmoea.kernels.callbacks import call_host
 
 
 @debugging.suspended()
@@ -58,13 +59,11 @@ def _hypervolume(
     sides = point[None] - rows
     sides = jnp.where((counted & (sides > 0).all(axis=1))[:, None], sides, 0)
     if len(point) > 3:
-        score: Score = jax.pure_callback(
-            lambda sides: np.asarray(hypervolume_on_host(-sides, np.zeros(len(point))), f.dtype),
+        return call_host(
+            lambda sides: hypervolume_on_host(-sides, np.zeros(len(point))),
             jax.ShapeDtypeStruct((), f.dtype),
             sides,
-            vmap_method="sequential",
         )
-        return score
     if len(point) < 3:
         return _area(sides) if len(point) == 2 else sides.max()
     # An area can overflow where the volume does not, so scale by exact powers of two.
