@@ -48,6 +48,8 @@ class Auto(Algorithm):
         models: whether models choose the points; by default for budgets up to 2,000.
     """
 
+    drops_copies = True
+
     pop_size: int = count(default=_USUAL_GENERATION, minimum=2)
     capacity: int | None = count(default=None, minimum=2)
     models: bool | None = option(default=None)

@@ -60,6 +60,8 @@ class MOES(Algorithm):
     Yang, Shao and Luo (2005), Applied Mathematics and Computation 170.
     """
 
+    drops_copies = True
+
     pop_size: int = count(default=20)
     offspring: int | None = count(default=None)
     sigma: Rate = rate(default=0.1, minimum=SMALLEST_SIGMA)

@@ -16,6 +16,7 @@ from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
+from jaxmoea.operators.copies import are_copies
 from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.orthogonal import is_prime, orthogonal_array, orthogonal_rows
 from jaxmoea.operators.repair import redraw_outside
@@ -127,7 +128,9 @@ class ODEMO(Algorithm):
         self, search: Search, offspring: Population, draws: Draws, progress: Array
     ) -> Search:
         """Algorithm 5: each child meets its parent; where neither wins, both go on to be ranked."""
-        parents = search.population
+        parents, box = search.population, self.problem.box
+        if not box.is_continuous.any():  # `drops_copies` sees only the archive.
+            offspring = offspring.only(~are_copies(draws, box, offspring, parents))
         won = beats_in_constraint_space(offspring, parents)
         lost = beats_in_constraint_space(parents, offspring)
         pool = parents.only(~won).join(offspring.only(~lost))
