@@ -1,6 +1,7 @@
 """The hard inputs of test_contract.py as they look from a shell, for every algorithm."""
 
 import csv
+import re
 from pathlib import Path
 
 import contract
@@ -57,7 +58,8 @@ def table(file):
 def warned(err):
     """The warnings about the result, each of which is one line."""
     assert all(line.startswith("jaxmoea: warning: ") for line in err.splitlines())
-    return [line for line in err.splitlines() if "ODEMO starts" not in line]
+    about_settings = "ODEMO starts|RNSGA2 has no reference_points"
+    return [line for line in err.splitlines() if not re.search(about_settings, line)]
 
 
 def finished(status, out, problem):
