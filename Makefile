@@ -22,9 +22,10 @@ test-all: $(VENV)/.installed-test
 # A quick subset for the newest jax, as in: make test-newest PYTHON=python3.13 VENV=.venv-newest
 test-newest: $(VENV)/.installed-test
 	$(BIN)/pytest -q -W error::DeprecationWarning \
-		tests/kernels/test_fusion.py tests/definition/test_problem.py tests/test_stored.py \
+		tests/kernels/test_callbacks.py tests/kernels/test_fusion.py \
+		tests/definition/test_problem.py tests/test_stored.py \
 		tests/algorithms/test_contract.py tests/algorithms/test_contract_mixed.py \
-		-k "not (test_contract or autos_checkpoint) or (nsga2-float32 and (fronts or mixed_variables))"
+		-k "not test_contract or (nsga2-float32 and not rnsga2)"
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/speed.py

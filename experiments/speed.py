@@ -313,6 +313,24 @@ def rank():
     print(f"rank: {seconds[0]:.1f} s, peak memory {peak_gigabytes():.2f} GB")
 
 
+def scoring():
+    """`jaxmoea score` by every indicator, for a file of points on a sphere."""
+    from jaxmoea import cli
+
+    for count in 10_000, 100_000:
+        for problem, objectives in ("zdt1", 2), ("dtlz2", 3):
+            f = np.abs(np.random.default_rng(0).normal(size=(count, objectives)))
+            with tempfile.NamedTemporaryFile() as file, contextlib.redirect_stdout(io.StringIO()):
+                np.savetxt(file.name, f / np.linalg.norm(f, axis=1, keepdims=True))
+                job = partial(cli.main, ["score", file.name, "--problem", problem])
+                (seconds,), (status,) = in_turn(job)
+            assert status == 0
+            print(
+                f"{count:,} points against {problem}: {np.median(seconds):.1f} s, "
+                f"peak memory {peak_gigabytes():.2f} GB"
+            )
+
+
 def seeds():
     """3,000 seeds of the standard job against 30."""
     algorithm = jm.NSGA2(jm.problems.get("zdt1"))
@@ -345,8 +363,8 @@ def peak_gigabytes():
 
 
 PARTS = standard, populations, problems, numpy_function, discrete, algorithms, papers, waiting
-PARTS += cores, heavy
-PARTS = {part.__name__: part for part in (*PARTS, large, rank, seeds, omoea_memory, profile)}
+PARTS += cores, heavy, large, rank, scoring, seeds, omoea_memory, profile
+PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

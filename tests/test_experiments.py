@@ -17,7 +17,7 @@ FILES = [
 
 @pytest.mark.filterwarnings("ignore:.*orthogonal array")
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
-@pytest.mark.exhaustive
+@pytest.mark.usually(file=[FOLDER / "gong2009.toml"])
 def test_quick_mode(file, tmp_path, quick_compiles):
     study = analysis.run_study(file, tmp_path, quick=True)
     assert not study.failures

@@ -21,7 +21,7 @@ PYMOO = json.loads((Path(__file__).parents[2] / "experiments/versus_pymoo.json")
     ("name", "problem"),
     [("nsga3", "dtlz2 3"), ("moead", "zdt1 2"), ("gde3", "dtlz2 3"), ("smsemoa", "zdt1 2")],
 )
-@pytest.mark.usually(name=["moead"])
+@pytest.mark.usually(name=["moead", "gde3"])
 def test_igd_is_near_pymoos(name, problem):
     theirs, problem = PYMOO[f"{name} {problem} 100 25000"], jm.problems.get(problem.split()[0])
     result = jm.run(ALGORITHMS[name](problem), evaluations=25_000, seeds=5)
@@ -37,7 +37,6 @@ def test_pbi_puts_a_point_on_each_direction_whatever_the_scale():
     assert moocore.igd(f, lines / np.linalg.norm(lines, axis=1, keepdims=True)) < 0.02
 
 
-@pytest.mark.exhaustive
 def test_steady_state_sms_emoa_reaches_the_best_hypervolume_of_a_line():
     problem = jm.Problem(lambda x: (x[0], 1 - x[0]), 0, 1)
     result = jm.run(jm.SMSEMOA(problem, pop_size=6, offspring=1), evaluations=5_001)

@@ -98,7 +98,7 @@ def test_two_processes_of_unequal_speed_agree_with_one(tmp_path, on_one_device):
 
 
 @pytest.mark.parametrize(("fault", "kept_in"), [("error", "0"), ("killed", "jaxmoea-seeds-0-*")])
-@pytest.mark.exhaustive
+@pytest.mark.usually(fault=["error"])
 def test_finished_seeds_outlive_another_process(tmp_path, on_one_device, fault, kept_in):
     sound, faulty = two_processes(tmp_path, fault)
     try:
