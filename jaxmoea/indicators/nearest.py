@@ -40,6 +40,9 @@ def least_cost(cost: Cost, sources: PointSet, targets: PointSet | None, unit: An
     if count <= block:
         result: Values = least(everything)
     elif xp is np:
+        # Until it has freed one large array, glibc returns each block's memory to the system,
+        # which takes longer than the arithmetic.
+        np.empty(32 * _PAIRS)
         parts = (
             _rows(everything, np.s_[start : start + block]) for start in range(0, count, block)
         )
