@@ -2,16 +2,21 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 from numpy.typing import NDArray
 
 from jaxmoea import columns
 from jaxmoea.names import NO_NAMES, Names
+
+STATISTICS = "f_error", "g_error", "samples"
+"""The fields that a front has only if its problem is stochastic."""
+
+_CONFIDENCE = 0.95
 
 
 class PaddedFront(NamedTuple):
@@ -28,6 +33,11 @@ class Front:
     """Nondominated points as NumPy arrays, one row each, in order of the first objective.
 
     If nothing feasible was found, these are the least-violating points and `feasible` is false.
+
+    Attributes:
+        extras: a dict of extra outputs for each point, if the function returns any.
+        samples: for a stochastic problem, of how many evaluations `f` and `g` are the means.
+        f_error, g_error: the standard errors of those means; NaN for a single evaluation.
     """
 
     x: PyTree[Float[np.ndarray, "points ..."]]
@@ -36,7 +46,10 @@ class Front:
     maximize: tuple[bool, ...]
     _: KW_ONLY
     names: Names = NO_NAMES
-    extras: np.ndarray | None = None  # A dict of extra outputs for each point.
+    extras: np.ndarray | None = None
+    f_error: Float[np.ndarray, "points objectives"] | None = None
+    g_error: Float[np.ndarray, "points constraints"] | None = None
+    samples: Int[np.ndarray, " points"] | None = None
 
     @classmethod
     def from_padded(cls, padded: PaddedFront, maximize: tuple[bool, ...]) -> Self:
@@ -46,7 +59,13 @@ class Front:
 
     @property
     def feasible(self) -> bool:
-        return len(self) > 0 and bool((self.g <= 0).all())
+        return len(self) > 0 and not self.violation.any()
+
+    @property
+    def violation(self) -> Float[np.ndarray, " points"]:
+        """The sum of each point's positive `g`; of its upper confidence bound, if it is a mean."""
+        g = self.g if self.samples is None else upper_bound(self.g, self.g_error, self.samples)
+        return np.asarray(np.maximum(g, 0).sum(axis=1, dtype=np.float64))
 
     def design(self, row: int) -> Any:
         """One point, as the problem's function takes it."""
@@ -66,13 +85,22 @@ class Front:
     def table(self) -> dict[str, np.ndarray]:
         """Columns under the user's names: the variables, objectives, constraints and extra outputs.
 
-        pandas and polars take it as it is. A choice stands as its label.
+        pandas and polars take it as it is. A choice stands as its label. A stochastic problem also
+        has NAME_error for each objective and constraint, and `samples`.
         """
+        outputs = [
+            *map(self.names.objective, range(self.f.shape[1])),
+            *map(self.names.constraint, range(self.g.shape[1])),
+        ]
+        statistics: list[columns.Column] = []
+        if self.f_error is not None and self.g_error is not None and self.samples is not None:
+            errors = zip(outputs, [*self.f_error.T, *self.g_error.T], strict=True)
+            statistics = [*((f"{name}_error", e) for name, e in errors), ("samples", self.samples)]
         return columns.as_dict(
             [
                 *columns.of_variables(self.x, self.names),
-                *((self.names.objective(i), values) for i, values in enumerate(self.f.T)),
-                *((self.names.constraint(i), values) for i, values in enumerate(self.g.T)),
+                *zip(outputs, [*self.f.T, *self.g.T], strict=True),
+                *statistics,
                 *columns.of_extras(() if self.extras is None else self.extras),
             ]
         )
@@ -88,8 +116,8 @@ class Front:
             if isinstance(rows, slice)
             else np.atleast_1d(np.arange(len(self))[rows])
         )
-        x, f, g, extras = jax.tree.map(lambda a: a[index], (self.x, self.f, self.g, self.extras))
-        return type(self)(x, f, g, self.maximize, names=self.names, extras=extras)
+        arrays = {name: getattr(self, name) for name in ("x", "f", "g", "extras", *STATISTICS)}
+        return replace(self, **jax.tree.map(lambda a: a[index], arrays))
 
     def __repr__(self) -> str:
         return f"Front({len(self)} points, {self.f.shape[1]} objectives, feasible={self.feasible})"
@@ -100,15 +128,27 @@ Points: TypeAlias = NDArray[np.float64]
 
 
 def concatenated(fronts: Sequence[Front]) -> Front:
-    parts = [(front.x, front.f, front.g) for front in fronts]
-    x, f, g = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+    are_means = all(front.samples is not None for front in fronts)
+    names = "x", "f", "g", *STATISTICS * are_means
+    parts = [{name: getattr(front, name) for name in names} for front in fronts]
+    arrays = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
     extras = None
     if any(front.extras is not None for front in fronts):
         each: Any = [
             [{}] * len(front) if front.extras is None else front.extras for front in fronts
         ]
         extras = np.array([own for some in each for own in some], object)
-    return Front(x, f, g, fronts[0].maximize, names=fronts[0].names, extras=extras)
+    return Front(**arrays, maximize=fronts[0].maximize, names=fronts[0].names, extras=extras)
+
+
+def upper_bound(
+    means: Float[np.ndarray, "points values"], errors: Any, samples: Int[np.ndarray, " points"]
+) -> Float[np.ndarray, "points values"]:
+    """One-sided, from Student's t. A single evaluation has no error, and stands for itself."""
+    from scipy.special import stdtrit
+
+    margins = stdtrit(samples[:, None] - 1, _CONFIDENCE) * errors
+    return np.asarray(means + np.where(np.isnan(margins), 0, margins))
 
 
 def in_order(f: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 from sources import MODULES
 
 LAYERS = [
-    {"checks", "debugging", "version", "names", "user_code"},
+    {"checks", "debugging", "jax_settings", "version", "names", "user_code"},
     {"columns", "calls"},
     {"pytree", "digests", "front", "kernels"},
     {"population", "definition", "files", "indicators"},

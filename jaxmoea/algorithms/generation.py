@@ -100,11 +100,17 @@ def front(algorithm: Searcher, search: Any) -> PaddedFront:
 
 @jax.jit
 def flat_front(algorithm: Searcher, search: Any) -> PaddedFront:
-    problem, rows = algorithm.problem, algorithm.candidates(search)
-    mask = distinct_front(rows.f, least_violating(rows.only(rows.defined)))
-    values = problem.box.decode(rows.x), problem.outputs.flip(rows.f), rows.g
+    (*values, _), mask = flat_candidates(algorithm, search)
     x, f, g = (jnp.where(mask[:, None], columns, 0) for columns in values)
     return PaddedFront(x, f, g, mask)
+
+
+def flat_candidates(algorithm: Searcher, search: Any) -> tuple[PaddedFront, Array]:
+    """The decoded rows that have objectives, and which of them are the front."""
+    problem, rows = algorithm.problem, algorithm.candidates(search)
+    on_front = distinct_front(rows.f, least_violating(rows.only(rows.defined)))
+    x, f = problem.box.decode(rows.x), problem.outputs.flip(rows.f)
+    return PaddedFront(x, f, rows.g, rows.defined), on_front
 
 
 @jax.jit

@@ -9,7 +9,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from jaxmoea.files.storage import Arrays
-from jaxmoea.front import Front, concatenated
+from jaxmoea.front import STATISTICS, Front, concatenated
 from jaxmoea.names import NO_NAMES, Names, Options
 from jaxmoea.pytree import children
 
@@ -23,6 +23,8 @@ def pack(prefix: str, fronts: Sequence[Front]) -> tuple[Any, Arrays]:
         return None, {}
     pool = concatenated(fronts)
     arrays = {"f": pool.f, "g": pool.g, "sizes": np.array([len(front) for front in fronts])}
+    if pool.samples is not None:
+        arrays |= {name: getattr(pool, name) for name in STATISTICS}
     outline = outline_of(_with_labels(pool), "x", arrays)
     if pool.names != NO_NAMES:
         arrays["names"] = np.array(json.dumps(names_as_json(pool.names)))
@@ -39,7 +41,8 @@ def unpack(
     own = {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
     names = names_from_json(json.loads(own["names"].item())) if "names" in own else NO_NAMES
     extras = np.array(json.loads(own["extras"].tobytes()), object) if "extras" in own else None
-    pool = Front(rebuilt(outline, own), own["f"], own["g"], maximize, names=names, extras=extras)
+    x, statistics = rebuilt(outline, own), {name: own.get(name) for name in STATISTICS}
+    pool = Front(x, own["f"], own["g"], maximize, names=names, extras=extras, **statistics)
     pool, ends = conform(pool) if conform else pool, np.cumsum(own["sizes"])
     return [pool[end - size : end] for size, end in zip(own["sizes"], ends, strict=True)]
 

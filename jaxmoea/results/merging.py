@@ -23,7 +23,7 @@ def merged(fronts: Sequence[Front]) -> Front:
     pool = concatenated(fronts)
     if not len(pool):
         return pool
-    violation = np.maximum(pool.g, 0).sum(axis=1, dtype=np.float64)
+    violation = pool.violation
     pool = pool[violation == violation.min()]
     f = _minimised(pool)
     pool = pool[moocore.is_nondominated(f) if f.shape[1] > 1 else f.argmin()]

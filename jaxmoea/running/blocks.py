@@ -115,7 +115,7 @@ class Block:
         return not self._are_going().any()
 
     def results(self, with_extras: bool = True) -> list[SeedResult]:
-        (x, f, g, mask), counts = self.job.programs.report(self.state, len(self.positions))
+        (x, f, g, _), mask, counts = self.job.programs.report(self.state, len(self.positions))
         results = []
         for i, entries in enumerate(self.entries):
             rows = in_order(f[i], mask[i])

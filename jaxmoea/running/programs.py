@@ -130,7 +130,7 @@ class Programs:
         return self._advance_apart(state, keys, until, serve if self.in_python else None)
 
     def report(self, state: Leaves, count: int) -> Any:
-        """The flat `x`, `f`, `g` and mask of each front; and each seed's counts."""
+        """What `turn.report` gives, with a row for each seed."""
         found = self._engine.report.call(
             self._shared, (), self.plan.state.pack(state), np.int32(count)
         )

@@ -179,9 +179,9 @@ def _is_going(algorithm: Algorithm, state: State, controls: Array) -> Bool[Array
 
 
 def report(algorithm: Algorithm, state: State) -> Any:
-    """The front's flat x, f, g and mask; and the counts that a `Result` has for each seed."""
+    """The candidates' flat x, f, g and mask; which are the front; and the counts of a `Result`."""
     nodes = jax.tree.leaves(state.search, is_leaf=lambda node: isinstance(node, Archive))
     dropped = sum((node.dropped for node in nodes if isinstance(node, Archive)), jnp.int32(0))
-    front = generation.flat_front(algorithm, state.search)
+    candidates, on_front = generation.flat_candidates(algorithm, state.search)
     calls = state.repair_calls.told if state.repair_calls else jnp.int32(0)
-    return tuple(front), (state.evaluations, state.invalid, dropped, calls)
+    return tuple(candidates), on_front, (state.evaluations, state.invalid, dropped, calls)

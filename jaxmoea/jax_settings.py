@@ -1,0 +1,33 @@
+"""JAX's settings that hold for one thread, to carry them to another or to return to them."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import jax
+
+
+class Settings(NamedTuple):
+    """Each field has the name of the context manager that sets it."""
+
+    enable_x64: bool
+    default_device: Any
+    default_matmul_precision: str | None
+    default_prng_impl: str
+    numpy_dtype_promotion: str
+    numpy_rank_promotion: str
+    disable_jit: bool
+    debug_nans: bool
+    debug_infs: bool
+
+    @classmethod
+    def now(cls) -> Self:
+        return cls(*(getattr(jax.config, f"jax_{name}") for name in cls._fields))
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            for name, wanted, present in zip(self._fields, self, self.now(), strict=True):
+                if wanted != present:
+                    stack.enter_context(getattr(jax, name)(wanted))
+            yield
