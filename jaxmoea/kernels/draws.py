@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmoea.checks import float_dtype
+from jaxmoea.kernels import native
 from jaxmoea.kernels.fusion import unfused
 
 Shape = int | tuple[int, ...]
@@ -90,7 +91,10 @@ class Draws:
 @jax.jit  # Traced and lowered once, though every draw calls it.
 def _offset_and_salt(key: UInt32[Array, " 2"]) -> tuple[Array, Array]:
     offset = _mix(key[1] ^ _mix(key[0] + np.uint32(0x9E3779B9)))
-    return offset, _mix(key[0] + _mix(offset ^ np.uint32(0x85EBCA6B)))
+    words = offset, _mix(key[0] + _mix(offset ^ np.uint32(0x85EBCA6B)))
+    # In a native function the hashes of a key and of its forks would all be fused into a draw's
+    # loop, and the time that LLVM takes to vectorise it doubles with each shift in that chain.
+    return unfused(words) if native.is_allowed() else words
 
 
 def _mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
