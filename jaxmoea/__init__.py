@@ -28,10 +28,10 @@ from jaxmoea.gradients.refine import refine
 from jaxmoea.results.loading import load
 from jaxmoea.results.logs import read_log
 from jaxmoea.results.result import Result
-from jaxmoea.running.checkpoint import load_state, save_state
 from jaxmoea.running.recording import Record
 from jaxmoea.running.run import run
 from jaxmoea.running.solve import solve
+from jaxmoea.running.state_files import load_state, save_state
 from jaxmoea.version import __version__
 
 __all__ = [

@@ -1,16 +1,19 @@
 """Argument checks whose errors name the argument, its value and the remedy."""
 
+import contextlib
 import difflib
 import inspect
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import jax
 import numpy as np
 
 _NOT_THE_USERS = "jaxmoea", "jax", "contextlib", "functools"
+_collected: ContextVar[list[Any] | None] = ContextVar("collected", default=None)
 
 
 def is_traced(tree: Any) -> bool:
@@ -18,8 +21,23 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+@contextlib.contextmanager
+def collected() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Our warnings in this thread, which are then not shown. `catch_warnings` would change the
+    filters of all threads."""
+    found: list[tuple[str, type[Warning]]] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Warn at the user's own line, however deep the call."""
+    if (found := _collected.get()) is not None:
+        found.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1

@@ -67,6 +67,15 @@ class Front:
         g = self.g if self.samples is None else upper_bound(self.g, self.g_error, self.samples)
         return np.asarray(np.maximum(g, 0).sum(axis=1, dtype=np.float64))
 
+    @property
+    def extra_names(self) -> list[str]:
+        """The outputs that are neither objectives nor constraints, which a search ignores."""
+        return (
+            [*dict.fromkeys(name for own in self.extras for name in own)]
+            if self.extras is not None
+            else []
+        )
+
     def design(self, row: int) -> Any:
         """One point, as the problem's function takes it."""
 

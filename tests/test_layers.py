@@ -8,13 +8,14 @@ from sources import MODULES
 
 LAYERS = [
     {"checks", "debugging", "jax_settings", "version", "names", "user_code"},
-    {"columns", "calls"},
+    {"columns"},
     {"pytree", "digests", "front", "kernels"},
-    {"population", "definition", "files", "indicators"},
+    {"population", "files", "indicators"},
+    {"evaluation"},
+    {"definition"},
     {"pareto", "results"},
     {"operators", "problems", "gradients", "plots"},
     {"algorithms"},
-    {"spending"},
     {"running", "parts"},
     {"studies", "contract"},
     {"analysis"},

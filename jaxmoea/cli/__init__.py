@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 
-from jaxmoea.calls.remote import REMOTE
 from jaxmoea.cli.arguments import parser
+from jaxmoea.evaluation.remote import REMOTE
 from jaxmoea.user_code import user_traceback
 
 __all__ = ["main"]

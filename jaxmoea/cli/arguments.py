@@ -54,7 +54,7 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
     add("--size", type=_count, metavar="N", help="thin each front to at most N points")
     _add_reference(run)
     add("--out", type=Path, metavar="DIR", help="write the result, fronts and a page here")
-    add("--overwrite", action="store_true", help="write into a folder that holds files")
+    add("--overwrite", action="store_true", help="replace another run that the folder holds")
     add("--checkpoint", type=Path, metavar="DIR", help="save progress here, and resume from it")
     add("--x0", type=Path, metavar="FILE", help="starting points: a table, or a run's result")
     add("--known", type=Path, metavar="FILE", help="designs with their values, which cost nothing")
@@ -63,6 +63,14 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
     logs = run.add_mutually_exclusive_group().add_argument
     logs("--log", type=Path, metavar="FILE", help="keep each evaluation here; default: in --out")
     logs("--no-log", action="store_true", help="keep no log of a host function")
+    add("--version", metavar="NAME", help="of a host function: its stored values are not checked")
+    add(
+        "--confirm",
+        type=float,
+        default=0.1,
+        metavar="SHARE",
+        help="of a noisy budget, for the front",
+    )
     add("--workers", type=_count, metavar="N", help="processes that call a host function")
     add("--timeout", type=float, metavar="SECONDS", help="end a call that takes longer")
     add("--on-error", choices=("raise", "skip"), help="whether a failed call stops the run")

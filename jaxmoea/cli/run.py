@@ -1,44 +1,53 @@
 """`jaxmoea run`."""
 
 import argparse
-import sys
-import tempfile
+import contextlib
+import itertools
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from rich.console import Console
 
-from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.analysis.page.document import explore, is_page
+from jaxmoea.analysis.designs import Designs
+from jaxmoea.analysis.page.document import explore
+from jaxmoea.cli import run_folder
 from jaxmoea.cli.arguments import OWN_BUDGET
 from jaxmoea.cli.designs import known_designs, starting_points
 from jaxmoea.cli.paths import PAGE
 from jaxmoea.definition.problem import Problem, with_calling
-from jaxmoea.files import progress
+from jaxmoea.evaluation.checking import ChangedFunctionError
+from jaxmoea.evaluation.log_layout import AnotherLogError
+from jaxmoea.files import log_file, progress
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.files.front_files import read_front
+from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import write_atomically
 from jaxmoea.files.tables import Table, number, print_table, to_csv
 from jaxmoea.plots.canvas import as_text, projection, to_png
 from jaxmoea.plots.fronts import plot_front
-from jaxmoea.results.loading import LOG
+from jaxmoea.results.loading import LOG, RESULT
 from jaxmoea.results.points import feasible_fronts
 from jaxmoea.results.result import Result
-from jaxmoea.running import identity
+from jaxmoea.running import checkpoint, identity
 from jaxmoea.running.run import run
-from jaxmoea.spending.logbook import is_of, set_aside
+from jaxmoea.running.stored_values import announce
 from jaxmoea.studies.measures import Measure, Yardstick, nondominated
-from jaxmoea.studies.runner import require_empty
 from jaxmoea.studies.sources import build_algorithm, load_problem
 from jaxmoea.studies.statistics import Scores, summarize
+
+_MOST_ENDS, _MOST_VARIABLES = 4, 12
 
 
 def main(options: argparse.Namespace) -> int:
     problem, budget, _ = load_problem(options.problem, dict(options.problem_option))
-    calling = {name: getattr(options, name) for name in ("workers", "timeout", "on_error")}
+    calling = {
+        name: getattr(options, name) for name in ("workers", "timeout", "on_error", "version")
+    }
     if calling := {name: value for name, value in calling.items() if value is not None}:
         problem = with_calling(problem, **calling)
     algorithm = build_algorithm(
@@ -48,42 +57,95 @@ def main(options: argparse.Namespace) -> int:
     x0 = options.x0 and starting_points(options.x0, problem)
     known = options.known and known_designs(options.known, problem)
     algorithm.check(evaluations, x0)
-    yardstick = _yardstick(options, problem)
-    keeps_log = options.out and problem.evaluator.on_host and not options.no_log
-    log = options.log or (options.out / LOG if keeps_log else None)
-    if options.out:
-        _prepare(options.out, options.overwrite, options.checkpoint, log)
-    if log and log.is_file():
-        _announce(log, algorithm, may_replace=options.overwrite and not options.log)
-
-    start = time.perf_counter()
-    given = {
-        name: getattr(options, name) for name in ("seeds", "checkpoint", "patience", "time_limit")
-    }
-    result = run(algorithm, evaluations=evaluations, x0=x0, known=known, log=log, **given)
+    yardstick, log = _yardstick(options, problem), _log(options, problem)
+    names = "seeds", "checkpoint", "patience", "time_limit", "confirm"
+    given = {name: getattr(options, name) for name in names}
+    search = partial(run, algorithm, evaluations=evaluations, x0=x0, known=known, log=log, **given)
     title = (
         f"{type(algorithm).__name__} on {options.problem}: {options.seeds} "
         f"seed{'s' * (options.seeds > 1)} of {evaluations:,} evaluations"
     )
-    seconds = time.perf_counter() - start
-    if options.out:
-        _save(result, options.out)
+    with contextlib.ExitStack() as stack:
+        if options.out:
+            run_folder.require_usable(options.out)
+            stack.enter_context(locked(options.out))
+            settings = identity.describe(algorithm) | {"evaluations": evaluations}
+            ours = options.checkpoint, log
+            run_folder.make_room(options.out, settings, options.seeds, options.overwrite, *ours)
+        start = time.perf_counter()
+        result = _anew_if_changed(search, options, log) if options.overwrite else search()
+        seconds = time.perf_counter() - start
+        if options.out:
+            run_folder.save(result, options.out, options.overwrite)
 
-    with progress.bar("Scoring the fronts"):
-        scores = _scores(result, yardstick, options.size)
-    print_table(_summary(f"{title}, in {seconds:.1f} s", result, scores, yardstick), Console())
-    if options.out:
+        with progress.bar("Scoring the fronts"):
+            scores = _scores(result, yardstick, options.size)
+        print_table(_summary(f"{title}, in {seconds:.1f} s", result, scores, yardstick), Console())
+        if len(front := result.merged_front()):
+            print_table(_some_designs(Designs.of(front), result), Console())
+        if not options.out:
+            lost = "No front" if log else "Nothing"
+            print(f"{lost} was saved: pass --out DIR for the fronts, a plot and a page to explore.")
+            return 0
         with progress.bar(f"Writing to {options.out}"):
             files = _files(title, result, scores, yardstick, options.size)
             for name, content in files.items():
                 write_atomically(options.out / name, content)
             about_page = _write_page(result, log, title, options.out / PAGE)
-        names = ["result.npz", *files, *[LOG] * (log == options.out / LOG)]
-        print(f"Wrote {', '.join(names)} to {options.out}.\n{about_page}")
-    else:
-        lost = "No front" if log else "Nothing"
-        print(f"{lost} was saved: pass --out DIR for the fronts, a plot and a page to explore.")
+        written = [RESULT, *files, *[LOG] * (log == options.out / LOG)]
+        print(f"Wrote {', '.join(written)} to {options.out}.\n{about_page}")
     return 0
+
+
+def _log(options: argparse.Namespace, problem: Problem) -> Path | None:
+    """A host function's calls are kept even if nothing else is."""
+    log: Path | None = options.log
+    if log or options.no_log or not problem.evaluator.on_host:
+        return log
+    if options.out:
+        return Path(options.out, LOG)
+    names = (Path("results", f"{problem.name}-{i}.sqlite") for i in itertools.count(1))
+    log = next(name for name in names if not name.exists())
+    announce(f"each call is kept in {log}; to go on from there, pass --log {log}")
+    return log
+
+
+def _anew_if_changed(
+    search: Callable[[], Result], options: argparse.Namespace, log: Path | None
+) -> Result:
+    """What was stored for the problem as it was is kept, under another name."""
+    try:
+        return search()
+    except (ChangedFunctionError, AnotherLogError) as error:
+        places = [log_file.set_aside(log)] if log and log.exists() else []
+        if options.checkpoint and isinstance(error, ChangedFunctionError):
+            places += filter(None, [checkpoint.set_aside_all(options.checkpoint)])
+        if not places:
+            raise
+    kept = " and ".join(map(str, places))
+    announce(f"the problem has changed, so the search starts anew. The old values are in {kept}")
+    return search()
+
+
+def _some_designs(front: Designs, result: Result) -> Table:
+    """The ends of the front and its knee."""
+    rows = dict(zip((f"best {name}" for name in front.objectives), front.ends(), strict=True))
+    rows = dict([*rows.items()][:_MOST_ENDS]) | ({"knee": front.knee()} if len(front) > 2 else {})
+    names = [*front.objectives, *front.variables[:_MOST_VARIABLES]]
+    cells = [[name, *(_cell(front.table[name][i]) for i in rows.values())] for name in names]
+    notes = []
+    if (more := len(front.variables) - _MOST_VARIABLES) > 0:
+        notes.append(f"{more:,} more variables are not shown.")
+    if ignored := result.merged_front().extra_names:
+        notes.append(f"Extra outputs, which the search ignored: {', '.join(ignored)}.")
+    if tied := len(result.merged_front(ties=True)) - len(front):
+        notes.append(f"{tied:,} more designs tie with these in every objective: see export --ties.")
+    kind = "front" if front.feasible.all() else "front, which is not feasible"
+    return Table(f"Of the {len(front):,} designs on the {kind}", ["", *rows], cells, notes)
+
+
+def _cell(value: object) -> str:
+    return number(float(value)) if isinstance(value, float | np.floating) else str(value)
 
 
 def _yardstick(options: argparse.Namespace, problem: Problem) -> Yardstick:
@@ -100,47 +162,11 @@ def _yardstick(options: argparse.Namespace, problem: Problem) -> Yardstick:
     return Yardstick(problem.maximize, reference, point)
 
 
-def _prepare(folder: Path, overwrite: bool, checkpoint: Path | None, log: Path | None) -> None:
-    """Find out before the run, not after it, that its result cannot be written."""
-    if not overwrite or folder.is_file():
-        logs = folder.glob(f"{LOG}*") if log else ()  # All that an unfinished run has left.
-        require_empty(folder, "Choose another --out, or pass --overwrite.", checkpoint, log, *logs)
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(folder)) from None
-
-
-def _announce(log: Path, algorithm: Algorithm, may_replace: bool) -> None:
-    """Say that values come from the log; or, for a changed problem, start a new one."""
-    if may_replace and not is_of(log, identity.describe(algorithm)):
-        print(f"jaxmoea: the problem has changed; its old log is {set_aside(log)}", file=sys.stderr)
-    else:
-        print(f"jaxmoea: designs that {log} holds are not evaluated again", file=sys.stderr)
-
-
-def _save(result: Result, folder: Path) -> None:
-    """Save the result, somewhere else if need be: it may have taken hours."""
-    try:
-        result.save(folder / "result.npz")
-    except OSError as error:
-        try:
-            spare = Path(tempfile.mkdtemp(prefix="jaxmoea-")) / "result.npz"
-            result.save(spare)
-        except OSError:
-            raise error from None
-        reason = error.strerror or error
-        raise OSError(f"{folder}: {reason}. The result is saved as {spare} instead.") from None
-
-
 def _write_page(result: Result, log: Path | None, title: str, path: Path) -> str:
     """What to tell the user. The run has succeeded even if there can be no page."""
     try:
         explore(result, path, log=log, title=title)
     except (ModuleNotFoundError, ValueError) as error:
-        if is_page(path):  # It would show an earlier run.
-            path.unlink()
         return f"There is no {PAGE}. {error}"
     return f"Open {path} in a browser to explore the front."
 

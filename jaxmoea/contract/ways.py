@@ -30,8 +30,8 @@ from jaxmoea.contract.trial import (
 from jaxmoea.definition.problem import Problem
 from jaxmoea.population import Population
 from jaxmoea.pytree import fields
-from jaxmoea.running.checkpoint import load_state, save_state
 from jaxmoea.running.solve import solve
+from jaxmoea.running.state_files import load_state, save_state
 
 PURE = "Keep all that changes in the search state, and take every random number from `draws`."
 _MOST_GENERATIONS = 2_000

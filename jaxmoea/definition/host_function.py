@@ -1,18 +1,18 @@
 """Functions that JAX cannot trace: NumPy code, simulators, pymoo problems."""
 
 import contextlib
-from collections import deque
+import inspect
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from jaxmoea import checks
-from jaxmoea.calls.callers import Attempt, Caller, attempts
-from jaxmoea.calls.calling import Calling
 from jaxmoea.columns import by_row
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
@@ -20,17 +20,12 @@ from jaxmoea.definition.known_constraints import KnownConstraints
 from jaxmoea.definition.named_returns import extras_in, host_outcome, is_named
 from jaxmoea.definition.returns import Counts, read_host, rounded_values
 from jaxmoea.definition.space import AnyLayout
+from jaxmoea.evaluation.calling import Calling
+from jaxmoea.evaluation.executor import Executor, seed_of
+from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
 from jaxmoea.kernels.callbacks import call_host
 from jaxmoea.names import Names
 from jaxmoea.pytree import Pytree, static
-
-
-class Reading(NamedTuple):
-    """The function's own objectives and constraints side by side, or else NaN and the `error`."""
-
-    values: Float[np.ndarray, "rows values"]
-    extras: list[dict[str, Any]] | None = None
-    error: BaseException | None = None
 
 
 class HostEvaluator(Pytree):
@@ -40,6 +35,7 @@ class HostEvaluator(Pytree):
     """
 
     on_host: ClassVar[bool] = True
+    calls_python: ClassVar[bool] = True
     data: ClassVar[None] = None
     work: ClassVar[float] = 0
 
@@ -49,7 +45,7 @@ class HostEvaluator(Pytree):
     own: Counts = static()
     calling: Calling = static()
     stochastic: bool = static()
-    digest: str = static()
+    version: str = static()
     known: KnownConstraints | None = None
 
     @property
@@ -60,61 +56,86 @@ class HostEvaluator(Pytree):
     def equalities(self) -> Equalities | None:
         return self.known.functions.equalities if self.known else None
 
+    @property
+    def digest(self) -> str:
+        """Of the known constraints. Only evaluating `fn` can tell what it computes."""
+        return self.known.functions.digest if self.known else ""
+
     def of_rows(self, x: Rows, mask: Bool[Array, " rows"], keys: Any) -> tuple[Any, Any]:
-        """A plain call; or, inside a traced function, one back to the host."""
+        """A plain call, in the precision of `x`; or, inside a traced function, one to the host."""
         if self.known:
             known, is_allowed = self.known.of_rows(x)
             mask &= is_allowed
-        if checks.is_traced((x, mask)):
+        words = _words(keys)
+        if checks.is_traced((x, mask, words)):
             shape = jax.ShapeDtypeStruct((len(x), sum(self.own)), x.dtype)
-            values: Any = call_host(self._call, shape, x, mask)
+            values: Any = call_host(self._call, shape, x, mask, *[words] * (words is not None))
         else:
-            values = self._call(x, mask)
+            values = self._call(x, mask, words)
         values = self.known.joined(jnp, values, known) if self.known else values
         return values[:, : self.own.objectives], values[:, self.own.objectives :]
 
-    def caller(self) -> Caller:
+    def in_float64(self, x: Designs, keys: Any, tolerance: float) -> tuple[Values, Values]:
+        """`f` and `g`. The function itself runs under the caller's settings."""
+        function, is_allowed = replace(self.function(), tolerance=tolerance), np.ones(len(x), bool)
+        if self.known:
+            with jax.enable_x64(True):
+                known, is_allowed = map(np.asarray, self.known.of_rows(x))
+        values = self._call(x, is_allowed, _words(keys))
+        return function.f_and_g(self.known.joined(np, values, known) if self.known else values)
+
+    def function(self) -> Function:
         if self.fn is None:
             raise ValueError("This problem has fn=None; evaluate it yourself, with ask and tell.")
-        return self.calling.caller(self.fn)
+        objectives, inequalities, equalities = self.counts
+        return Function(
+            self.fn,
+            partial(self._arguments, _takes_seed(self.fn, self.stochastic)),
+            self._read,
+            self.layout.size,
+            (False,) * objectives,
+            inequalities,
+            equalities,
+            stochastic=self.stochastic,
+            is_cached=not self.stochastic,
+            calling=self.calling,
+            known=self.known.of_rows if self.known else None,
+            own=self.known.is_hosts if self.known else slice(None),
+        )
 
-    def shares(self, rows: range) -> list[range]:
-        return self.calling.shares(rows, {self.own.objectives, self.own.constraints})
+    def _arguments(self, takes_seed: bool, x: Designs, draws: Draws) -> tuple[Any, dict[str, Any]]:
+        point = self.layout.unflatten((x if self.calling.batched else x[0]).astype(np.float64))
+        return point, {"seed": seed_of(draws) * self.stochastic} if takes_seed else {}
 
-    def point(self, rows: Float[np.ndarray, "rows variables"]) -> Any:
-        """What one call gets."""
-        return self.layout.unflatten((rows if self.calling.batched else rows[0]).astype(np.float64))
-
-    def read(self, attempt: Attempt, count: int) -> Reading:
-        """The outcome of a call on `count` rows. An output of the wrong form is an error too."""
-        if (error := attempt.error) is None:
-            try:
-                return self._read(attempt.output, count if self.calling.batched else None)
-            except (TypeError, ValueError) as unreadable:
-                error = unreadable
-        return Reading(np.full((count, sum(self.own)), np.nan), error=error)
-
-    def _read(self, output: Any, rows: int | None) -> Reading:
-        extras = None
+    def _read(self, output: Any, count: int) -> tuple[Values, list[Extras] | None]:
+        extras, rows = None, count if self.calling.batched else None
         if self.names.objectives and is_named(output, self.names):
             names = self.known.without_own(self.names, output) if self.known else self.names
             output, extras = host_outcome(output, names, rows), extras_in(output, names)
         f, g = read_host(output, self.own, rows)
         values = np.concatenate([f, g], axis=-1) if self.own.constraints else f
-        return Reading(values if rows else values[None], by_row(extras, rows) if extras else None)
+        return values if rows else values[None], by_row(extras, rows) if extras else None
 
-    def _call(self, x: Any, mask: Any) -> Float[np.ndarray, "rows values"]:
-        values, occupied = np.full((len(x), sum(self.own)), np.nan), np.flatnonzero(mask)
-        rows, tasks = np.asarray(x)[occupied], deque(self.shares(range(len(occupied))))
+    def _call(self, x: Any, mask: Any, words: Any = None) -> Values:
+        x, occupied, function = np.asarray(x), np.flatnonzero(mask), self.function()
+        draws = np.random.default_rng().integers(2**62, size=len(x)) if words is None else words
+        with contextlib.closing(Executor(function)) as executor:
+            found = executor.evaluate(x[occupied], np.asarray(draws, np.int64)[occupied])
+        values = np.full((len(x), sum(self.own)), np.nan)
+        values[occupied] = found.values[:, function.own]
+        return rounded_values(values, self.own.objectives, x.dtype)
 
-        def start(task: range) -> None:
-            caller.start(task, self.point(rows[task]))
 
-        with contextlib.closing(self.caller()) as caller:
-            for task, attempt in attempts(caller, tasks, start):
-                values[occupied[task]], _, error = self.read(attempt, len(task))
-                if error and not self.calling.skips_errors:
-                    raise error
-                if error and len(task) > 1:
-                    tasks.extend(range(row, row + 1) for row in task)
-        return rounded_values(values, self.own.objectives, rows.dtype)
+def _words(keys: Any) -> Any:
+    return None if keys is None else jax.random.key_data(keys)[:, -1]
+
+
+def _takes_seed(fn: Callable[..., Any], stochastic: bool) -> bool:
+    """A seed that `partial` has fixed stays, and so does a default if there is no noise."""
+    try:
+        _, *others = inspect.signature(fn).parameters.values()
+    except (TypeError, ValueError):  # Some compiled functions do not tell.
+        return False
+    seed = next((p for p in others if p.name == "seed" and p.kind != p.POSITIONAL_ONLY), None)
+    is_fixed = isinstance(fn, partial) and "seed" in fn.keywords
+    return seed is not None and not is_fixed and (stochastic or seed.default is seed.empty)

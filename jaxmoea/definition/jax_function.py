@@ -29,6 +29,7 @@ class JaxEvaluator(Pytree):
     """
 
     on_host: ClassVar[bool] = False
+    calls_python: ClassVar[bool] = False
 
     data: Any
     functions: tuple[Function, Function | None, Function | None] = static()

@@ -11,11 +11,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmoea import checks, debugging
-from jaxmoea.calls.calling import Calling
 from jaxmoea.definition import pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.equalities import Equalities
-from jaxmoea.definition.fingerprint import fingerprint
 from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.known_constraints import KnownConstraints
@@ -23,6 +21,7 @@ from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.named_returns import check_counts, host_counts, maximised, read_names
 from jaxmoea.definition.outputs import Evaluation, Outputs
 from jaxmoea.definition.space import Space
+from jaxmoea.evaluation.calling import Calling
 from jaxmoea.names import Names
 from jaxmoea.pytree import Pytree, fields, static, unchecked_replace
 
@@ -127,6 +126,7 @@ class Problem(Pytree, init=False):
         repair: bool = True,
         batched: bool = False,
         stochastic: bool = False,
+        version: str | None = None,
         workers: int | None = None,
         timeout: float | None = None,
         on_error: str = "raise",
@@ -147,6 +147,9 @@ class Problem(Pytree, init=False):
         Args:
             constraints, equalities: cheap JAX functions. `fn` never sees a point that breaks them.
             stochastic: `fn` is noisy. Otherwise a seed of `run` never evaluates a point twice.
+                If `fn` has a parameter `seed`, each call gets an integer of its own.
+            version: your word that `fn` gives the same values as long as this stays the same.
+                Without one, what a log, checkpoint or study holds is checked by calling `fn`.
             workers: processes that share the calls, or the rows of a batch.
             timeout: seconds after which a call is ended, with the processes that it started.
             on_error: "skip" counts an error, a crash or a timeout as a failed evaluation.
@@ -158,18 +161,19 @@ class Problem(Pytree, init=False):
         checks.one_of("stochastic", stochastic, (True, False))
         checks.one_of("repair", repair, (True, False))
         calling = Calling.checked(batched, executor, workers, timeout, on_error)
-        space = Space.of(lower, upper, integer, variables, x0, step_size, on_host=True)
+        is_run = fn is not None and not checks.is_traced((lower, upper, x0, step_size))
+        with jax.enable_x64(is_run or checks.float_dtype() == np.float64):  # As `run` searches it.
+            space = Space.of(lower, upper, integer, variables, x0, step_size, on_host=True)
         names = read_names(space.names, objective_names, constraint_names)
-        known, digest = None, fingerprint(fn)
+        known, version = None, _checked_version(version)
         if constraints or equalities:
             known = KnownConstraints.of(
                 constraints, equalities, space.layout, names, repair, tolerance
             )
-            digest += f"-{known.functions.digest}"
         beside = known.functions.counts if known else None
         own, names = host_counts(names, n_objectives, n_constraints, n_equalities, beside)
         known = known and known.replace(of_host=own)
-        evaluator = HostEvaluator(fn, space.layout, names, own, calling, stochastic, digest, known)
+        evaluator = HostEvaluator(fn, space.layout, names, own, calling, stochastic, version, known)
         self = object.__new__(cls)
         self._assemble(space, evaluator, maximize, tolerance, name or _name(fn), pareto_front)
         return self
@@ -223,6 +227,10 @@ class Problem(Pytree, init=False):
         return self.evaluator.stochastic
 
     @property
+    def version(self) -> str | None:
+        return getattr(self.evaluator, "version", None) or None
+
+    @property
     def data(self) -> Any:
         return self.evaluator.data
 
@@ -264,11 +272,18 @@ class Problem(Pytree, init=False):
         return unchecked_replace(self, evaluator=evaluator, outputs=outputs)
 
     def evaluate(self, x: Any, key: PRNGKeyArray | None = None) -> Evaluation:
-        """Objectives and constraints of a batch of points. A stochastic JAX one needs `key`."""
+        """Objectives and constraints of a batch of points. A stochastic JAX one needs `key`.
+
+        A host function's are in float64, unless `x` is traced.
+        """
         if self.stochastic and key is None and not self.evaluator.on_host:
             raise ValueError(f"{self.name} is stochastic; pass key=jax.random.key(0).")
-        rows = jnp.asarray(self.space.layout.flatten("x", x), checks.float_dtype())
+        rows = self.space.layout.flatten("x", x)
         keys = None if key is None else jax.random.split(key, len(rows))
+        if isinstance(self.evaluator, HostEvaluator) and not checks.is_traced((self, rows, keys)):
+            values: Any = self.evaluator.in_float64(rows, keys, float(self.tolerance))
+            return Evaluation(*values)
+        rows = jnp.asarray(rows, checks.float_dtype())
         return evaluate_apart(self, rows, jnp.ones(len(rows), bool), keys)
 
     def __repr__(self) -> str:
@@ -309,19 +324,13 @@ def without_function(problem: Problem) -> Problem:
     )
 
 
-def evaluate_raw(
-    problem: Problem, x: Rows, mask: Bool[Array, " rows"], keys: PRNGKeyArray | None
-) -> tuple[Any, Any]:
-    """Rows evaluated in a call of their own, whose errors and NaNs are the user's."""
-    evaluator = problem.evaluator
-    of_rows = evaluator.of_rows if evaluator.on_host else partial(_compiled_rows, evaluator)
-    return of_rows(x, mask, keys)
-
-
 def evaluate_apart(
     problem: Problem, x: Rows, mask: Bool[Array, " rows"], keys: PRNGKeyArray | None
 ) -> Evaluation:
-    values = evaluate_raw(problem, x, mask, keys)
+    """Rows evaluated in a call of their own, whose errors and NaNs are the user's."""
+    evaluator = problem.evaluator
+    of_rows = evaluator.of_rows if evaluator.on_host else partial(_compiled_rows, evaluator)
+    values = of_rows(x, mask, keys)
     with debugging.suspended():
         return problem.outputs.evaluation(*values)
 
@@ -337,13 +346,22 @@ def _check_functions(**given: Any) -> None:
             )
 
 
+def _checked_version(version: Any) -> str:
+    if version is None:
+        return ""
+    if isinstance(version, bool) or not isinstance(version, str | int) or version == "":
+        raise TypeError(f'version={version!r} is not a name; pass a text, such as "1".')
+    return str(version)
+
+
 def with_calling(problem: Problem, **changes: Any) -> Problem:
-    """A host problem with other `workers`, `timeout` or `on_error`."""
+    """A host problem with other `workers`, `timeout`, `on_error` or `version`."""
     if not isinstance(evaluator := problem.evaluator, HostEvaluator):
         raise ValueError(
-            f"{problem.name} is a JAX function, which uses all cores and cannot fail by an error; "
-            f"leave out {' and '.join(changes)}."
+            f"{problem.name} is a JAX function, which uses all cores, cannot fail by an error "
+            f"and is known by its trace; leave out {' and '.join(changes)}."
         )
+    version = _checked_version(changes.pop("version", problem.version))
     batched, executor, workers, timeout, skips = evaluator.calling
     given: dict[str, Any] = {
         "workers": workers,
@@ -351,7 +369,7 @@ def with_calling(problem: Problem, **changes: Any) -> Problem:
         "on_error": "skip" if skips else "raise",
     }
     calling = Calling.checked(batched, executor, **given | changes)
-    return unchecked_replace(problem, evaluator=evaluator.replace(calling=calling))
+    return unchecked_replace(problem, evaluator=evaluator.replace(calling=calling, version=version))
 
 
 def _name(function: Any) -> str:

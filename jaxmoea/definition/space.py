@@ -1,10 +1,12 @@
 """A problem's variables, as the search sees them and as the user does."""
 
+import math
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float
 
 from jaxmoea import checks
 from jaxmoea.definition.bounds import read_bounds, read_start
@@ -17,6 +19,7 @@ from jaxmoea.names import Names
 from jaxmoea.pytree import Pytree, static
 
 AnyLayout = Layout | TypedLayout
+_SUM_TOLERANCE = 1e-4
 _WAYS = "lower and upper; or variables; or x0 and step_size"
 
 
@@ -75,6 +78,45 @@ class Space(Pytree):
         choices = tuple((slot.name, slot.options) for slot in layout.slots if slot.options)
         return Names(variables=keys, choices=choices, is_typed=True, on_host=layout.on_host)
 
+    @property
+    def choices(self) -> dict[str, range]:
+        """The columns of each."""
+        placed = () if isinstance(self.layout, Layout) else self.layout.placed()
+        return {slot.name: columns for slot, columns in placed if slot.options}
+
+    @property
+    def designs(self) -> float:
+        """How many there are, or infinity if that is more than any budget."""
+        box = self.exact_box
+        spans, kinds = np.asarray(box.greatest - box.least), box.kinds
+        if (spans[box.is_continuous] > 0).any():
+            return math.inf
+        orders = sum(math.lgamma(len(own) + 1) for own in kinds.orders)
+        logarithm = np.log1p(spans[box.is_integer]).sum() + orders
+        return round(math.exp(logarithm)) if logarithm < math.log(2**31) else math.inf
+
+    def allows(
+        self, rows: Float[np.ndarray, "rows variables"]
+    ) -> Bool[np.ndarray, "rows variables"]:
+        """Whether each value of these decoded rows could be a design's."""
+        box, is_allowed = self.exact_box, self._are_within_bounds(rows)
+        is_allowed &= box.is_continuous | (rows == np.round(rows))
+        for own in box.kinds.orders:
+            is_allowed[:, own] &= np.sort(rows[:, own]) == np.arange(len(own))
+        for own in box.kinds.simplices:
+            excess = rows[:, own].sum(axis=1, keepdims=True) / np.asarray(box.greatest)[own.start]
+            is_allowed[:, own] &= np.abs(excess - 1) <= _SUM_TOLERANCE
+        return is_allowed
+
+    def contains(self, rows: Float[np.ndarray, "rows variables"]) -> Bool[np.ndarray, " rows"]:
+        return np.asarray(self.allows(rows).all(axis=1))
+
+    def _are_within_bounds(self, rows: np.ndarray) -> Bool[np.ndarray, "rows variables"]:
+        """Compared in float32, so that a bound written in float32 is inside."""
+        with np.errstate(over="ignore"):
+            rows, least, greatest = (np.asarray(a, np.float32) for a in (rows, *self.bounds))
+        return np.asarray((rows >= least) & (rows <= greatest))
+
     def read_starts(self, x0: Any, source: str = "x0") -> Any:
         """Starting points as rows of the box, checked."""
         if hasattr(x0, "merged_front"):
@@ -87,9 +129,7 @@ class Space(Pytree):
             return rows.astype(checks.float_dtype())
         rows, (least, greatest) = self.layout.flatten(source, x0), self.bounds
         if not checks.is_traced((rows, box)):
-            # Compared in float32 too, so that a bound written in float32 is inside.
-            rounded = rows.astype(np.float32)
-            inside = (rounded >= np.float32(least)) & (rounded <= np.float32(greatest))
+            inside = self._are_within_bounds(rows)
             if not inside.all():
                 row, i = np.argwhere(~inside)[0]
                 remedy = "fill it in" if np.isnan(rows[row, i]) else "clip it, or widen the bounds"

@@ -41,6 +41,17 @@ def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
     return x if layout.is_dict else x["x"]
 
 
+def rows_in(source: str, table: Mapping[str, Any], problem: Problem) -> np.ndarray:
+    """Flat and unchecked. An option that the problem lacks is -1."""
+    found, options = picked(source, table, *spellings(problem)[0]), dict(problem.names.choices)
+    of_column = {i: options[key] for key, own in problem.space.choices.items() for i in own}
+    parts = [
+        of_column[i].places(table[name]) if i in of_column else numbers(source, table, [name])
+        for i, name in enumerate(found)
+    ]
+    return np.column_stack(parts).astype(float)
+
+
 def picked(source: str, table: Mapping[str, Any], *ways: list[str]) -> list[str]:
     """The first of the `ways` whose columns are all there."""
     missing = [[name for name in way if name not in table] for way in ways]

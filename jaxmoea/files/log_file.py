@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import sqlite3
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,18 +17,26 @@ from jaxmoea.files.storage import FORMAT_VERSIONS, PathLike
 SOUND = "ok", "invalid"
 """The statuses of calls that returned. The others are error, timeout and crashed."""
 
+SEARCH, SCREEN, CONFIRM = "search", "screen", "confirm"
+"""Why a call was made: to search; to choose a stochastic problem's front; or to measure it."""
+
 _APPLICATION = int.from_bytes(b"jxmo")
 _SECONDS_FOR_A_LOCK = 20.0
 _SECONDS_WORTH_A_SYNC = 1.0
 _ROWS_AT_ONCE = 10_000
-_COLUMNS = "seed, draw, x, vals, extras, status, error, duration, retry"
-_TABLES = (
+_LATEST = 2**63 - 1
+_ADDED_IN_2 = {"version": "''", "search": "''", "start": "0", "purpose": f"'{SEARCH}'"}
+_TABLES_1 = (
     "CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT)",
     "CREATE TABLE evaluations (id INTEGER PRIMARY KEY, seed INTEGER, draw INTEGER, x BLOB, "
     "vals BLOB, extras TEXT, status TEXT, error TEXT, duration REAL, retry INTEGER, hash INTEGER)",
     "CREATE INDEX by_design ON evaluations (hash, draw, seed)",
     f"PRAGMA application_id = {_APPLICATION}",
-    f"PRAGMA user_version = {FORMAT_VERSIONS['log']}",
+)
+_FROM_1_TO_2 = (
+    *(f"ALTER TABLE evaluations ADD {name} DEFAULT {v}" for name, v in _ADDED_IN_2.items()),
+    "CREATE INDEX by_seed ON evaluations (seed)",
+    "PRAGMA user_version = 2",
 )
 
 
@@ -37,7 +46,10 @@ class Entry(NamedTuple):
     Attributes:
         draw: tells a seed's evaluations of one design apart; 0 where it makes only one.
         values: the objectives, inequalities and equalities, as the functions gave them.
-        retry: its error ended a run, so it is not taken for the design's value.
+        retry: it failed, and is not taken for the design's value.
+        version: the problem's, or empty.
+        search: a digest of the settings of the search that paid for it.
+        start: the last `id` among the rows from which that search started, or 0.
     """
 
     seed: int
@@ -49,6 +61,37 @@ class Entry(NamedTuple):
     error: str
     duration: float
     retry: bool
+    version: str
+    search: str
+    start: int
+    purpose: str
+    id: int | None = None
+
+
+_COLUMNS = ", ".join(Entry._fields).replace("values", "vals")
+_INSERT = f"INSERT INTO evaluations ({_COLUMNS}, hash) VALUES (?{',?' * len(Entry._fields)})"
+
+
+class Current(NamedTuple):
+    """The rows that a run may use: those of a `version`, and those with none `after` a row."""
+
+    version: str
+    after: int = _LATEST
+
+    def holds(self, entries: Any) -> Any:
+        """For the arrays that `columns` gives."""
+        is_later = (entries.version == "") & (entries.id > self.after)
+        return (entries.version == self.version) | is_later
+
+
+_IS_CURRENT = "(version = ? OR version = '' AND id > ?)"
+
+
+def set_aside(path: Path) -> Path:
+    """Move a log to a free name beside it."""
+    LogFile(path, {}).close()  # This takes in the part that a killed run left in a second file.
+    names = (path.with_stem(f"{path.stem}-old-{i}") for i in range(1, 2**31))
+    return path.rename(next(name for name in names if not name.exists()))
 
 
 def is_log(path: Path) -> bool:
@@ -60,14 +103,17 @@ class LogFile:
     """Close it after use. With `about`, a missing file is made and can be written."""
 
     def __init__(self, path: PathLike, about: dict[str, Any] | None = None) -> None:
-        self.path, self._writes = Path(path), about is not None
+        self.path, self._writes, self._rows = Path(path), about is not None, "evaluations"
+        self._syncs = True
         if self._writes:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         # An ordinary open says what is wrong with a path; but closing it drops SQLite's locks.
         if not self.path.is_file():
             self.path.open("ab" if self._writes else "rb").close()
         with self._explained():
-            self._db = sqlite3.connect(self.path, _SECONDS_FOR_A_LOCK, isolation_level=None)
+            self._db = sqlite3.connect(
+                self.path, _SECONDS_FOR_A_LOCK, isolation_level=None, check_same_thread=False
+            )
             try:
                 self._prepare(about)
             except BaseException:
@@ -82,6 +128,15 @@ class LogFile:
         with self._explained(), self._transaction():
             self._note(about)
 
+    def upgrade(self, search: str) -> None:
+        """Format 1 knew of one `search`."""
+        with self._explained(), self._transaction():
+            if self._pragma("user_version") == 1:
+                for statement in _FROM_1_TO_2:
+                    self._db.execute(statement)
+                self._db.execute("UPDATE evaluations SET search = ?", (search,))
+        self._rows = "evaluations"
+
     def write(self, entries: Sequence[Entry]) -> None:
         """They survive a kill; and, if they were costly, a loss of power."""
         rows = []
@@ -89,54 +144,65 @@ class LogFile:
             design, text = _packed(x), json.dumps(extras) if extras else None
             rows.append((seed, draw, design, _packed(values), text, *rest, _hash(design)))
         is_costly = sum(entry.duration for entry in entries) > _SECONDS_WORTH_A_SYNC
-        with self._explained():
-            self._db.execute(f"PRAGMA synchronous = {'FULL' if is_costly else 'NORMAL'}")
-            with self._transaction():
-                insert = f"INSERT INTO evaluations ({_COLUMNS}, hash) VALUES (?{',?' * 9})"
-                self._db.executemany(insert, rows)
-
-    def find(self, seed: int, draw: int, x: np.ndarray, from_any: bool) -> Entry | None:
-        """This very evaluation; or else, if `from_any`, another of the same design."""
-        query = f"SELECT {_COLUMNS} FROM evaluations WHERE hash = ? AND x = ? AND NOT retry"
-        key = _hash(design := _packed(x)), design
         try:
-            own = self._db.execute(f"{query} AND draw = ? AND seed = ?", (*key, draw, seed))
-            row = own.fetchone() or (from_any and self._db.execute(query, key).fetchone())
+            if is_costly != self._syncs:
+                self._db.execute(f"PRAGMA synchronous = {'FULL' if is_costly else 'NORMAL'}")
+                self._syncs = is_costly
+            with self._transaction() if len(rows) > 1 else contextlib.nullcontext():
+                self._db.executemany(_INSERT, rows)
         except sqlite3.Error as error:
             raise self._explanation(error) from None
-        return _entry(row) if row else None
 
-    def latest(self, count: int) -> list[Entry]:
-        """Of the calls that gave values."""
-        query = f"SELECT {_COLUMNS} FROM evaluations WHERE status = 'ok' ORDER BY id DESC LIMIT ?"
+    def find(
+        self, x: np.ndarray, current: Current, seed: int | None = None, draw: int | None = None
+    ) -> Entry | None:
+        """The first evaluation of this design: by this `seed` and with this `draw`, if given."""
+        query = f"SELECT {_COLUMNS} FROM evaluations INDEXED BY by_design WHERE hash = ? AND x = ?"
+        given = {name: n for name, n in (("draw", draw), ("seed", seed)) if n is not None}
+        query += "".join(f" AND {name} = ?" for name in given)
+        values = _hash(design := _packed(x)), design, *given.values(), *current
+        try:
+            rows = self._db.execute(f"{query} AND {_IS_CURRENT} AND NOT retry", values).fetchall()
+        except sqlite3.Error as error:
+            raise self._explanation(error) from None
+        return _entry(min(rows, key=lambda row: row[-1])) if rows else None
+
+    def last_id(self) -> int:
         with self._explained():
-            return [*map(_entry, self._db.execute(query, (count,)))]
+            return int(self._db.execute("SELECT max(id) FROM evaluations").fetchone()[0] or 0)
 
-    def retry_failures(self, seeds: Sequence[int]) -> None:
-        update = f"UPDATE evaluations SET retry = 1 WHERE status NOT IN {SOUND} AND seed = ?"
+    def current(self, version: str) -> Current:
+        """For a problem with no version, the rows of the last version and all that came since."""
+        query = f"SELECT version, id FROM {self._rows} WHERE version != '' ORDER BY id DESC LIMIT 1"
+        with self._explained():
+            last = None if version else self._db.execute(query).fetchone()
+        return Current(*last) if last else Current(version)
+
+    def adopt(self, version: str) -> None:
         with self._explained(), self._transaction():
-            self._db.executemany(update, [(seed,) for seed in seeds])
+            self._db.execute("UPDATE evaluations SET version = ? WHERE version = ''", (version,))
 
-    def columns(self, variables: int, values: int) -> Entry:
-        """All entries in the order in which they ended, with an array for each field."""
-        parts: list[list[Any]] = [[] for _ in Entry._fields]
+    def retry_failures(self, current: Current, seed: int | None) -> None:
+        """Of one seed, or of all."""
+        update = f"UPDATE evaluations SET retry = 1 WHERE status != 'ok' AND {_IS_CURRENT}"
+        with self._explained(), self._transaction():
+            self._db.execute(f"{update} AND seed = coalesce(?, seed)", (*current, seed))
+
+    def columns(self, variables: int, values: int, seed: int | None = None) -> Entry:
+        """The entries in the order in which they ended, with an array for each field."""
+        parts: list[list[np.ndarray]] = [[] for _ in Entry._fields]
+        query = f"SELECT {_COLUMNS} FROM {self._rows} {'WHERE seed = ?' * (seed is not None)}"
         with self._explained():
-            cursor = self._db.execute(f"SELECT {_COLUMNS} FROM evaluations ORDER BY id")
-            while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-                for part, column in zip(parts, zip(*rows, strict=True), strict=True):
-                    part += [b"".join(column)] if isinstance(column[0], bytes) else column
-        seed, draw, x, vals, extras, status, error, duration, retry = parts
-        fields: Any = (
-            *(np.array(column, np.int64) for column in (seed, draw)),
-            np.frombuffer(b"".join(x), "<f8").reshape(-1, variables),
-            np.frombuffer(b"".join(vals), "<f8").reshape(-1, values),
-            np.array([json.loads(e or "{}") for e in extras], object) if any(extras) else None,
-            np.array(status, str),
-            np.array(error, object),
-            np.array(duration, float),
-            np.array(retry, bool),
+            cursor = self._db.execute(f"{query} ORDER BY id", [] if seed is None else [seed])
+            while (rows := cursor.fetchmany(_ROWS_AT_ONCE)) or not parts[0]:
+                columns = [*zip(*rows, strict=True)] or [()] * len(parts)
+                for part, name, column in zip(parts, Entry._fields, columns, strict=True):
+                    part.append(_array(name, column))
+        fields: Any = map(np.concatenate, parts)
+        whole = Entry(*fields)
+        return whole._replace(
+            x=whole.x.reshape(-1, variables), values=whole.values.reshape(-1, values)
         )
-        return Entry(*fields)
 
     def close(self) -> None:
         if self._writes:  # With no other user, the log becomes a single file again.
@@ -148,9 +214,8 @@ class LogFile:
     def _prepare(self, about: dict[str, Any] | None) -> None:
         if about is not None and self._is_blank():
             with self._transaction():
-                for statement in (
-                    _TABLES if self._is_blank() else ()
-                ):  # Another may have been first.
+                is_first = self._is_blank()  # Another process may have been.
+                for statement in (*_TABLES_1, *_FROM_1_TO_2) if is_first else ():
                     self._db.execute(statement)
                 self._note(about | self.about())
         if self._pragma("application_id") != _APPLICATION:
@@ -160,6 +225,9 @@ class LogFile:
                 f"{self.path} has format version {version}, and this jaxmoea reads up to "
                 f"{FORMAT_VERSIONS['log']}; upgrade jaxmoea to open it."
             )
+        if version == 1:
+            added = ", ".join(f"{value} AS {name}" for name, value in _ADDED_IN_2.items())
+            self._rows = f"(SELECT *, {added} FROM evaluations)"
         if about is not None:
             self._pragma("journal_mode = WAL")
 
@@ -205,6 +273,16 @@ def _packed(values: np.ndarray) -> bytes:
 
 def _hash(design: bytes) -> int:
     return int.from_bytes(hashlib.blake2b(design, digest_size=4).digest(), signed=True)
+
+
+def _array(name: str, column: Sequence[Any]) -> np.ndarray:
+    if name in ("x", "values"):
+        return np.frombuffer(b"".join(column), "<f8")
+    if name == "extras":
+        return np.array([text and json.loads(text) for text in column], object)
+    if name in ("error", "version", "search", "purpose"):  # Each text is then held once.
+        return np.array([*map(sys.intern, column)], object)
+    return np.array(column, {"status": str, "duration": float, "retry": bool}.get(name, np.int64))
 
 
 def _entry(row: tuple[Any, ...]) -> Entry:

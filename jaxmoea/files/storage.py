@@ -17,7 +17,7 @@ import numpy as np
 PathLike: TypeAlias = str | os.PathLike[str]
 Arrays: TypeAlias = dict[str, np.ndarray]
 
-FORMAT_VERSIONS = {"result": 1, "state": 4, "log": 1}
+FORMAT_VERSIONS = {"result": 2, "state": 5, "log": 2}
 
 
 def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:

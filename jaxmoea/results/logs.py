@@ -1,6 +1,7 @@
 """A log as users read it: as a table, or as the fronts that it holds."""
 
 import contextlib
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,8 +11,10 @@ from jaxmoea import columns
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import Slot, TypedLayout
 from jaxmoea.definition.variables import Variable
+from jaxmoea.evaluation.means import Means
+from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage, stored_fronts
-from jaxmoea.files.log_file import Entry, LogFile
+from jaxmoea.files.log_file import CONFIRM, LogFile
 from jaxmoea.front import Front
 from jaxmoea.results.merging import merged
 from jaxmoea.results.result import Result, SeedResult
@@ -20,28 +23,37 @@ from jaxmoea.results.result import Result, SeedResult
 def read_log(path: storage.PathLike) -> dict[str, np.ndarray]:
     """Every evaluation in the order in which they ended, also while the run goes on.
 
-    The columns are `seed`; those of `front.table()`; and `status`, `error` and `duration`. A status
-    is ok, invalid (the function returned NaN), error, timeout or crashed.
+    The columns are `seed`; those of `front.table()`; and `status`, `error`, `duration` and
+    `version`. A status is ok, invalid (the function returned NaN), error, timeout or crashed.
+    A stochastic problem's log also has each call's `purpose`: search, screen or confirm.
     """
-    _, entries, points = _read(path)
-    ours = {
-        "seed": entries.seed,
-        **{n: getattr(entries, n) for n in ("status", "error", "duration")},
-    }
+    about, entries, _ = _read(path)
+    ours = {name: getattr(entries, name) for name in ("seed", "status", "error", "duration")}
+    ours["version"] = np.array(entries.version, str)
+    if about["stochastic"]:
+        ours["purpose"] = np.array(entries.purpose, str)
+    points = _points(about, Evaluations.of(entries.x, entries.values, entries.extras))
     table = columns.as_dict([*ours.items(), *points.table().items()])
     return {name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]}
 
 
 def result_in(path: storage.PathLike) -> Result:
-    """For each seed, the front of all its evaluations."""
-    about, entries, points = _read(path)
-    if not len(points):
+    """For each seed, the front of all its evaluations under the version that last ran."""
+    about, entries, is_current = _read(path)
+    if not is_current.any():
         raise ValueError(f"{path} holds no evaluation yet; open it again when a call has ended.")
-    seeds, runs = np.unique(entries.seed), []
+    rows = Evaluations.of(entries.x, entries.values, entries.extras)
+    seeds, runs = np.unique(entries.seed[is_current]), []
     for seed in seeds:
-        own = entries.seed == seed
+        own = is_current & (entries.seed == seed)
         sound, count = own & (entries.status == "ok"), int((own & ~entries.retry).sum())
-        runs.append(SeedResult(merged([points[sound]]), count, count - int(sound.sum()), 0, []))
+        if about["stochastic"]:
+            fresh = sound & (entries.purpose == CONFIRM)
+            points = _means(about, rows.take(fresh if fresh.any() else sound))
+        else:
+            points = _points(about, rows.take(sound))
+        invalid = int((own & ~entries.retry & ~sound).sum())
+        runs.append(SeedResult(merged([points]), count, invalid, 0, []))
     return Result(seeds, runs, about["settings"])
 
 
@@ -57,23 +69,37 @@ def describe(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
         "kinds": {slot.name: slot.kind.__name__ for slot in slots},
         "names": stored_fronts.names_as_json(problem.names),
         "n_equalities": problem.n_equalities,
+        "stochastic": problem.stochastic,
     }
 
 
-def _read(path: storage.PathLike) -> tuple[dict[str, Any], Entry, Front]:
+def _read(path: storage.PathLike) -> tuple[dict[str, Any], Any, np.ndarray]:
+    """What it is about, its entries, and which of them are of the version that last ran."""
     with contextlib.closing(LogFile(path)) as file:
         about = file.about()
         with storage.blaming_damage("log", path):
             problem = about["settings"]["problem"]
             width = problem["n_objectives"] + problem["n_constraints"]
         entries = file.columns(problem["n_variables"], width)
-    f, g = np.hsplit(entries.values, [problem["n_objectives"]])
+        about.setdefault("stochastic", problem.get("stochastic", False))
+        return about, entries, file.current(problem.get("version", "")).holds(entries)
+
+
+def _points(about: dict[str, Any], rows: Evaluations) -> Front:
+    problem, names = about["settings"]["problem"], stored_fronts.names_from_json(about["names"])
+    f, g = np.hsplit(rows.values, [problem["n_objectives"]])
     is_equality = np.arange(g.shape[1]) >= g.shape[1] - about["n_equalities"]
     g = np.where(is_equality, np.abs(g) - problem["tolerance"], g)
-    names, extras = stored_fronts.names_from_json(about["names"]), entries.extras
-    x = _designs(about, dict(names.choices), names.on_host, entries.x)
-    points = Front(x, f, g, tuple(problem["maximize"]), names=names, extras=extras)  # type: ignore[arg-type]
-    return about, entries, points
+    x = _designs(about, dict(names.choices), names.on_host, rows.x)
+    return Front(x, f, g, tuple(problem["maximize"]), names=names, extras=rows.extras_of_a_front)
+
+
+def _means(about: dict[str, Any], rows: Evaluations) -> Front:
+    means = Means.of(rows, objectives := about["settings"]["problem"]["n_objectives"])
+    f_error, g_error = np.hsplit(means.errors, [objectives])
+    return replace(
+        _points(about, means.rows), f_error=f_error, g_error=g_error, samples=means.samples
+    )
 
 
 def _designs(about: dict[str, Any], choices: Any, on_host: bool, rows: np.ndarray) -> Any:

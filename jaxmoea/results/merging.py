@@ -1,10 +1,11 @@
 """Merging and thinning finished fronts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea import checks, columns
 from jaxmoea.front import Front, concatenated
 from jaxmoea.results.thinning import thin
 
@@ -27,6 +28,19 @@ def merged(fronts: Sequence[Front]) -> Front:
     pool = pool[violation == violation.min()]
     f = _minimised(pool)
     pool = pool[moocore.is_nondominated(f) if f.shape[1] > 1 else f.argmin()]
+    return pool[np.lexsort(pool.f.T[::-1])]
+
+
+def with_ties(front: Front, others: Sequence[Front | None]) -> Front:
+    """With each other design that has the objectives of one on the `front`, and is as feasible."""
+    pool = concatenated([front, *(own for own in others if own is not None)])
+    objectives, table = {*map(tuple, front.f.tolist())}, columns.of_variables(pool.x, pool.names)
+    designs = zip(*(column.tolist() for _, column in table), strict=True)
+    is_as_feasible, first = pool.violation <= front.violation.max(initial=0), dict[Any, int]()
+    for row, (point, design) in enumerate(zip(map(tuple, pool.f.tolist()), designs, strict=True)):
+        if point in objectives and is_as_feasible[row]:
+            first.setdefault(design, row)
+    pool = pool[np.array([*first.values()], int)]
     return pool[np.lexsort(pool.f.T[::-1])]
 
 

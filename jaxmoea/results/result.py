@@ -11,9 +11,10 @@ from jaxmoea.files import storage, stored_fronts
 from jaxmoea.front import Front
 from jaxmoea.results import history
 from jaxmoea.results.history import Entry, History
-from jaxmoea.results.merging import merged, thinned
+from jaxmoea.results.merging import merged, thinned, with_ties
 
-_COUNTS = ("evaluations", "invalid", "dropped")
+_COUNTS = "evaluations", "invalid", "dropped"
+_LATER_COUNTS = "repair_calls", "check_calls"  # Format 1 may lack them.
 
 
 class SeedResult(NamedTuple):
@@ -23,6 +24,8 @@ class SeedResult(NamedTuple):
     dropped: int
     entries: list[Entry]
     repair_calls: int = 0
+    check_calls: int = 0
+    ties: Front | None = None
 
 
 class Result:
@@ -34,6 +37,9 @@ class Result:
         invalid: how many of those gave a NaN or infinite objective, or a NaN constraint.
         dropped: how many members each seed's archive dropped for lack of room.
         repair_calls: how often each seed called `equalities` to move children onto them.
+        check_calls: evaluations outside the budget, which checked stored values. Those made
+            before the search went on count for the first seed.
+        tied: how many other designs each seed found with the objectives of one on its front.
         history: what `record=` asked for, or None.
         settings: the algorithm, its parameters, the problem and the versions, as plain data.
     """
@@ -49,20 +55,28 @@ class Result:
         self.invalid: Int[np.ndarray, " seeds"] = np.array([run.invalid for run in runs])
         self.dropped: Int[np.ndarray, " seeds"] = np.array([run.dropped for run in runs])
         self.repair_calls: Int[np.ndarray, " seeds"] = np.array([run.repair_calls for run in runs])
+        self.check_calls: Int[np.ndarray, " seeds"] = np.array([run.check_calls for run in runs])
+        self.tied: Int[np.ndarray, " seeds"] = np.array([len(run.ties or ()) for run in runs])
         self.history = History([run.entries for run in runs]) if runs[0].entries else None
 
     def __len__(self) -> int:
         return len(self._runs)
 
-    def front(self, i: int = 0, size: int | None = None) -> Front:
-        """The front of the i-th of `seeds`, thinned to at most `size` well-spread points."""
+    def front(self, i: int = 0, size: int | None = None, *, ties: bool = False) -> Front:
+        """The front of the i-th of `seeds`, thinned to at most `size` well-spread points.
+
+        Of designs with equal objectives it has one; or with `ties`, all that the seed found.
+        """
         if not -len(self) <= operator.index(i) < len(self):
             raise IndexError(f"i={i} is not a position in seeds; use 0 to {len(self) - 1}.")
-        return thinned(self._runs[i].front, size)
+        front = thinned(self._runs[i].front, size)
+        return with_ties(front, [self._runs[i].ties]) if ties else front
 
-    def merged_front(self, size: int | None = None) -> Front:
+    def merged_front(self, size: int | None = None, *, ties: bool = False) -> Front:
         """The front of all seeds' points together."""
-        return thinned(merged([run.front for run in self._runs]), size)
+        fronts = [run.front for run in self._runs]
+        front = thinned(merged(fronts), size)
+        return with_ties(front, [*fronts, *(run.ties for run in self._runs)]) if ties else front
 
     def save(self, path: storage.PathLike) -> None:
         """Write one .npz file at exactly `path`, for `load` or for NumPy alone."""
@@ -81,8 +95,12 @@ def to_bytes(result: Result) -> bytes:
     outline, arrays = stored_fronts.pack("", [run.front for run in result._runs])
     recorded, history_arrays = history.pack([run.entries for run in result._runs])
     arrays |= history_arrays | {name: getattr(result, name) for name in ("seeds", *_COUNTS)}
-    arrays["repair_calls"] = result.repair_calls
+    arrays |= {name: getattr(result, name) for name in _LATER_COUNTS}
     metadata = {"settings": result.settings, "x": outline, "history": recorded}
+    if result.tied.any():
+        ties = [run.ties or run.front[:0] for run in result._runs]
+        metadata["ties"], tied = stored_fronts.pack("ties.", ties)
+        arrays |= tied
     return storage.encode("result", metadata, arrays)
 
 
@@ -93,11 +111,15 @@ def from_bytes(
     metadata, arrays = storage.decode("result", data, source)
     with storage.blaming_damage("result", source):
         fronts = stored_fronts.of_result(metadata, arrays, conform)
+        ties: Any = stored_fronts.unpack(
+            "ties.", metadata.get("ties"), arrays, fronts[0].maximize, conform
+        )
         columns = zip(
             fronts,
             *(arrays[name].tolist() for name in _COUNTS),
             history.unpack(metadata["history"], arrays, fronts[0].maximize, conform),
-            arrays.get("repair_calls", np.zeros(len(fronts), int)).tolist(),
+            *(arrays.get(name, np.zeros(len(fronts), int)).tolist() for name in _LATER_COUNTS),
+            [*ties] or [None] * len(fronts),
             strict=True,
         )
         return arrays["seeds"], [SeedResult(*run) for run in columns], metadata["settings"]

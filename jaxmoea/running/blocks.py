@@ -1,28 +1,28 @@
 """A block of seeds on its way through the budget, in strides short enough to watch and to stop."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool
 
-from jaxmoea.definition.fronts import computed_extras, front_of
-from jaxmoea.definition.host_function import HostEvaluator
-from jaxmoea.front import in_order
-from jaxmoea.results.history import Entry
+from jaxmoea.evaluation.scheduler import Seed
+from jaxmoea.evaluation.store import Store
 from jaxmoea.results.result import SeedResult
-from jaxmoea.running.checkpoint import Checkpoint, Saved
+from jaxmoea.running.checkpoint import Checkpoint, Progress, Saved
+from jaxmoea.running.confirming import FEWEST_SAMPLES
+from jaxmoea.running.final_front import Candidates, Final, Fronts
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best, Patience
 from jaxmoea.running.programs import Keys, Limits, Programs, Serve
 from jaxmoea.running.recording import Recorder
-from jaxmoea.spending.books import Books, Statement
-from jaxmoea.spending.desk import Desk
-from jaxmoea.spending.known import as_returned
-from jaxmoea.spending.memory import hashes_of
+from jaxmoea.running.restart import Restart
 
 _STRIDE_SECONDS = 0.25, 2.0
 _BYTES_PER_STRIDE_SECOND = 2**23
@@ -43,18 +43,21 @@ class Pace:
 
 @dataclass
 class Job:
-    """What the blocks of one run share."""
+    """What the blocks of one run share. The search has `budget`, of each seed's `evaluations`."""
 
     programs: Programs
     budget: int
+    evaluations: int
     keys: Keys
     labels: list[int]  # Of the seeds, in a log.
+    fronts: Fronts
+    restart: Restart
     patience: Patience | None
-    desk: Desk | None  # Unless all is compiled.
     recorder: Recorder | None
     checkpoint: Checkpoint | None
     show_progress: Callable[[int], None]
-    dry: set[int] = field(default_factory=set)  # The seeds that ran out of new designs.
+    compiling: Callable[[], AbstractContextManager[Any]]
+    exhausted: set[int] = field(default_factory=set)  # The seeds that ran out of new designs.
     interrupted: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
@@ -69,34 +72,43 @@ class Job:
         """The most evaluations after which another generation is affordable."""
         return self.budget - self.programs.algorithm.generation_size
 
+    def samples_after(self, spent: int) -> int:
+        """For a stochastic front: the rest of the budget, or its share of a shorter run."""
+        share = self.evaluations - self.budget
+        if spent > self.last_start:
+            return max(self.evaluations - spent, share)
+        return max(math.ceil(share * spent / self.budget), FEWEST_SAMPLES)
+
 
 class Block:
     """The seeds at `positions`."""
 
     def __init__(self, job: Job, positions: list[int]) -> None:
         self.job, self.positions, self.keys = job, positions, job.keys[positions]
-        self.problem, labels = job.programs.algorithm.problem, [job.labels[i] for i in positions]
-        self.books = Books(self.problem, labels, job.budget) if job.desk else None
-        self.entries: list[list[Entry]] = [[] for _ in positions]
-        self.bests: list[Best | None] = [None] * len(positions)
-        self.spent, self._looked_at = np.zeros((2, len(positions)), np.int64)
+        self._scheduler, checkpoint = job.fronts.scheduler, job.checkpoint
+        self._loaded = [checkpoint.load(i, job.budget) if checkpoint else None for i in positions]
+        self.seeds = [*map(self._seed, positions, self._loaded)]
+        self.progress = [*map(self._progress_at_first, self._loaded)]
+        self.spent = np.zeros(len(positions), np.int64)
+        self._samples = [saved.samples if saved else self._new_store() for saved in self._loaded]
+        self._told = [seed.told for seed in self.seeds]  # As of `state`.
         self._saved: Leaves | None = None
         self._save_after = 0.0
-        self._resume()
+        self._begin()
 
     def run_to(self, evaluations: int) -> None:
         """Advance every seed to `evaluations`, unless it ends before."""
         job, target = self.job, min(evaluations, self.job.last_start + 1)
-        serve = self._serve(is_first=False)
         try:
             while (behind := self.behind) < target and not job.interrupted.is_set():
                 stride = target if job.programs.in_python else behind + job.pace.evaluations
                 until = np.minimum(self._next_stops(), min(target, stride)) * self._are_going()
                 began = time.perf_counter()
-                state, failure = job.programs.advance(self.state, self.keys, until, serve)
+                state, failure = job.programs.advance(self.state, self.keys, until, self._serve())
                 self._take(state)
                 if failure:
                     raise failure.error
+                self._restart_where_needed()
                 job.pace.learn(self.behind - behind, time.perf_counter() - began)
                 if time.perf_counter() > self._save_after:
                     self.save()
@@ -114,115 +126,175 @@ class Block:
     def done(self) -> bool:
         return not self._are_going().any()
 
-    def results(self, with_extras: bool = True) -> list[SeedResult]:
-        (x, f, g, _), mask, counts = self.job.programs.report(self.state, len(self.positions))
-        results = []
-        for i, entries in enumerate(self.entries):
-            rows = in_order(f[i], mask[i])
-            own, extras = (x[i, rows], f[i, rows], g[i, rows]), None
-            if with_extras and self.books and (ledger := self.books.accounts[i].ledger):
-                extras = ledger.of(*own[:2])
-            elif with_extras:
-                extras = computed_extras(self.problem, own[0], self.keys[i])
-            evaluations, invalid, dropped, calls = (int(count[i]) for count in counts)
-            front = front_of(self.problem, *own, extras)
-            results.append(SeedResult(front, evaluations, invalid, dropped, list(entries), calls))
+    def results(self) -> list[SeedResult]:
+        """So far."""
+        fronts = self.job.fronts
+        return self._results(lambda i, own: Final(fronts.so_far(self.seeds[i], own)))
+
+    def finish(self) -> list[SeedResult]:
+        """With the last evaluation of each front."""
+        job, fronts = self.job, self.job.fronts
+
+        def final(i: int, own: Candidates) -> Final:
+            if not fronts.problem.stochastic:
+                return fronts.final(self.seeds[i], own, is_resumed=bool(self._loaded[i]))
+            if job.evaluations == job.budget:
+                return Final(fronts.so_far(self.seeds[i], own))
+            count = job.samples_after(int(self.spent[i]))
+            return fronts.confirmed(self.seeds[i], own, self._samples[i], self.keys[i], count)
+
+        results = self._results(final)
+        if job.evaluations > job.budget:
+            for result in results if job.recorder else ():
+                assert job.recorder
+                result.entries[-1] = job.recorder.entry(result.evaluations, result.front)
+            self._write(results)
         return results
 
     def save(self, only: list[bool] | None = None) -> None:
         """Store what is new, and put the next save off so that saving takes little of the time."""
         if self.job.checkpoint is None or self._saved is self.state:
             return
-        began, books = time.perf_counter(), self.books
-        for i, result in enumerate(self.results()):
-            if not only or only[i]:
-                ledger, paid = (
-                    (books.accounts[i].ledger, books.statement(i)) if books else (None, None)
-                )
-                own = [leaf[i] for leaf in self.state]
-                saved = Saved(
-                    own, result.entries, ledger, paid, self.bests[i], int(self._looked_at[i])
-                )
-                self.job.checkpoint.save(
-                    self.positions[i], self.job.programs.plan.names, saved, result
-                )
+        began = time.perf_counter()
+        self._write(self.results(), only)
         self._saved = self.state
         self._save_after = began + _WORK_PER_SAVE * (time.perf_counter() - began)
 
-    def _resume(self) -> None:
-        job, books, programs = self.job, self.books, self.job.programs
-        stored = [job.checkpoint.load(i) if job.checkpoint else None for i in self.positions]
+    def _write(self, results: list[SeedResult], only: list[bool] | None = None) -> None:
+        for i, result in enumerate(results if self.job.checkpoint else ()):
+            assert self.job.checkpoint
+            if (not only or only[i]) and not self.seeds[i].must_restart:
+                (size, idle), samples = self._told[i], self._samples[i]
+                stores = {"store": (self.seeds[i].store, size), "samples": (samples, len(samples))}
+                leaves = {
+                    n: a[i] for n, a in zip(self.job.programs.plan.names, self.state, strict=True)
+                }
+                progress = self.progress[i]._replace(idle=idle)
+                self.job.checkpoint.save(self.positions[i], leaves, progress, stores, result)
+
+    def _results(self, final: Callable[[int, Candidates], Final]) -> list[SeedResult]:
+        rows, on_front, counts = self.job.programs.report(self.state, len(self.positions))
+        results = []
+        for i, progress in enumerate(self.progress):
+            own = final(i, Candidates(*(array[i] for array in (*rows, on_front))))
+            spent, invalid, dropped, repairs = (int(count[i]) for count in counts)
+            # Only a checkpoint that left nothing for its front needs more than the budget.
+            evaluations = min(spent + own.spent, self.job.evaluations)
+            checks = own.check_calls + max(spent + own.spent - self.job.evaluations, 0)
+            invalid, entries = invalid + own.invalid, [*progress.entries]
+            results.append(
+                SeedResult(
+                    own.front, evaluations, invalid, dropped, entries, repairs, checks, own.ties
+                )
+            )
+        return results
+
+    def _new_store(self) -> Store:
+        return Store(self._scheduler.function.variables, self._scheduler.function.width)
+
+    def _seed(self, position: int, saved: Saved | None) -> Seed:
+        log, known = self._scheduler.log, self.job.fronts.known
+        seed = Seed(self.job.labels[position], saved.store if saved else self._new_store())
+        seed.known, seed.idle = [known] if known else [], saved.progress.idle if saved else 0
+        seed.told, seed.is_replaying = (len(seed.store), seed.idle), log.can_recall
+        seed.must_restart = bool(saved and saved.leaves is None)
+        if log.can_recall:
+            logged = log.of_seed(seed.label)
+            seed.start = (
+                int(logged.ids[-1]) if seed.must_restart and len(logged.ids) else logged.start
+            )
+            if not saved:
+                seed.must_restart = bool(
+                    seed.start or len(self.job.restart.of_last_version(seed.label))
+                )
+        return seed
+
+    def _progress_at_first(self, saved: Saved | None) -> Progress:
+        if not saved:
+            return Progress([])
+        marks = self.job.recorder.marks if self.job.recorder else []
+        # The entries that stood in for the rest of a shorter run are void.
+        reached = np.searchsorted(marks, saved.evaluations, side="right")
+        return saved.progress._replace(entries=saved.progress.entries[:reached])
+
+    def _begin(self) -> None:
+        programs = self.job.programs
+        wanted = [
+            not (saved or s.must_restart) for saved, s in zip(self._loaded, self.seeds, strict=True)
+        ]
         serve = self._serve(is_first=True)
-        wanted = [not saved for saved in stored]
         state, failure = programs.begin(self.keys, wanted, serve) if any(wanted) else ([], None)
-        if any(stored):
-            states = [s.leaves if s else [leaf[i] for leaf in state] for i, s in enumerate(stored)]
-            states += states[-1:] * (programs.batching.size - len(states))
-            state = [np.stack(leaves) for leaves in zip(*states, strict=True)]
-        self.state, self._saved = state, None if any(wanted) else state
-        for i, saved in enumerate(stored):
-            if saved:
-                self._restore(i, saved)
+        self.state, self._told = state, [seed.told for seed in self.seeds]
+        if failure and not all(wanted):
+            raise failure.error
         if failure:
-            if books:
-                books.close()
             self.save(failure.told)
             raise failure.error
-        self._take(state)
+        own = {i: saved.leaves for i, saved in enumerate(self._loaded) if saved and saved.leaves}
+        for i, seed in enumerate(self.seeds):
+            if seed.must_restart:
+                own[i] = self._restarted(i, has_left_the_log=wanted[i])
+        self._take(self._with(own) if own else state)
+        if all(saved and saved.leaves and saved.is_current for saved in self._loaded):
+            self._saved = self.state
 
-    def _serve(self, is_first: bool) -> Serve | None:
-        desk, books = self.job.desk, self.books
-        return partial(desk, books, is_first=is_first) if desk and books else None
+    def _restart_where_needed(self) -> None:
+        for i, seed in enumerate(self.seeds):
+            if seed.must_restart:
+                self._take(self._with({i: self._restarted(i, has_left_the_log=True)}))
 
-    def _restore(self, i: int, saved: Saved) -> None:
-        self.bests[i], self._looked_at[i] = saved.best, saved.looked_at
-        if recorder := self.job.recorder:  # Those that stood in for the rest of a run are void.
-            spent = self.job.programs.spent(self.state, i + 1)[i]
-            self.entries[i] = saved.entries[: np.searchsorted(recorder.marks, spent, side="right")]
-        if self.books:
-            self.books.accounts[i].ledger = saved.ledger or self.books.accounts[i].ledger
-            if self.books.remembers:
-                self.books.restore(i, saved.statement or self._statement_of_front(i))
+    def _restarted(self, i: int, has_left_the_log: bool) -> Leaves:
+        seed, saved = self.seeds[i], self._loaded[i]
+        if has_left_the_log:
+            seed.start = int(self._scheduler.log.of_seed(seed.label).ids[-1])
+        self.progress[i] = Progress(self._progress_at_first(saved).entries)
+        try:
+            with self.job.compiling():
+                return self.job.restart.leaves(seed, self.keys[i], saved.paid() if saved else None)
+        except BaseException:
+            seed.must_restart = True  # Its store no longer fits its state, so it is not saved.
+            raise
 
-    def _statement_of_front(self, i: int) -> Statement:
-        """All that an earlier release's checkpoint says about what has been evaluated."""
-        x, f, g, mask = (a[i] for a in self.job.programs.report(self.state, i + 1)[0])
-        values, evaluator = as_returned(self.problem, f[mask], g[mask]), self.problem.evaluator
-        known = isinstance(evaluator, HostEvaluator) and evaluator.known
-        return Statement(hashes_of(x[mask]), values[:, known.is_hosts] if known else values, 0)
+    def _with(self, own: dict[int, Leaves]) -> Leaves:
+        """The block's state, with other leaves for some seeds."""
+        states = [own.get(i) or [leaf[i] for leaf in self.state] for i in range(len(self.seeds))]
+        states += states[-1:] * (self.job.programs.batching.size - len(states))
+        return [np.stack(leaves) for leaves in zip(*states, strict=True)]
+
+    def _serve(self, is_first: bool = False) -> Serve | None:
+        if not (self.job.programs.in_python or self.job.fronts.known):
+            return None
+        return partial(self._scheduler.serve, self.seeds, is_first=is_first)
 
     def _take(self, state: Leaves) -> None:
         """Move to `state`, and make the looks and the entries that have come due."""
         job, spent = self.job, self.job.programs.spent(state, len(self.positions))
-        shown, self.state, self.spent = int(self.spent.sum()), state, spent
-        if books := self.books:
-            books.close()
-            shown, books.shown = shown + books.shown, 0
-            job.dry.update(
-                p for p, a in zip(self.positions, books.accounts, strict=True) if a.is_dry
-            )
-        job.show_progress(int(spent.sum()) - shown)
-        results = cache(lambda: self.results(with_extras=False))
-        if job.patience:
-            is_due = spent >= job.patience.next_look(self._looked_at)
-            for i, best in enumerate(self.bests):
-                if is_due[i] or not best:
-                    now, self._looked_at[i] = Best.of(results()[i].front, int(spent[i])), spent[i]
-                    self.bests[i] = now if not best or now.improves_on(best) else best
+        gained = int(spent.sum() - self.spent.sum()) - self._scheduler.take_shown()
+        self.state, self.spent, self._told = state, spent, [seed.told for seed in self.seeds]
+        job.exhausted.update(
+            p for p, s in zip(self.positions, self.seeds, strict=True) if s.is_exhausted
+        )
+        job.show_progress(gained)
+        results = cache(lambda: self._results(lambda _, own: Final(job.fronts.as_searched(own))))
+        for i, (_, best, looked_at, _) in enumerate(self.progress if job.patience else ()):
+            assert job.patience
+            if not best or spent[i] >= job.patience.next_look(np.array(looked_at)):
+                now = Best.of(results()[i].front, int(spent[i]))
+                best = now if not best or now.improves_on(best) else best
+                self.progress[i] = self.progress[i]._replace(best=best, looked_at=int(spent[i]))
         if recorder := job.recorder:
-            reached = np.where(self._are_going(), spent, job.budget)
+            reached = np.where(self._are_going(), spent, job.evaluations)
             due = np.searchsorted(recorder.marks, reached, side="right")
-            for i, entries in enumerate(self.entries):
+            for i, (entries, *_) in enumerate(self.progress):
                 if due[i] > len(entries):
                     entry = recorder.entry(results()[i].evaluations, results()[i].front)
                     entries += [entry] * (due[i] - len(entries))
 
     def _are_going(self) -> Bool[np.ndarray, " seeds"]:
         are_going = self.spent <= self.job.last_start
-        if self.books:
-            are_going &= [not account.is_dry for account in self.books.accounts]
+        are_going &= [not seed.is_exhausted for seed in self.seeds]
         if patience := self.job.patience:
-            are_going &= ~np.array([*map(patience.has_run_out, self.bests, self._looked_at)])
+            are_going &= [not patience.has_run_out(p.best, p.looked_at) for p in self.progress]
         return are_going
 
     def _next_stops(self) -> Limits:
@@ -230,5 +302,8 @@ class Block:
         job, stops = self.job, np.full(len(self.positions), self.job.budget)
         if job.recorder:
             marks = job.recorder.marks
-            stops = np.array([marks[min(len(own), len(marks) - 1)] for own in self.entries])
-        return np.minimum(stops, job.patience.next_look(self._looked_at)) if job.patience else stops
+            stops = np.array([marks[min(len(p.entries), len(marks) - 1)] for p in self.progress])
+        if job.patience:
+            looks = job.patience.next_look(np.array([p.looked_at for p in self.progress]))
+            stops = np.minimum(stops, looks)
+        return stops

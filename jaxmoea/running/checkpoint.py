@@ -1,224 +1,227 @@
-"""States on disk: one between ask and tell, or one for each seed of a run."""
+"""A folder with a file for each seed of a run that has begun."""
 
-import warnings
+import contextlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks, debugging
-from jaxmoea.algorithms import Auto
+from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.algorithms.state import RepairCalls, State, leaf_names
 from jaxmoea.definition.fronts import restored
-from jaxmoea.definition.problem import Problem
+from jaxmoea.evaluation.function import Function
+from jaxmoea.evaluation.store import Evaluations, Store
 from jaxmoea.files import storage, stored_fronts
-from jaxmoea.front import Front
 from jaxmoea.results import history
 from jaxmoea.results.history import Entry
 from jaxmoea.results.loading import SEED_FILES
 from jaxmoea.results.result import SeedResult
-from jaxmoea.running import identity
-from jaxmoea.running.migration import with_missing_parts
+from jaxmoea.running import identity, state_files
+from jaxmoea.running.migration import store_of_format_4
+from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best
-from jaxmoea.spending.books import Statement
-from jaxmoea.spending.ledger import Ledger
+from jaxmoea.running.restart import Paid
+from jaxmoea.running.state_files import StateFile
 
-# The problem's code is checked by its values, which survive a new name or a new JAX.
-_UNCOMPARED = ("versions", "problem.name", "problem.code", "code", "plan")
+SPARE_LOGS = "unsaved-*.sqlite"
+_FAILED_CHECK = "failed-check"
+_SEEDS_TO_CHECK = 8
+
+
+class Progress(NamedTuple):
+    """One seed beside its state: its records, and what its patience has seen."""
+
+    entries: list[Entry]
+    best: Best | None = None
+    looked_at: int = 0
+    idle: int = 0
 
 
 class Saved(NamedTuple):
-    """One seed: its state, its records, what it has paid for, and what its patience has seen."""
+    """With no `leaves`, the search must start again from what was `paid` for."""
 
-    leaves: list[Any]
-    entries: list[Entry]
-    ledger: Ledger | None = None
-    statement: Statement | None = None
-    best: Best | None = None
-    looked_at: int = 0
-
-
-def save_state(path: storage.PathLike, algorithm: Algorithm, state: State) -> None:
-    """Store one seed's state, at any point of an ask and tell loop."""
-    if not isinstance(state, State) or np.ndim(state.generation):
-        raise TypeError("state must be the state of one seed, as init, ask or tell returns it.")
-    metadata, arrays = _packed(leaf_names(state), Saved(jax.tree.leaves(state), []))
-    metadata |= {"started": state.search is not None, "pending": state.pending is not None}
-    _write(path, identity.describe(algorithm) | {"plan": dict(state.plan)}, metadata, arrays)
-
-
-def load_state(path: storage.PathLike, algorithm: Algorithm) -> State:
-    """The state that `save_state` stored. `algorithm` must have the settings it had then."""
-    state: State = jax.device_put(_read(Path(path), algorithm, identity.describe(algorithm))[0])
-    return state
+    leaves: Leaves | None
+    evaluations: int
+    progress: Progress
+    store: Store
+    samples: Store  # Those that measured a stochastic problem's front.
+    paid: Callable[[], Paid]
+    is_current: bool  # Saving it now would write the same.
 
 
 class Checkpoint:
-    """A folder with a file for each seed that has begun. All are checked before any is written.
+    """All files are compared with the run's settings before any is written.
 
     The run may have a larger budget than the files, and further seeds after theirs.
     """
 
     def __init__(
         self,
-        folder: storage.PathLike,
+        folder: Path,
         algorithm: Algorithm,
+        function: Function,
         settings: dict[str, Any],
-        labels: np.ndarray,
-        keys: np.ndarray,
+        seeds: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        self.folder, self.algorithm, self.settings = Path(folder), algorithm, settings
-        self._labels, self._keys = labels, keys
-        if self.folder.exists() and not self.folder.is_dir():
-            raise ValueError(f"checkpoint={str(folder)!r} is a file; name a folder.")
-        paths = sorted(self.folder.glob(SEED_FILES))
+        self.folder, self._algorithm, self._function = folder, algorithm, function
+        self._settings, (self._labels, self._keys) = settings, seeds
+        self._problem = problem = algorithm.problem
+        self._of_other_versions: list[Path] = []
+        self._unvouched: list[Path] = []
+        self._is_mended, may_adopt = False, not (folder / _FAILED_CHECK).exists()
+        for i, file in enumerate(map(StateFile.read, paths := sorted(folder.glob(SEED_FILES)))):
+            version = file.problem.get("version", "")
+            if problem.version and version != problem.version and (version or not may_adopt):
+                self._of_other_versions.append(file.path)
+                continue
+            file.require(problem, settings, partial(self._is_allowed, file))
+            if not i and "code" in settings and "code" in file.metadata["settings"]:
+                _check_algorithm(file, settings["code"], settings["algorithm"])
+            if not state_files.is_vouched_for(file, problem, settings):
+                self._unvouched.append(file.path)
         self.has_begun = bool(paths)
-        for path in paths:
-            _read(path, algorithm, settings, path == paths[0], self._is_extension)
 
-    def load(self, position: int) -> Saved | None:
+    @property
+    def is_vouched_for(self) -> bool:
+        return not self._unvouched or bool(self._problem.version)
+
+    def unchecked(self) -> Evaluations | None:
+        parts = []
+        for file in map(StateFile.read, self._unvouched[:_SEEDS_TO_CHECK]):
+            paid = self._saved(file).paid()
+            if not self._problem.stochastic:
+                parts += [paid.candidates, paid.store.with_designs()]
+            elif self._problem.evaluator.on_host and file.metadata["format_version"] > 4:
+                parts.append(paid.store.with_designs())  # The candidates are the luckiest draws.
+        return Evaluations.joined(parts) if parts else None
+
+    def accept(self, has_passed: bool, is_mended: bool) -> None:
+        self._is_mended = is_mended
+        if others := self._of_other_versions + ([] if has_passed else self._unvouched):
+            _set_aside(self.folder, others)
+        if self._unvouched and not self._problem.evaluator.on_host:
+            # Some of its values were never checked, so today's trace cannot vouch for them.
+            self._settings = self._settings | {"problem": self._settings["problem"] | {"code": ""}}
+
+    def note_failed_check(self) -> None:
+        (self.folder / _FAILED_CHECK).touch()
+
+    def load(self, position: int, budget: int) -> Saved | None:
         if not (path := self._path(position)).exists():
             return None
-        state, saved = _read(path, self.algorithm, self.settings, False, self._is_extension)
-        budget = np.int32(self.settings["evaluations"])
-        return saved._replace(leaves=jax.tree.leaves(state.replace(budget=budget)))
+        saved = self._saved(StateFile.read(path), budget)
+        has_failed = self._function.has_failed(saved.store.values[: len(saved.store)])
+        if not (self._is_mended and has_failed.any()):
+            return saved
+        store, evaluations, candidates, _ = saved.paid()
+        failed = store.take(np.flatnonzero(has_failed)).x
+        store, evaluations = store.only(np.flatnonzero(~has_failed)), evaluations - len(failed)
+        paid = Paid(store, max(evaluations, 0), candidates, failed[~np.isnan(failed).any(axis=1)])
+        return saved._replace(leaves=None, store=store, paid=lambda: paid)
 
-    def save(self, position: int, names: list[str], saved: Saved, result: SeedResult) -> None:
-        """With the `result` so far, which `load` reads without the algorithm."""
-        metadata, arrays = _packed(names, saved)
+    def save(
+        self,
+        position: int,
+        leaves: dict[str, Any],
+        progress: Progress,
+        stores: dict[str, tuple[Store, int]],
+        result: SeedResult,
+    ) -> None:
+        """With so many rows of each store, and the `result` so far, which `jm.load` reads."""
+        recorded, arrays = history.pack([progress.entries])
         outline, front = stored_fronts.pack("front.", [result.front])
+        parts = {name: store.to_arrays(size) for name, (store, size) in stores.items() if size}
+        parts |= {"best": progress.best._asdict()} if progress.best else {}
+        arrays |= {f"{p}.{n}": np.asarray(a) for p, own in parts.items() for n, a in own.items()}
         counts = {name: n for name, n in result._asdict().items() if isinstance(n, int)}
-        metadata["front"] = {
-            "x": outline,
-            "counts": counts,
-            "seed": self._labels[position].tolist(),
+        metadata = {
+            "history": recorded,
+            "looked_at": progress.looked_at,
+            "idle": progress.idle,
+            "front": {"x": outline, "counts": counts, "seed": self._labels[position].tolist()},
         }
-        _write(self._path(position), self.settings, metadata, arrays | front)
+        path = self._path(position)
+        state_files.write(path, self._problem, self._settings, leaves, metadata, arrays | front)
 
-    def _is_extension(self, name: str, before: Any) -> bool:
+    def _saved(self, file: StateFile, budget: int = 0) -> Saved:
+        problem, function, metadata = self._problem, self._function, file.metadata
+
+        def part(prefix: str) -> dict[str, Any]:
+            names = (name for name in file.arrays if name.startswith(prefix))
+            return {name.removeprefix(prefix): file.arrays[name] for name in names}
+
+        def stored(prefix: str) -> Store:
+            own = part(prefix)
+            return Store.from_arrays(own) if own else Store(function.variables, function.width)
+
+        @cache
+        def candidates() -> Evaluations:
+            with jax.enable_x64(metadata["settings"]["precision"] == "float64"):
+                state = file.state(self._algorithm, self._settings.get("plan", {}))
+                return state_files.candidates_in(state, self._algorithm, function)
+
+        with storage.blaming_damage("state", file.path):
+            conform, best = partial(restored, problem), {n: a[()] for n, a in part("best.").items()}
+            (entries,) = history.unpack(metadata["history"], file.arrays, problem.maximize, conform)
+            looked_at, idle = metadata.get("looked_at", 0), metadata.get("idle", 0)
+            progress = Progress(entries, Best(**best) if best else None, looked_at, idle)
+            store, samples = stored("store."), stored("samples.")
+            evaluations = int(file.arrays["state.evaluations"])
+
+        is_host, now = problem.evaluator.on_host, self._settings["problem"]
+        if is_of_format_4 := is_host and metadata["format_version"] <= 4:
+            store = store_of_format_4(file.metadata, file.arrays, function, candidates())
+        leaves, size = None, len(store)
+        is_alike = all(file.problem.get(name) == now.get(name) for name in ("code", "stochastic"))
+        if not is_host or (is_alike and not is_of_format_4):
+            state = file.state(self._algorithm, self._settings.get("plan", {}))
+            leaves = jax.tree.leaves(state.replace(budget=np.int32(budget)))
+
+        def paid() -> Paid:
+            rows = candidates().take(slice(0) if is_of_format_4 else slice(None))
+            return Paid(store.only(np.arange(size)), evaluations, rows, rows.x[:0])
+
+        is_current = file.problem.get("version") == now.get("version")
+        return Saved(leaves, evaluations, progress, store, samples, paid, is_current)
+
+    def _is_allowed(self, file: StateFile, name: str, before: Any) -> bool:
         if name == "seeds":
             return bool(before == identity.of_seeds(self._keys[: int(before.split()[0])]))
-        return name == "evaluations" and before < self.settings[name]
+        if name in ("x0", "known", "precision") and file.metadata["format_version"] <= 4:
+            return name == "known" or self._problem.evaluator.on_host  # Their digests differ now.
+        return name == "confirm" or (name == "evaluations" and before < self._settings[name])
 
     def _path(self, position: int) -> Path:
         return self.folder / SEED_FILES.replace("*", f"{position:06d}")
 
 
-def _packed(names: list[str], saved: Saved) -> tuple[dict[str, Any], storage.Arrays]:
-    recorded, arrays = history.pack([saved.entries])
-    arrays |= {f"state.{n}": np.asarray(leaf) for n, leaf in zip(names, saved.leaves, strict=True)}
-    metadata: dict[str, Any] = {"started": True, "pending": False, "history": recorded}
-    if saved.ledger:
-        metadata["extras"] = saved.ledger.stored()
-    for prefix, part in ("paid", saved.statement), ("best", saved.best):
-        if part:
-            arrays |= {f"{prefix}.{name}": np.asarray(a) for name, a in part._asdict().items()}
-    return metadata | {"looked_at": saved.looked_at}, arrays
+def set_aside_all(folder: Path) -> Path | None:
+    """So that the next run there starts anew. Returns where the files are now, if anywhere."""
+    paths = [*folder.glob(SEED_FILES), *folder.glob(f"{SPARE_LOGS}*")]
+    return _set_aside(folder, paths) if paths else None
 
 
-def _unpacked(problem: Problem, metadata: dict[str, Any], arrays: storage.Arrays) -> Saved:
-    def part(prefix: str, cls: Any) -> Any:
-        found = [arrays.get(f"{prefix}.{name}") for name in cls._fields]
-        return None if found[0] is None else cls(*(a[()] for a in found))  # type: ignore[index]
-
-    conform = partial(restored, problem)
-    (entries,) = history.unpack(metadata["history"], arrays, problem.maximize, conform)
-    ledger, looked_at = Ledger(metadata.get("extras", ())), metadata.get("looked_at", 0)
-    return Saved([], entries, ledger, part("paid", Statement), part("best", Best), looked_at)
-
-
-def _write(
-    path: storage.PathLike, settings: Any, metadata: dict[str, Any], arrays: storage.Arrays
-) -> None:
-    metadata = {"settings": {"versions": identity.versions()} | settings} | metadata
-    storage.write_atomically(path, storage.encode("state", metadata, arrays))
+def _set_aside(folder: Path, paths: list[Path]) -> Path:
+    """Move a checkpoint's files to a new folder within it."""
+    names = (folder / f"old-{i}" for i in range(1, 2**31))
+    (place := next(name for name in names if not name.exists())).mkdir(exist_ok=True)
+    for path in [*paths, folder / _FAILED_CHECK]:
+        with contextlib.suppress(FileNotFoundError):  # Another process may have been first.
+            path.rename(place / path.name)
+    return place
 
 
-def _read(
-    path: Path,
-    algorithm: Algorithm,
-    settings: dict[str, Any],
-    check_code: bool = True,
-    is_allowed: Callable[[str, Any], bool] = lambda name, before: False,
-) -> tuple[State, Saved]:
-    metadata, arrays = storage.decode("state", path.read_bytes(), path)
-    stored = {"known": None} | metadata["settings"]
-    stored = {name: value for name, value in stored.items() if name in settings}
-    for name, before, now in identity.differences(stored, settings):
-        if not (name.startswith(_UNCOMPARED) or is_allowed(name, before)):
-            raise _refusal(path, f"with {name} = {before}, not {now}")
-    if check_code and "code" in stored:
-        _check_algorithm(path, stored["code"], settings["code"], settings["algorithm"])
-    try:
-        # A run goes on by the plan for its budget, and a state of ask and tell by its own.
-        plan = (settings if "seeds" in settings else metadata["settings"]).get("plan", {})
-        algorithm = algorithm.replace(**plan) if plan else algorithm
-        template = _template(algorithm, metadata["started"], metadata["pending"])
-        if isinstance(algorithm, Auto) and metadata["started"]:
-            arrays = with_missing_parts(algorithm, template, arrays)
-        # A state from before children were moved onto equalities has made no such call.
-        arrays = {
-            f"state.repair_calls.{name}": np.zeros((), np.int32) for name in RepairCalls._fields
-        } | arrays
-        leaves = [arrays[f"state.{name}"] for name in leaf_names(template)]
-        state: State = jax.tree.unflatten(jax.tree.structure(template), leaves)
-        state = state.replace(plan=tuple(plan.items()))
-        saved = _unpacked(algorithm.problem, metadata, arrays)
-    except KeyError as error:
-        raise storage.damaged("state", path, error) from None
-    if check_code and not settings["problem"]["code"].startswith(stored["problem"]["code"]):
-        _check_code(path, algorithm, state, metadata["settings"]["versions"])
-    return state, saved
-
-
-def _template(algorithm: Algorithm, started: bool, pending: bool) -> Any:
-    """A state of the stored kind, as shapes only."""
-
-    def build(key: jax.Array) -> State:
-        state = algorithm.init(key, 2**31 - 1, evaluate=started)
-        return algorithm.ask(state, key)[1] if pending else state
-
-    with warnings.catch_warnings(action="ignore"), debugging.suspended():
-        return jax.eval_shape(build, np.zeros(2, np.uint32))
-
-
-def _check_algorithm(path: Path, before: dict[str, str], now: dict[str, str], name: str) -> None:
+def _check_algorithm(file: StateFile, now: dict[str, str], name: str) -> None:
     """A run that an edited algorithm finished would be the work of neither version."""
+    before = file.metadata["settings"]["code"]
     if before["digest"] == now["digest"]:
         return
     if before["traced_by"] == now["traced_by"]:
-        raise _refusal(path, f"before an edit that changes what {name} computes")
+        raise file.refusal(f"before an edit that changes what {name} computes")
     checks.warn(
-        f"{path} was made under another version of jaxmoea or JAX, so an edit of {name} since "
+        f"{file.path} was made under another version of jaxmoea or JAX, so an edit of {name} since "
         "then cannot be seen. If there was one, start anew in another place."
-    )
-
-
-def _check_code(path: Path, algorithm: Algorithm, state: State, versions: dict[str, str]) -> None:
-    """The problem's function reads differently: accept it only if the stored values still hold."""
-    problem = algorithm.problem
-    if state.search is None:
-        return
-    if problem.evaluator.on_host or (problem.stochastic and versions != identity.versions()):
-        message = f"{path} was made by a function that reads differently; its values are kept."
-        checks.warn(message)
-        return
-    front = Front.from_padded(algorithm.front(state), problem.maximize)
-    if not problem.stochastic:
-        before, now = np.hstack([front.f, front.g]), jnp.hstack(problem.evaluate(front.x))
-        size = np.abs(np.nan_to_num(before, posinf=0, neginf=0)).max(axis=0, initial=0)
-        if np.isclose(now, before, rtol=0, atol=1e-5 * size[None]).all():
-            return
-    raise _refusal(path, f"for a problem whose functions differ from those of {problem.name}")
-
-
-def _refusal(path: Path, how: str) -> ValueError:
-    return ValueError(
-        f"{path} was made {how}. Use the same settings to resume, or another place to start anew. "
-        "Nothing was overwritten."
     )

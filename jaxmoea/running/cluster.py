@@ -1,10 +1,12 @@
 """Seeds shared among the processes of `jax.distributed`, which meet only at the end."""
 
+import contextlib
 import os
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +33,15 @@ class Share:
         self.positions = list(range(jax.process_index(), len(seeds), self._processes))
         self._finished: dict[int, SeedResult] = {}
         self._spare: Path | None = None
+        self.first_checks = 0  # The calls made before the search, which count for the first seed.
         self._lock, self._save_after = threading.Lock(), 0.0
 
     def keep(self, positions: list[int], runs: list[SeedResult]) -> None:
+        if positions[:1] == self.positions[:1] and runs:
+            runs = [
+                runs[0]._replace(check_calls=runs[0].check_calls + self.first_checks),
+                *runs[1:],
+            ]
         with self._lock:
             self._finished.update(zip(positions, runs, strict=True))
             is_last = len(self._finished) == len(self.positions)
@@ -42,11 +50,16 @@ class Share:
                 self._save()
                 self._save_after = began + _WORK_PER_SAVE * (time.perf_counter() - began)
 
-    def give_up(self, error: Exception) -> None:
+    @contextlib.contextmanager
+    def giving_up_on_error(self) -> Iterator[None]:
         """Hand over what is finished. Leaving at once would end the others' runs too."""
-        if self._processes > 1:
-            print(f"jaxmoea: waiting for the other processes after {error!r}", file=sys.stderr)
-            self._exchange()
+        try:
+            yield
+        except Exception as error:
+            if self._processes > 1:
+                print(f"jaxmoea: waiting for the other processes after {error!r}", file=sys.stderr)
+                self._exchange()
+            raise
 
     def gather(self) -> Result:
         """The result of all processes, however long they take; or of those that are left."""

@@ -54,6 +54,8 @@ def _if_used(problem: Problem) -> dict[str, Any]:
         found["start"] = digest([box.centre, box.radius])
     if problem.evaluator.on_host and problem.stochastic:
         found["stochastic"] = True
+    if problem.version:
+        found["version"] = problem.version
     if problem.evaluator.equalities:
         found["repair"] = True
     return found

@@ -1,8 +1,4 @@
-"""Auto's stored search, brought to the parts that it has now.
-
-Learners came with format 2, strides with 3 and pioneers with 4. A larger budget can also call for
-other parts, or for larger generations.
-"""
+"""Stored states, brought to what a run needs now."""
 
 from typing import Any
 
@@ -13,6 +9,8 @@ import numpy as np
 from jaxmoea import debugging
 from jaxmoea.algorithms import Auto
 from jaxmoea.algorithms.state import State, leaf_names
+from jaxmoea.evaluation.function import Function
+from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.storage import Arrays
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.population import Population
@@ -22,7 +20,11 @@ _ALWAYS_STORED = "archive", "frame", "spent"
 
 def with_missing_parts(algorithm: Auto, template: State, arrays: Arrays) -> Arrays:
     """The `arrays`, in which each part that does not fit the `template` has been started anew
-    from the archive. No evaluated point on the front is lost."""
+    from the archive. No evaluated point on the front is lost.
+
+    Learners, strides and pioneers came after format 1. A larger budget can also call for other
+    parts, or for larger generations.
+    """
     shapes = dict(zip(leaf_names(template), jax.tree.leaves(template), strict=True))
     parts = {name: name.split(".")[1] for name in shapes if name.startswith("search.")}
     unfit = {
@@ -44,3 +46,29 @@ def with_missing_parts(algorithm: Auto, template: State, arrays: Arrays) -> Arra
 def _started(algorithm: Auto, members: Population) -> Any:
     rows = jnp.arange(max(len(members), algorithm.pop_size), dtype=jnp.int32) % len(members)
     return algorithm.start(members[rows], Draws(np.zeros(2, np.uint32)))
+
+
+def store_of_format_4(
+    metadata: dict[str, Any], arrays: Arrays, function: Function, candidates: Evaluations
+) -> Store:
+    """Of a host function's checkpoint. It has the search's `candidates`, in the search's precision;
+    and in format 4 the exact values under the hash of each design, and the extra outputs."""
+    dtype, store = (
+        np.dtype(metadata["settings"]["precision"]),
+        Store(function.variables, function.width),
+    )
+    if "paid.hashes" in arrays:
+        values = np.full((len(arrays["paid.values"]), function.width), np.nan)
+        values[:, function.own] = arrays["paid.values"]
+        paid = {"hashes": arrays["paid.hashes"], "values": values, "x": candidates.x[:0]}
+        paid |= {"extras": np.frombuffer(b"[]", np.uint8), "has_float32_keys": dtype == np.float32}
+        store = Store.from_arrays(paid)
+    extras = {bytes.fromhex(x): own for _, x, own in metadata.get("extras", ())}
+    as_searched = candidates.x.astype(dtype)
+    candidates.extras[:] = [extras.get(x.tobytes()) for x in as_searched]
+    for row, place in enumerate(store.find(keys_of(as_searched))):
+        if place >= 0:
+            candidates.values[row, function.own] = store.values[place, function.own]
+    draws = np.arange(len(as_searched)) * function.stochastic
+    store.fill(store.enter(keys_of(candidates.x, draws), candidates.x)[0], candidates)
+    return store

@@ -8,12 +8,11 @@ import numpy as np
 from jaxmoea import checks, debugging
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.widening import widened
+from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files import progress
 from jaxmoea.front import Front
 from jaxmoea.results.result import Result
 from jaxmoea.running.compiler import memory_of
-from jaxmoea.spending.books import count_designs
-from jaxmoea.spending.desk import Desk
 
 _COARSE_STEPS = 1000
 _POINTS_TO_CHECK = 32
@@ -40,44 +39,52 @@ def progress_bar(
         yield bar.advance, compiling
 
 
-def warn_about(result: Result, problem: Problem) -> None:
+def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:
     fronts = [result.front(i) for i in range(len(result))]
-    best = max(fronts, key=len)
-    for message in [*_concerns(result, fronts), *unresolved_equalities(best, problem)]:
+    for message in [
+        *_failures(result, fronts, scheduler),
+        *_concerns(result, fronts),
+        *unresolved_equalities(max(fronts, key=len), problem),
+        *_early_stops(result, problem, exhausted),
+    ]:
         checks.warn(message)
 
 
-def warn_about_calls(desk: Desk, dry_seeds: int, result: Result, problem: Problem) -> None:
-    if desk.first_error:
-        many = f"{desk.skipped:,} calls failed and were skipped. The first"
-        count = many if desk.skipped > 1 else "One call failed and was skipped"
-        checks.warn(f"{count}: {desk.first_error!r}")
-    if dry_seeds:
-        designs, reason = count_designs(problem), "the search found no new design to evaluate"
+def _failures(result: Result, fronts: list[Front], scheduler: Scheduler) -> Iterator[str]:
+    skipped, parts = scheduler.skipped, []
+    if skipped:
+        many = f"{skipped:,} calls failed and were skipped. The first"
+        count = many if skipped > 1 else "One call failed and was skipped"
+        parts.append(f"{count}: {scheduler.first_error!r}.")
+    if (invalid := result.invalid.sum() - skipped) > 0:
+        parts.append(
+            f"{invalid:,} of {result.evaluations.sum():,} evaluations gave a NaN or infinite "
+            "objective or a NaN constraint. Those points are in no front. If that is not meant, "
+            "check the function and the bounds."
+        )
+    if parts and (empty := sum(len(front) == 0 for front in fronts)):
+        parts.append(
+            f"{empty} of {len(result)} seeds found nothing valid, so their fronts are empty."
+        )
+    if parts:
+        yield " ".join(parts)
+
+
+def _early_stops(result: Result, problem: Problem, exhausted: int) -> Iterator[str]:
+    if exhausted:
+        designs, reason = problem.space.designs, "the search found no new design to evaluate"
         if result.evaluations.min() >= designs:
             reason = f"all {designs:,} designs have been evaluated"
         elif getattr(problem.evaluator, "known", None):
             reason += " that meets the known constraints"
-        checks.warn(
-            f"{dry_seeds} of {len(result)} seeds stopped early, the first after "
+        yield (
+            f"{exhausted} of {len(result)} seeds stopped early, the first after "
             f"{result.evaluations.min():,} evaluations: {reason}."
         )
 
 
 def _concerns(result: Result, fronts: list[Front]) -> Iterator[str]:
-    empty = sum(len(front) == 0 for front in fronts)
-    infeasible = sum(not front.feasible for front in fronts) - empty
-    if invalid := result.invalid.sum():
-        yield (
-            f"{invalid:,} of {result.evaluations.sum():,} evaluations gave a NaN or infinite "
-            "objective or a NaN constraint. Those points are in no front"
-            + (
-                f": {empty} of {len(result)} seeds found nothing valid, so their fronts are empty"
-                if empty
-                else ""
-            )
-            + ". If that is not meant, check the function and the bounds."
-        )
+    infeasible = sum(len(front) > 0 and not front.feasible for front in fronts)
     if infeasible:
         yield (
             f"{infeasible} of {len(result)} seeds found no feasible point, so their fronts hold "
@@ -101,6 +108,8 @@ def _concerns(result: Result, fronts: list[Front]) -> Iterator[str]:
 
 def _broken(fronts: list[Front]) -> str:
     broken = np.any([(front.g > 0).any(axis=0) for front in fronts], axis=0)
+    if not broken.any():
+        return " Their means meet the constraints, but by too little for the noise."
     names = [fronts[0].names.constraint(i) for i in np.flatnonzero(broken).tolist()]
     return (
         f" They break {', '.join(names[:_MOST_NAMED])}{' and more' * (len(names) > _MOST_NAMED)}."

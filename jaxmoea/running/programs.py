@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Int, UInt32
 
 from jaxmoea.algorithms.base import Algorithm, check_first_batch
+from jaxmoea.evaluation.scheduler import Answer
 from jaxmoea.running import fusing, machine
 from jaxmoea.running.batching import Batching
 from jaxmoea.running.compiler import LIGHT, Compiler, Program
@@ -19,7 +20,6 @@ from jaxmoea.running.engine import Search, values_for
 from jaxmoea.running.evaluation import CompiledEvaluation
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.turn import CONTROLS, Control, Orders, Phase, Request
-from jaxmoea.spending.books import Answer
 
 Keys = UInt32[np.ndarray, "seeds 2"]
 Limits = Int[np.ndarray, " seeds"]

@@ -9,6 +9,7 @@ from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.definition.problem import Problem
 from jaxmoea.front import Front
 from jaxmoea.indicators.scoring import INDICATORS, score
+from jaxmoea.jax_settings import Settings
 from jaxmoea.results.history import Entry
 from jaxmoea.results.merging import thinned
 
@@ -52,7 +53,9 @@ class Record:
 class Recorder:
     """A `Record` applied to one run: when entries are due, and how each is made."""
 
-    def __init__(self, record: Record, algorithm: Algorithm, budget: int) -> None:
+    def __init__(
+        self, record: Record, algorithm: Algorithm, budget: int, callers: Settings
+    ) -> None:
         if not isinstance(record, Record):
             raise TypeError(
                 f"record={record!r} is not a Record; pass Record(every=1000, fronts=True), say."
@@ -67,14 +70,15 @@ class Recorder:
         wanted = record.indicators
         if not isinstance(wanted, Mapping):
             wanted = {name: _scorer(name, algorithm.problem) for name in wanted}
-        self.functions = wanted
+        self.functions, self._callers = wanted, callers
 
     def describe(self) -> dict[str, Any]:
         return {**vars(self.record), "indicators": list(self.functions)}
 
     def entry(self, evaluations: int, front: Front) -> Entry:
         front = thinned(front, self.record.size)
-        values = {name: float(function(front)) for name, function in self.functions.items()}
+        with self._callers.applied():
+            values = {name: float(function(front)) for name, function in self.functions.items()}
         return Entry(evaluations, values, front if self.record.fronts else None)
 
 

@@ -2,29 +2,44 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmoea import checks, debugging
+from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm, planned
 from jaxmoea.definition.fronts import restored
+from jaxmoea.definition.functions import function_of
+from jaxmoea.definition.known_table import read_known
+from jaxmoea.definition.problem import Problem
 from jaxmoea.digests import digest
+from jaxmoea.evaluation.checking import ChangedFunctionError
+from jaxmoea.evaluation.executor import Executor
+from jaxmoea.evaluation.function import Function
+from jaxmoea.evaluation.log import Log
+from jaxmoea.evaluation.log_layout import Layout
+from jaxmoea.evaluation.scheduler import Scheduler
+from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import PathLike
+from jaxmoea.jax_settings import Settings
+from jaxmoea.results import logs
 from jaxmoea.results.result import Result, SeedResult
-from jaxmoea.running import identity, machine, notices, user_algorithms
+from jaxmoea.running import identity, machine, notices, stored_values, user_algorithms
 from jaxmoea.running.blocks import Block, Job, Pace
-from jaxmoea.running.checkpoint import Checkpoint
+from jaxmoea.running.checkpoint import SPARE_LOGS, Checkpoint
 from jaxmoea.running.cluster import Share
+from jaxmoea.running.confirming import FEWEST_SAMPLES
+from jaxmoea.running.final_front import Fronts
 from jaxmoea.running.patience import Patience
 from jaxmoea.running.programs import Programs, memory_error
 from jaxmoea.running.recording import Record, Recorder
+from jaxmoea.running.restart import Restart, encoded
 from jaxmoea.running.seeds import as_numbers, read_seeds
-from jaxmoea.spending.desk import Desk
-from jaxmoea.spending.known import Known
-from jaxmoea.spending.logbook import Logbook
 
 _CALLBACKS = 100
 _LOOKS_AT_THE_CLOCK = 50
@@ -37,6 +52,7 @@ def run(
     seeds: Any = 1,
     x0: Any = None,
     known: Any = None,
+    confirm: float = 0.1,
     record: Record | None = None,
     checkpoint: PathLike | None = None,
     log: PathLike | None = None,
@@ -53,10 +69,11 @@ def run(
         seeds: a count (seeds 0 to n - 1), a list of integers, or an array of JAX keys.
         x0: any number of points to start from.
         known: designs with their values, which cost no evaluation: a front, or a table.
+        confirm: the share of a stochastic problem's budget that measures the final front.
         record: indicators or fronts to note along the way, in `result.history`.
         checkpoint: a folder. The same call again resumes from it, also with a larger budget or
             more seeds.
-        log: an SQLite file for every evaluation. What it holds is never evaluated again.
+        log: an SQLite file for every evaluation. The same call again goes on from it.
         patience: a seed stops once its front has not improved for so many evaluations.
         progress: show a bar; by default only on a terminal.
         time_limit: seconds after which all seeds stop, equally far along. Compiling counts.
@@ -71,69 +88,141 @@ def run(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback={callback!r} is not a function; pass one that takes a Result.")
     checks.one_of("progress", progress, (None, True, False))
-    budget = checks.whole_number("evaluations", evaluations)
+    evaluations = checks.whole_number("evaluations", evaluations)
+    confirm = checks.real_number("confirm", confirm, maximum=0.9)
     block_size = None if block_size is None else checks.whole_number("block_size", block_size)
     deadline = None if time_limit is None else began + checks.real_number("time_limit", time_limit)
     waiting = None if patience is None else Patience(checks.whole_number("patience", patience))
-    (labels, keys), problem = read_seeds(seeds), algorithm.problem
-    given_settings, plan = identity.describe(algorithm), algorithm.settings_for(budget)
-    algorithm = planned(algorithm, budget)
-    recorder = None if record is None else Recorder(record, algorithm, budget)
-    starts, given = problem.space.read_starts(x0), None if known is None else Known(known, problem)
-    settings = given_settings | {
-        "evaluations": budget,
-        "seeds": identity.of_seeds(keys),
-        "x0": None if x0 is None else digest(starts),
-        "known": given and given.digest,
-        "record": recorder.describe() if recorder else None,
-        "versions": identity.versions(),
-    }
-    if plan:
-        settings["plan"] = plan
-    if checkpoint is not None and (code := user_algorithms.code_digest(algorithm)):
-        settings["code"] = {"digest": code, "traced_by": user_algorithms.tracers()}
-    starts = np.concatenate([starts, given.starts]) if given else starts
-    store = (
-        None if checkpoint is None else Checkpoint(checkpoint, algorithm, settings, labels, keys)
-    )
+    (labels, keys), problem, callers = read_seeds(seeds), algorithm.problem, Settings.now()
+    in_python = problem.evaluator.on_host or debugging.is_on() or log is not None
 
-    share = Share(labels, settings, partial(restored, problem))
-    own, switches, desk = share.positions, debugging.Switches.now(), None
-    in_python = problem.evaluator.on_host or any(switches) or log is not None
-    try:
-        with contextlib.ExitStack() as stack:
-            title, total = f"{settings['algorithm']} on {problem.name}", budget * len(own)
-            show, announce = stack.enter_context(notices.progress_bar(progress, title, total))
-            stack.enter_context(debugging.suspended())
-            stack.enter_context(user_algorithms.watching(algorithm))
-            if in_python or given:
-                logbook = Logbook(problem, settings, log, store.folder if store else None)
-                desk = Desk(problem, switches, stack.enter_context(logbook), given, show)
-                stack.callback(desk.close)
-            free, count = len(given.starts) if given else 0, max(len(own), 1)
-            programs = Programs(
-                algorithm, budget, starts, count, block_size, announce, in_python, free
-            )
-            job = Job(
-                programs, budget, keys, as_numbers(labels), waiting, desk, recorder, store, show
-            )
-            groups = programs.batching.share_out(own, programs.threads)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_settings_of_the_search(problem))
+        settings, starts = identity.describe(algorithm), problem.space.read_starts(x0)
+        function = function_of(problem, planned(algorithm, evaluations).generation_size)
+        given = None if known is None else read_known(known, problem, function)
+        settings |= {
+            "evaluations": evaluations,
+            "seeds": identity.of_seeds(keys),
+            "x0": None if x0 is None else digest(starts),
+            "known": given and digest(given.means.rows[:2]),
+        }
+        free = len(given.starts) if given else 0
+        starts = np.concatenate([starts, encoded(problem, given.starts)]) if given else starts
+        budget = evaluations
+        if problem.stochastic and confirm:
+            budget = _budget_of_the_search(algorithm, evaluations, confirm, starts, free)
+            settings["confirm"] = confirm
+        if plan := algorithm.settings_for(budget):
+            settings["plan"] = plan
+        algorithm = planned(algorithm, budget)
+        recorder = None if record is None else Recorder(record, algorithm, evaluations, callers)
+        settings |= {"record": recorder and recorder.describe(), "versions": identity.versions()}
+        share = Share(labels, settings, partial(restored, problem))
+        own, folder = share.positions, None if checkpoint is None else Path(checkpoint)
+        stack.enter_context(share.giving_up_on_error())
+
+        saved = None
+        if folder:
+            if code := user_algorithms.code_digest(algorithm):
+                settings["code"] = {"digest": code, "traced_by": user_algorithms.tracers()}
+            stack.enter_context(locked(folder, f"lock-{jax.process_index()}"))
+            saved = Checkpoint(folder, algorithm, function, settings, (labels, keys))
+        paid = stack.enter_context(_log(problem, function, settings, log, folder))
+        executor = stack.enter_context(contextlib.closing(Executor(function, callers.applied)))
+        stores: list[stored_values.Stored] = [paid, saved] if saved else [paid]
+        place = " and ".join(str(path) for path in (log, folder) if path is not None)
+        checker = stored_values.checker_for(problem, executor, place)
+        stored_values.check_first(problem, checker, stores, given, place)
+        share.first_checks = checker.calls
+
+        title, total = f"{settings['algorithm']} on {problem.name}", budget * len(own)
+        show, compiling = stack.enter_context(notices.progress_bar(progress, title, total))
+        stack.enter_context(user_algorithms.watching(algorithm))
+        scheduler = Scheduler(executor, paid, problem.space.designs, show)
+        count, is_vouched_for = max(len(own), 1), all(store.is_vouched_for for store in stores)
+        job = Job(
+            Programs(algorithm, budget, starts, count, block_size, compiling, in_python, free),
+            budget,
+            evaluations,
+            keys,
+            as_numbers(labels),
+            Fronts(problem, scheduler, checker, given, is_vouched_for),
+            Restart(algorithm, budget, starts, given, scheduler),
+            waiting,
+            recorder,
+            saved,
+            show,
+            compiling,
+        )
+        groups = job.programs.batching.share_out(own, job.programs.threads)
+        try:
             if own and (callback or deadline):
                 so_far = partial(Result, labels[own], settings=settings)
-                watch = (lambda runs: callback(so_far(runs))) if callback else None
+                watch = callback and callers.applied()(lambda runs: callback(so_far(runs)))
                 share.keep(own, _abreast(job, groups, deadline, watch))
             else:
-                is_open_ended = waiting or (store and store.has_begun)
-                programs.expect(groups, 0 if is_open_ended else budget)
+                is_open_ended = waiting or (saved and saved.has_begun)
+                job.programs.expect(groups, 0 if is_open_ended else budget)
                 _one_after_another(job, groups, share)
-    except Exception as error:
-        share.give_up(error)
-        raise
+        except ChangedFunctionError:
+            for store in stores:
+                store.note_failed_check()
+            raise
     result = share.gather()
-    notices.warn_about(result, problem)
-    if desk:
-        notices.warn_about_calls(desk, len(job.dry), result, problem)
+    notices.warn_about(result, problem, scheduler, len(job.exhausted))
     return result
+
+
+@contextlib.contextmanager
+def _settings_of_the_search(problem: Problem) -> Iterator[None]:
+    """For a host function, float64 keeps all its digits, and the CPU leaves it any GPU."""
+    settings = Settings.now()
+    if problem.evaluator.on_host:
+        settings = settings._replace(enable_x64=True)
+        if jax.default_backend() != "cpu" and not settings.default_device:
+            with contextlib.suppress(RuntimeError):  # The user may have turned the CPU off.
+                settings = settings._replace(default_device=jax.local_devices(backend="cpu")[0])
+    with settings.applied(), debugging.suspended():
+        yield
+
+
+def _budget_of_the_search(
+    algorithm: Algorithm, evaluations: int, confirm: float, starts: Any, free: int
+) -> int:
+    """What is left when the front has its share; but enough for the first batch."""
+    budget = max(evaluations - max(int(confirm * evaluations), FEWEST_SAMPLES), 1)
+    opening = planned(algorithm, budget).fit_first_batch(budget)
+    first = generation.opened.eval_shape(opening, np.zeros(2, np.uint32), np.int32(0), starts)
+    if (rows := len(first.pending[0].x) - free) + FEWEST_SAMPLES > evaluations:
+        raise ValueError(
+            f"evaluations={evaluations} leaves nothing to measure the front of a stochastic "
+            f"problem after the first batch; allow at least {rows + FEWEST_SAMPLES}, or lower "
+            "pop_size."
+        )
+    return max(budget, rows)
+
+
+def _log(
+    problem: Problem,
+    function: Function,
+    settings: dict[str, Any],
+    path: PathLike | None,
+    checkpoint: Path | None,
+) -> Log:
+    evaluator, space = problem.evaluator, problem.space
+    is_kept = path is not None or evaluator.on_host
+    about = logs.describe(problem, settings) if is_kept else {"settings": settings}
+    spare = checkpoint and checkpoint / SPARE_LOGS.replace("*", str(jax.process_index()))
+    traced = digest([settings["problem"][name] for name in ("code", "data")])
+    return Log(
+        function,
+        Layout(about, space.choices, space.contains),
+        None if path is None else Path(path),
+        spare if evaluator.on_host else None,
+        None if evaluator.calls_python else traced,
+        is_costly=evaluator.on_host,
+    )
 
 
 def _one_after_another(job: Job, groups: list[list[int]], share: Share) -> None:
@@ -143,7 +232,7 @@ def _one_after_another(job: Job, groups: list[list[int]], share: Share) -> None:
         block = Block(job, positions)
         block.run_to(job.budget)
         if block.done:
-            share.keep(positions, block.results())
+            share.keep(positions, block.finish())
 
     _each(job, finish, groups)
 
@@ -185,7 +274,7 @@ def _abreast(
     finally:
         for block in blocks:
             block.save()
-    return results()
+    return [run for runs in _each(job, Block.finish, blocks) for run in runs]
 
 
 def _each(job: Job, function: Callable[..., Any], items: list[Any]) -> list[Any]:

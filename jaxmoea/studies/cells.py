@@ -10,9 +10,11 @@ import numpy as np
 
 from jaxmoea import checks
 from jaxmoea.digests import digest
+from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
 from jaxmoea.running import cache_keys, identity
 from jaxmoea.running.seeds import read_seeds
+from jaxmoea.running.stored_values import announce, checked_fronts
 from jaxmoea.running.user_algorithms import code_digest
 from jaxmoea.studies.plan import Job
 
@@ -26,11 +28,56 @@ class SeedRun(NamedTuple):
     settings: dict[str, Any]
 
 
-def stem_of(job: Job, recorded: Any) -> str:
-    """A name that changes with whatever one run depends on, but for its seed; and with no label."""
+def stem_of(job: Job, recorded: Any, with_version: bool = True) -> str:
+    """A name that changes with whatever one run is known to depend on, but for its seed."""
+    problem, settings = job.algorithm.problem, identity.describe(job.algorithm)
     code = cache_keys.our_source(), code_digest(job.algorithm, job.evaluations)
-    about = [identity.describe(job.algorithm), code, job.file_digest, job.evaluations, recorded]
-    return _stem(job.algorithm.problem.name, type(job.algorithm).__name__, about)
+    if not with_version:
+        del settings["problem"]["version"]
+    about = [
+        settings,
+        code,
+        problem.evaluator.calls_python and job.origin,
+        job.evaluations,
+        recorded,
+    ]
+    return _stem(problem.name, type(job.algorithm).__name__, about)
+
+
+def usable_runs(
+    folder: Path, job: Job, recorded: Any, seeds: list[int], place: str
+) -> dict[int, SeedRun]:
+    """Those of `seeds` that are stored, and whose values still hold.
+
+    Unless a trace or a version vouches for them, they are checked, and set aside if they fail.
+    """
+    problem, stem = job.algorithm.problem, stem_of(job, recorded)
+    runs = stored_runs(folder, stem, seeds)
+    if not problem.evaluator.calls_python or (problem.version and runs):
+        return runs
+    if problem.version:  # The first adopts the runs that had none.
+        runs = stored_runs(folder, stem := stem_of(job, recorded, with_version=False), seeds)
+    try:
+        fronts = checked_fronts(problem, [own.run.front for own in runs.values()], place)
+    except ChangedFunctionError:
+        announce(f"the function has changed, so {place} runs again.")
+        fronts, runs = [], {}
+        _set_aside(folder, stem)
+    described = {"problem": identity.describe(job.algorithm)["problem"]}
+    checked = {  # Designs that tied were not checked.
+        seed: SeedRun(run._replace(front=front, ties=None), settings | described)
+        for (seed, (run, settings)), front in zip(runs.items(), fronts, strict=True)
+    }
+    if problem.version and checked:
+        joined(checked, [*checked]).save(folder / file_of(stem_of(job, recorded), [*checked]))
+        _set_aside(folder, stem)
+    return checked
+
+
+def _set_aside(folder: Path, stem: str) -> None:
+    for path in (folder / FOLDER).glob(f"{stem}-*.npz"):
+        names = (path.with_suffix(f".old-{i}") for i in range(1, 2**31))
+        path.rename(next(name for name in names if not name.exists()))
 
 
 def file_of(stem: str, seeds: list[int]) -> str:

@@ -17,7 +17,7 @@ class Job:
     algorithm: Algorithm
     evaluations: int
     size: int | None
-    file_digest: str | None
+    origin: str  # Of the problem.
     source: str  # The algorithm as a report names it.
 
 

@@ -2,9 +2,9 @@
 
 import math
 import os
+import shutil
 import sys
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import astuple, replace
 from functools import partial
@@ -16,18 +16,23 @@ import numpy as np
 
 from jaxmoea import checks
 from jaxmoea.digests import digest
+from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.files.front_files import ReadingNotice
+from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import write_atomically
 from jaxmoea.front import Front, Points
 from jaxmoea.results.loading import load
 from jaxmoea.results.points import feasible_fronts
+from jaxmoea.results.result import Result
+from jaxmoea.running.checkpoint import set_aside_all
 from jaxmoea.running.recording import Record
 from jaxmoea.running.run import run
+from jaxmoea.running.stored_values import announce
 from jaxmoea.studies import cells as stored
 from jaxmoea.studies.figures import draw_problem, draw_ranks, file_names, files_of
 from jaxmoea.studies.findings import Cell, Findings
 from jaxmoea.studies.measures import PAIRWISE, Measure, Yardstick, nondominated
-from jaxmoea.studies.plan import Imported, Plan
+from jaxmoea.studies.plan import Imported, Job, Plan
 from jaxmoea.studies.report import write_reports
 from jaxmoea.studies.settings import Facts, settings_tables
 from jaxmoea.studies.study import INDEX, DamagedIndexError, Study, read_index, write_index
@@ -56,8 +61,11 @@ def run_study(
     """
     plan, folder = _begin(file, Path(out), quick, overwrite), Path(out)
     progress = sys.stderr.isatty() if progress is None else progress
-    cells = _complete_all(plan, list(plan.cells), folder, progress)
+    with locked(folder):
+        return _report(plan, _complete_all(plan, list(plan.cells), folder, progress), folder)
 
+
+def _report(plan: Plan, cells: list[Cell], folder: Path) -> Study:
     scored, drawings, yardsticks = [], [], {}
     facts: dict[tuple[str, str], Facts] = {}
     for problem, yardstick in plan.yardsticks.items():  # only one problem's runs are in memory
@@ -98,15 +106,18 @@ def run_share(
 ) -> list[Cell]:
     """Run every `shares`-th cell, from number `share`. `run_study` then finds them stored."""
     plan = _begin(file, folder, quick, overwrite)
-    return _complete_all(plan, list(plan.jobs)[share - 1 :: shares], folder, progress=True)
+    with locked(folder, f"lock-{share}-{shares}"):
+        return _complete_all(plan, list(plan.jobs)[share - 1 :: shares], folder, progress=True)
 
 
 def _begin(
     file: str | os.PathLike[str] | Mapping[str, Any], folder: Path, quick: bool, overwrite: bool
 ) -> Plan:
-    with warnings.catch_warnings(action="ignore"):  # running repeats them, with the cell's name
-        warnings.simplefilter("default", ReadingNotice)
+    with checks.collected() as caught:
         plan = read_plan(file if isinstance(file, Mapping) else Path(file), quick)
+    for text, category in dict.fromkeys(caught):
+        if category is ReadingNotice:  # Running repeats the others, with the cell's name.
+            checks.warn(text, category)
     _claim(folder, plan.outline.name, overwrite)
     return plan
 
@@ -201,35 +212,35 @@ def _complete(
     seeds, start = plan.outline.seeds, time.perf_counter()
     cell = Cell(algorithm, problem, job.evaluations, job.size, "")
     try:
-        stem = stored.stem_of(job, recorded)
-    except Exception as error:  # It traces a user's algorithm.
-        return _failed(cell, error)
-    cell = replace(cell, file=stored.file_of(stem, seeds))
-    if stored.read_runs(folder / cell.file):
-        return cell, "stored"
-
-    runs = stored.stored_runs(folder, stem, seeds)
-    missing = [seed for seed in seeds if seed not in runs]
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RuntimeWarning)
-            warnings.simplefilter("always", UserWarning)
-            if missing:
-                result = run(
-                    job.algorithm,
-                    evaluations=job.evaluations,
-                    seeds=missing,
-                    record=record,
-                    progress=None if progress else False,
-                )
-                runs |= stored.runs_of(result)
+        with checks.collected() as caught:
+            cell = replace(cell, file=stored.file_of(stored.stem_of(job, recorded), seeds))
+            runs = stored.usable_runs(folder, job, recorded, seeds, f"{algorithm} on {problem}")
+            if missing := [seed for seed in seeds if seed not in runs]:
+                settings = {"record": record, "progress": None if progress else False}
+                unfinished = folder / stored.file_of(stored.stem_of(job, recorded), missing)
+                runs |= stored.runs_of(_run(job, missing, unfinished.with_suffix(""), settings))
     except Exception as error:  # whatever it is, the other cells may well work
-        return _failed(cell, error)
-    stored.joined(runs, seeds).save(folder / cell.file)
-    for text, category in dict.fromkeys((str(w.message), w.category) for w in caught):
+        return _failed(replace(cell, file=""), error)
+    if missing or job.algorithm.problem.evaluator.calls_python or not (folder / cell.file).exists():
+        stored.joined(runs, seeds).save(folder / cell.file)
+    if missing:
+        shutil.rmtree(unfinished.with_suffix(""), ignore_errors=True)
+    for text, category in dict.fromkeys(caught):
         checks.warn(f"{algorithm} on {problem}: {text}", category)
     new = f" for {len(missing)} new seed{'s' * (len(missing) > 1)}" * (missing != seeds)
     return cell, f"{time.perf_counter() - start:.1f} s{new}" if missing else "stored"
+
+
+def _run(job: Job, seeds: list[int], unfinished: Path, settings: dict[str, Any]) -> Result:
+    """A host function's cell has a checkpoint until it is stored, so that no call is lost."""
+    checkpoint = unfinished if job.algorithm.problem.evaluator.on_host else None
+    search = partial(run, job.algorithm, evaluations=job.evaluations, seeds=seeds, **settings)
+    try:
+        return search(checkpoint=checkpoint)
+    except ChangedFunctionError:
+        announce("the function has changed, so the unfinished cell starts anew.")
+        set_aside_all(unfinished)
+    return search(checkpoint=checkpoint)
 
 
 def _failed(cell: Cell, error: Exception) -> tuple[Cell, str]:

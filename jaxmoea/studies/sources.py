@@ -1,6 +1,5 @@
 """Problems and algorithms from the names that users write."""
 
-import ast
 import inspect
 import re
 from collections.abc import Mapping
@@ -11,7 +10,6 @@ from jaxmoea import checks, problems
 from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.definition.problem import Problem
-from jaxmoea.digests import digest
 from jaxmoea.studies.defaults import built_in_options
 from jaxmoea.studies.user_files import run_file, split_name
 
@@ -21,8 +19,7 @@ class Loaded(NamedTuple):
 
     problem: Problem
     budget: int | None = None  # a built-in problem's usual one
-    # What a host function calls cannot be traced, so a digest of its whole file stands for it.
-    file_digest: str | None = None
+    origin: str = ""  # It tells host functions apart, which have no trace to do so.
 
 
 class Described(NamedTuple):
@@ -66,11 +63,8 @@ def load_described(name: str, options: Mapping[str, Any], folder: Path) -> tuple
         raise ValueError(f"{name} takes no options; name a function that returns a jm.Problem.")
     if not isinstance(given, Problem):
         raise TypeError(f"{name} gives a {type(given).__name__}; it must give a jm.Problem.")
-    file_digest = None
-    if given.evaluator.on_host:
-        code = ast.unparse(ast.parse(path.read_bytes()))  # without comments and layout
-        file_digest = digest([code, attribute, repr(sorted(options.items()))])
-    return Loaded(given, file_digest=file_digest), Described(given, name, used)
+    origin = repr([path.name, attribute, sorted(options.items())])
+    return Loaded(given, origin=origin), Described(given, name, used)
 
 
 def algorithm_class(name: Any, folder: Path = Path()) -> type[Algorithm]:

@@ -154,7 +154,9 @@ def _tasks(study: Entry, folder: Path) -> dict[str, _Task]:
             elif options:
                 raise entry.error("options", "a Problem that is already built takes none.")
             else:
-                tasks[label] = _Task(entry, Loaded(given), Described(given, name, {}), folder)
+                tasks[label] = _Task(
+                    entry, Loaded(given, origin=label), Described(given, name, {}), folder
+                )
     return tasks
 
 
@@ -218,7 +220,7 @@ def _jobs(
                 algorithm = build_algorithm(cls, task.problem, options, as_published)
                 algorithm.check(evaluations)
             size = _nearest_size(entry, task, study)
-            yield label, problem, Job(algorithm, evaluations, size, task.loaded.file_digest, source)
+            yield label, problem, Job(algorithm, evaluations, size, task.loaded.origin, source)
 
 
 def _imports(

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-import warnings
 
 import jax
 import numpy as np
@@ -15,7 +14,6 @@ from pymoo.problems import get_problem
 
 import jaxmoea as jm
 from jaxmoea.files import storage
-from jaxmoea.running import identity
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -94,7 +92,7 @@ def test_a_host_error_surfaces_and_no_call_is_lost(tmp_path, error):
         jm.run(algorithm, evaluations=200, checkpoint=tmp_path)
     assert caught.value is error
     resumed = jm.run(algorithm, evaluations=200, checkpoint=tmp_path)
-    assert len(calls) == resumed.evaluations[0] + 1
+    assert len(calls) == resumed.evaluations[0] + resumed.check_calls[0] + 1
     assert_same_bits(arrays(resumed.front()), arrays(jm.run(algorithm, evaluations=200).front()))
 
 
@@ -107,8 +105,8 @@ def test_a_host_error_surfaces_and_no_call_is_lost(tmp_path, error):
         (SMALL, {"record": None}, "record = "),
         (SMALL.replace(crossover_rate=0.5), {}, "crossover_rate = 0.9, not 0.5"),
         (jm.GDE3(ZDT, pop_size=10), {}, "algorithm = NSGA2, not GDE3"),
-        (SMALL.replace(problem=jm.problems.get("zdt4", n_variables=4)), {}, "problem.bounds"),
-        (SMALL.replace(problem=jm.problems.get("zdt2", n_variables=4)), {}, "functions differ"),
+        (SMALL.replace(problem=jm.problems.get("zdt4", n_variables=4)), {}, "bounds 0 to 1 for variable 1, not -5 to 5"),
+        (SMALL.replace(problem=jm.problems.get("zdt2", n_variables=4)), {}, "function has changed"),
     ],
 )
 def test_other_settings_are_refused_and_nothing_is_overwritten(halfway, algorithm, changes, reason):
@@ -195,47 +193,16 @@ def test_a_pymoo_problem_with_another_parameter_is_noticed(tmp_path):
         problem = jm.Problem.from_pymoo(get_problem("dtlz4", n_var=4, alpha=alpha))
         jm.run(jm.NSGA2(problem, pop_size=10), evaluations=30, checkpoint=tmp_path)
 
-    with warnings.catch_warnings(action="error"):
-        run(100), run(100)
-    with pytest.warns(RuntimeWarning, match="reads differently"):
+    run(100), run(100)
+    with pytest.raises(ValueError, match="function has changed"):
         run(1)
 
 
-LOAD = 1.0
+def test_a_folder_in_use_is_refused(tmp_path):
+    def start_another(_):
+        with pytest.raises(ValueError, match="in use by another run"):
+            jm.run(SMALL, **USUAL, checkpoint=tmp_path)
+        return True
 
-
-def stress(x):
-    return LOAD / x
-
-
-def test_a_host_functions_settings_change_its_digest_and_its_records_do_not(monkeypatch):
-    weights, calls = np.ones(2), []
-
-    class Model:
-        def __init__(self):
-            self.shift, self.count = {"by": [1.0]}, 0
-
-        def simulate(self, x):
-            self.count += 1
-            return x + self.shift["by"]
-
-    def simulate(x):
-        calls.append(x)
-        return weights * stress(model.simulate(x))
-
-    def code():
-        problem = jm.Problem.from_host(simulate, [1, 1], 2, n_objectives=2)
-        return identity.describe(jm.NSGA2(problem))["problem"]["code"]
-
-    model = Model()
-    codes = [code()]
-    simulate(np.ones(2))
-    assert code() == codes[0]
-    for change in [
-        lambda: weights.fill(2),
-        lambda: model.shift.update(by=[2.0]),
-        lambda: monkeypatch.setitem(globals(), "LOAD", 2.0),
-    ]:
-        change()
-        codes.append(code())
-    assert len(set(codes)) == 4
+    jm.run(SMALL, **USUAL, checkpoint=tmp_path, callback=start_another)
+    assert jm.run(SMALL, **USUAL, checkpoint=tmp_path).evaluations.tolist() == [500, 500]

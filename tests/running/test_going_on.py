@@ -16,7 +16,7 @@ RECORD = jm.Record(150, fronts=True)
 @pytest.mark.parametrize("on_host", [False, True])
 def test_a_continued_run_gives_the_bits_of_a_whole_one(on_host, tmp_path):
     counted = Counted()
-    algorithm = beam_search(counted) if on_host else ZDT1
+    algorithm = beam_search(counted, version="1") if on_host else ZDT1
     jm.run(algorithm, evaluations=400, seeds=2, checkpoint=tmp_path, record=RECORD)
     continued = jm.run(algorithm, evaluations=800, seeds=3, checkpoint=tmp_path, record=RECORD)
     assert len(counted.calls) == continued.evaluations.sum() * on_host

@@ -232,7 +232,7 @@ def test_results_come_back_whole_and_open_with_numpy_alone(tmp_path):
     assert_same_bits(loaded.history.fronts(1)[1].x["pair"], result.history.fronts(1)[1].x["pair"])
     assert_same_bits(loaded.history["n"], result.history["n"])
     with np.load(tmp_path / "deep" / "result") as stored:
-        assert json.loads(stored["metadata"].item())["format_version"] == 1
+        assert json.loads(stored["metadata"].item())["format_version"] == 2
         assert_same_bits(stored["f"][: stored["sizes"][0]], result.front(0).f)
 
 

@@ -92,8 +92,7 @@ def test_of_very_many_known_designs_the_best_start():
     [
         ({"x1": [0.5], "f1": [1], "f2": [1], "g1": [0]}, "no column 'x2'"),
         ({"x1": [0.5], "x2": [2], "f1": [1], "f2": [1]}, "no column 'g1'"),
-        ({"x1": [5], "x2": [2], "f1": [1], "f2": [1], "g1": [0]}, "known has 5.0 for variable 0"),
-        ({"x1": [0.5], "x2": [2], "f1": ["a"], "f2": [1], "g1": [0]}, "'f1' must hold numbers"),
+        ({"x1": [0.5], "x2": [2], "f1": ["a"], "f2": [1], "g1": [0]}, "'f1' must hold.*row 1"),
         (jm.Front(np.ones((1, 2)), np.ones((1, 3)), np.ones((1, 1)), ()), "the 2 objectives"),
         ([[0.5, 2]], "pass a front, or a table"),
     ],
@@ -143,7 +142,7 @@ def test_known_constraints_may_go_unnamed_only_if_that_is_clear():
 
 
 def test_constraints_that_nothing_meets_cost_no_call(monkeypatch):
-    monkeypatch.setattr("jaxmoea.spending.books._MOST_IDLE_ROWS", 100)
+    monkeypatch.setattr("jaxmoea.evaluation.scheduler._MOST_IDLE_ROWS", 100)
     counted = Counted()
     with pytest.warns(RuntimeWarning, match="no new design to evaluate that meets the known"):
         result = jm.run(beam_search(counted, constraints=lambda x: 2 - x[0]), evaluations=100)

@@ -1,23 +1,26 @@
 """The user's settings for how a host function is called."""
 
 import os
+import uuid
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jaxmoea import checks
-from jaxmoea.calls.callers import Caller, ExecutorCaller, workers_of
+from jaxmoea.evaluation import remote
+from jaxmoea.evaluation.pools import FuturesPool, Pool, workers_of
 
 _MOST_WORKERS = 1024
 
 
 class Calling(NamedTuple):
-    batched: bool
-    executor: Any
-    workers: int | None
-    timeout: float | None
-    skips_errors: bool
+    batched: bool = False
+    executor: Any = None
+    workers: int | None = None
+    timeout: float | None = None
+    skips_errors: bool = False
 
     @classmethod
     def checked(
@@ -38,23 +41,23 @@ class Calling(NamedTuple):
             workers = checks.whole_number("workers", given, maximum=_MOST_WORKERS)
         return cls(batched, executor, workers, timeout, on_error == "skip")
 
-    def caller(self, function: Callable[[Any], Any]) -> Caller:
+    def pool(self, function: Callable[..., Any]) -> Pool:
         """Close it after use."""
+        attempt = partial(remote.attempt, function, (os.getpid(), uuid.uuid4().hex))
         if self.workers:
-            from jaxmoea.calls.workers import Workers  # Its libraries take a while to load.
+            from jaxmoea.evaluation.workers import Workers  # Its libraries take a while to load.
 
-            return Workers(function, self.workers, self.timeout)
-        is_modern = hasattr(self.executor, "submit")
-        return (ExecutorCaller if is_modern else Caller)(function, self.executor)
+            return Workers(attempt, self.workers, self.timeout)
+        return (FuturesPool if hasattr(self.executor, "submit") else Pool)(attempt, self.executor)
 
-    def shares(self, rows: range, widths: set[int]) -> list[range]:
-        """The rows of each call: one; or all at once; or a share for each worker."""
+    def split(self, rows: int, widths: set[int]) -> list[slice]:
+        """The rows of each call: one; or all at once; or a part for each worker."""
         if not self.batched:
-            return [range(row, row + 1) for row in rows]
+            return [slice(row, row + 1) for row in range(rows)]
         if not ((self.executor or self.workers) and rows):
-            return [rows] if rows else []
-        count = min(self.workers or workers_of(self.executor) or os.cpu_count() or 1, len(rows))
+            return [slice(0, rows)] if rows else []
+        count = min(self.workers or workers_of(self.executor) or os.cpu_count() or 1, rows)
         # In a square batch, values returned by column would pass for values by row.
-        while {len(rows) // count, -(-len(rows) // count)} <= widths - {1}:
+        while {rows // count, -(-rows // count)} <= widths - {1}:
             count += 1
-        return [range(part[0], part[-1] + 1) for part in np.array_split(rows, count)]
+        return [slice(part[0], part[-1] + 1) for part in np.array_split(range(rows), count)]

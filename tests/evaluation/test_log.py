@@ -21,6 +21,8 @@ from jaxmoea.files import log_file
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
+OF_A_LOG = "status", "error", "duration", "version"
+
 
 @pytest.fixture
 def log(tmp_path, monkeypatch):
@@ -29,10 +31,10 @@ def log(tmp_path, monkeypatch):
 
 
 def test_it_holds_every_evaluation_and_the_same_call_simulates_nothing(log):
-    counted = Counted()
-    first = jm.run(beam_search(counted), evaluations=200, seeds=[2, 9], log=log)
+    algorithm = beam_search(counted := Counted(), version="1")
+    first = jm.run(algorithm, evaluations=200, seeds=[2, 9], log=log)
     table = jm.read_log(log)
-    assert [*table] == ["seed", "x1", "x2", "f1", "f2", "g1", "status", "error", "duration"]
+    assert [*table] == ["seed", "x1", "x2", "f1", "f2", "g1", *OF_A_LOG]
     assert [(table["seed"] == seed).sum() for seed in (2, 9)] == first.evaluations.tolist()
     assert {*zip(table["x1"], table["x2"], strict=True)} == {*counted.calls}
     assert len(counted.calls) == len({*counted.calls})
@@ -40,7 +42,7 @@ def test_it_holds_every_evaluation_and_the_same_call_simulates_nothing(log):
     assert [path.name for path in log.parent.iterdir()] == [log.name]
 
     counted.calls.clear()
-    assert_same_fronts(first, jm.run(beam_search(counted), evaluations=200, seeds=[2, 9], log=log))
+    assert_same_fronts(first, jm.run(algorithm, evaluations=200, seeds=[2, 9], log=log))
     assert not counted.calls and len(jm.read_log(log)["seed"]) == len(table["seed"])
     assert_same_fronts(first, jm.run(beam_search(beam), evaluations=200, seeds=[2, 9]))
 
@@ -59,7 +61,7 @@ def test_it_can_be_read_during_the_run_under_the_users_names(log):
     front = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=30, log=log).front()
     table = jm.read_log(log)
     assert seen == [*range(len(table["mass"]))]
-    assert [*table] == ["seed", *front.table(), "status", "error", "duration"]
+    assert [*table] == ["seed", *front.table(), *OF_A_LOG]
     assert set(table["material"]) == {"steel", "oak", "=glass"} and table["ribs"].dtype == int
     mixed.assert_sound(jm.load(log).front(), problem)
 
@@ -83,7 +85,8 @@ def test_a_jax_function_gives_the_same_result_with_a_log_and_from_it(stochastic,
 
 def test_a_noisy_function_is_replayed_call_by_call(log):
     counted = Counted(lambda x: (np.random.default_rng().random(2), [0]))
-    runs = [jm.run(beam_search(counted, stochastic=True), evaluations=100, log=log) for _ in "ab"]
+    algorithm = beam_search(counted, stochastic=True, version="1")
+    runs = [jm.run(algorithm, evaluations=100, log=log) for _ in "ab"]
     assert len(counted.calls) == 100
     assert_same_fronts(*runs)
 
@@ -93,7 +96,7 @@ def test_a_noisy_function_is_replayed_call_by_call(log):
 @pytest.mark.parametrize("store", ["log", "checkpoint"])
 def test_after_an_error_only_the_call_that_failed_is_made_again(store, call, error, log):
     counted = Counted(fails_at=call, error=error)
-    algorithm = beam_search(counted)
+    algorithm = beam_search(counted, version="1")
     with pytest.raises(type(error)):
         jm.run(algorithm, evaluations=200, **{store: log})
     resumed = jm.run(algorithm, evaluations=200, **{store: log})
@@ -110,9 +113,9 @@ def test_after_an_error_only_the_call_that_failed_is_made_again(store, call, err
 
 
 def test_with_neither_the_error_says_where_the_costly_calls_are(log, monkeypatch):
-    monkeypatch.setattr("jaxmoea.spending.logbook._SECONDS_WORTH_A_FILE", 0.01)
+    monkeypatch.setattr("jaxmoea.evaluation.log._SECONDS_WORTH_A_FILE", 0.01)
     counted = Counted(lambda x: time.sleep(0.002) or beam(x), 25, OSError())
-    algorithm = beam_search(counted)
+    algorithm = beam_search(counted, version="1")
     with pytest.raises(OSError) as caught:
         jm.run(algorithm, evaluations=40)
     path = re.search("log='(.*)'", caught.value.__notes__[0])[1]
@@ -122,25 +125,18 @@ def test_with_neither_the_error_says_where_the_costly_calls_are(log, monkeypatch
 
 
 def test_the_log_of_another_problem_is_refused_and_left_alone(log):
-    def scaled(scale):
-        return lambda x: beam(x * scale)
-
-    jm.run(beam_search(scaled(1)), evaluations=30, log=log)
+    jm.run(beam_search(beam), evaluations=30, log=log)
     others = {
-        "functions differ": beam_search(scaled(2)),
-        "maximize": beam_search(scaled(1), maximize=True),
-        "stochastic": beam_search(scaled(1), stochastic=True),
-        "bounds": jm.NSGA2(
-            jm.Problem.from_host(beam, [0, 0], [1, 9], n_objectives=2, n_constraints=1), pop_size=10
-        ),
+        "n_variables = 2, not 3": {"lower": [0, 0, 0], "upper": 1, "n_constraints": 1},
+        "n_constraints = 1, not 0": {"lower": [0, 0], "upper": 1},
+        "another layout": {"lower": {"a": 0, "b": 0}, "upper": 1, "n_constraints": 1},
     }
-    for message, other in others.items():
-        with pytest.raises(ValueError, match=f"another problem.*{message}"):
+    for message, settings in others.items():
+        other = jm.NSGA2(jm.Problem.from_host(beam, n_objectives=2, **settings), pop_size=10)
+        with pytest.raises(ValueError, match=f"another problem, with {message}"):
             jm.run(other, evaluations=30, log=log)
-    assert (
-        len(jm.read_log(log)["f1"])
-        == jm.run(beam_search(beam), evaluations=30, log=log).evaluations[0]
-    )
+    again = jm.run(beam_search(beam), evaluations=30, log=log)
+    assert len(jm.read_log(log)["f1"]) == again.evaluations[0]
 
 
 def test_a_function_can_be_mended_after_its_error(log):
@@ -149,8 +145,21 @@ def test_a_function_can_be_mended_after_its_error(log):
 
     with pytest.raises(ZeroDivisionError):
         jm.run(beam_search(simulator(0.99)), evaluations=2_000, log=log)
-    with pytest.warns(RuntimeWarning, match="reads differently"):
-        assert not jm.run(beam_search(simulator(2)), evaluations=2_000, log=log).invalid.any()
+    mended = jm.run(beam_search(simulator(2)), evaluations=2_000, log=log)
+    assert_same_fronts(mended, jm.run(beam_search(beam), evaluations=2_000))
+
+
+@pytest.mark.parametrize("text", ["b\udcf6se", "a\0b"])
+def test_an_error_with_undecodable_bytes_is_logged_and_skipped_with_one_warning(text, log):
+    def simulate(x):
+        if x[0] > 0.7:
+            raise OSError(text)
+        return beam(x) if x[0] > 0.1 else None
+
+    with pytest.warns(RuntimeWarning, match="were skipped.*gave a NaN") as caught:
+        jm.run(beam_search(simulate, on_error="skip"), evaluations=60, log=log)
+    assert len(caught) == 1
+    assert f"OSError: {text.encode(errors='backslashreplace').decode()}" in jm.read_log(log)["error"]
 
 
 def test_other_files_are_refused_and_left_alone(log):
@@ -201,7 +210,8 @@ import jaxmoea as jm
 from contract import beam_search
 from simulators import noted
 
-search = beam_search(functools.partial(noted, "calls"), workers=int(sys.argv[1]) or None)
+function = functools.partial(noted, "calls")
+search = beam_search(function, workers=int(sys.argv[1]) or None, version="1")
 store = {"checkpoint": "checkpoint"} if sys.argv[2] == "both" else {}
 jm.run(search, evaluations=600, seeds=2, log="log", **store).save("result")
 """

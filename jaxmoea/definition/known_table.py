@@ -1,0 +1,173 @@
+"""The designs and values that the user gives as `known=`."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxmoea import checks, columns
+from jaxmoea.definition import tables
+from jaxmoea.definition.problem import Problem
+from jaxmoea.definition.returns import rounded_values
+from jaxmoea.evaluation.function import Designs, Flags, Function, Values
+from jaxmoea.evaluation.known import Known
+from jaxmoea.evaluation.means import Means
+from jaxmoea.evaluation.store import Evaluations
+from jaxmoea.files.log_file import SOUND
+from jaxmoea.front import Front
+
+_PENDING = {"", "-", "–", "—", "?", "n/a", "na", "<na>", "nan", "none", "tbd", "todo", "to do"}
+_PENDING |= {"pending", "planned", "queued", "running", "in progress", "scheduled", "waiting"}
+_FAILED = {"fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"}
+_FAILED |= {"aborted", "diverged", "invalid"}
+_OF_A_LOG = "status", "error", "duration", "version", "purpose"
+
+
+class _Rows(NamedTuple):
+    x: Designs
+    values: Values
+    extras: Any
+    is_said_to_fail: Flags
+    errors: Values | None = None
+    samples: np.ndarray | None = None
+    is_measured: bool = True
+
+
+def read_known(given: Any, problem: Problem, function: Function) -> Known | None:
+    """From a front or a table. Rows that are pending, or lie outside the problem, are left out."""
+    if isinstance(given, Front):
+        rows = _of_front(given, problem, function)
+    elif isinstance(given, Mapping) or hasattr(given, "columns"):
+        rows = _of_table(given, problem, function)
+    else:
+        raise TypeError(
+            f"known is a {type(given).__name__}; pass a front, or a table such as front.table(), "
+            "read_log(path) or a data frame."
+        )
+    is_inside, (f, g) = problem.space.contains(rows.x), function.f_and_g(rows.values)
+    is_known_to_fail = rows.is_said_to_fail | np.isinf(f).any(axis=1) | (g > 0).any(axis=1)
+    is_pending = is_inside & function.has_failed(rows.values) & ~is_known_to_fail
+    _count_left_out(problem, rows.x, is_inside, is_pending)
+    if not (kept := is_inside & ~is_pending).any():
+        return None
+    some = Evaluations.of(rows.x, rows.values, rows.extras).take(kept)
+    known = known_of(problem, function, some, rows.is_measured)
+    if rows.errors is not None and rows.samples is not None:
+        own = known.find(some.x)
+        is_alone = known.means.samples[own] == 1
+        known.means.errors[own[is_alone]] = rows.errors[kept][is_alone]
+        known.means.samples[own[is_alone]] = rows.samples[kept][is_alone]
+    return known
+
+
+def known_of(problem: Problem, function: Function, some: Evaluations, is_measured: bool) -> Known:
+    """In the search's precision, and with the repeats of a design averaged."""
+    dtype, box = checks.float_dtype(), problem.space.exact_box
+    means = Means.of(some._replace(x=some.x.astype(dtype).astype(float) + 0), function.objectives)
+    means.rows.values[:] = rounded_values(means.rows.values, function.objectives, dtype)
+    is_rounded = box.flags(box.kinds.logarithmic, *box.kinds.simplices) | (
+        box.least == box.greatest
+    )
+    return Known(means, function, np.asarray(is_rounded & box.is_continuous), is_measured)
+
+
+def _of_front(front: Front, problem: Problem, function: Function) -> _Rows:
+    f, g = np.asarray(front.f, float), np.asarray(front.g, float)
+    if problem.names.is_typed and front.names.is_typed:  # An option's place may have changed.
+        table = columns.as_dict(columns.of_variables(front.x, front.names))
+        x = tables.rows_in("known", table, problem)
+    else:
+        x = problem.space.layout.flatten("known", front.x)
+    if (f.shape, g.shape) != ((len(x), problem.n_objectives), (len(x), problem.n_constraints)):
+        raise ValueError(
+            f"known has {len(x)} designs, with f of shape {f.shape} and g of shape {g.shape}; give "
+            f"each design the {problem.n_objectives} objectives and {problem.n_constraints} "
+            f"constraints of {problem.name}."
+        )
+    errors = None if front.samples is None else np.hstack([front.f_error, front.g_error])  # type: ignore[list-item]
+    values, is_failed = function.values_of(f, g), np.ones(len(x), bool)
+    return _Rows(x, values, front.extras, is_failed, errors, front.samples)
+
+
+def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
+    table = {str(name): np.asarray(given[name]) for name in getattr(given, "columns", given)}
+    if len({column.shape for column in table.values()}) > 1:
+        raise ValueError("The columns of known differ in length; give a value in every row.")
+    table = {name: column.reshape(-1) for name, column in table.items()}
+    if is_log := "status" in table and "duration" in table and "seed" in table:
+        table = _of_one_version(table, problem.version)
+    variables, objectives, constraints = tables.spellings(problem)
+    unnamed = [
+        [f"{letter}{i + 1}" for i in range(len(own))]
+        for letter, own in [("f", objectives), ("g", constraints)]
+    ]
+    objectives = tables.picked("known", table, objectives, unnamed[0])
+    outputs = objectives + tables.picked("known", table, constraints, unnamed[1])
+    cells, are_failed = zip(*(_cells(name, table[name]) for name in outputs), strict=True)
+    values, is_failed = np.column_stack(cells), np.any(are_failed, axis=0)
+    used = {*tables.picked("known", table, *variables), *outputs}
+    for name in (name for name in table if name.casefold() in ("status", "state")):
+        words = np.char.lower(np.char.strip(table[name].astype(str)))
+        is_failed |= np.isin(words, [*_FAILED]) & (name not in used)
+    values[is_failed, : len(objectives)] = np.nan
+
+    statistics, errors, samples = [f"{name}_error" for name in outputs], None, None
+    if {*statistics, "samples"} <= table.keys() - used:
+        errors = tables.numbers("known", table, statistics)
+        samples = np.nan_to_num(tables.numbers("known", table, ["samples"])[:, 0], nan=1)
+        used |= {*statistics, "samples"}
+    used |= {"seed", "feasible", *_OF_A_LOG * is_log}
+    others = {name: column for name, column in table.items() if name not in used}
+    extras = columns.by_row(others, len(values)) if others else None
+    values = function.values_of(*np.hsplit(values, [len(objectives)]))
+    x = tables.rows_in("known", table, problem)
+    # A noisy function's best draws are its luckiest, so those of a log are measured again.
+    return _Rows(x, values, extras, is_failed, errors, samples, not (is_log and problem.stochastic))
+
+
+def _of_one_version(log: dict[str, np.ndarray], version: str | None) -> dict[str, np.ndarray]:
+    """The problem's, if the log has it; or else the last. A call that failed may be tried again."""
+    is_kept = np.isin(log["status"], SOUND)
+    if len(versions := log.get("version", np.zeros(0)).astype(str)):
+        is_kept &= versions == (version if version in versions else versions[-1])
+    return {name: column[is_kept] for name, column in log.items()}
+
+
+def _cells(name: str, column: np.ndarray) -> tuple[np.ndarray, Flags]:
+    """Numbers, with NaN in place of a word; and where that word says that the design failed."""
+    is_failed = np.zeros(len(column), bool)
+    if column.dtype.kind in "biuf":
+        return column.astype(float), is_failed
+    values = np.full(len(column), np.nan)
+    for row, cell in enumerate(column.tolist()):
+        word = "" if isinstance(cell, numbers.Real) else str(cell).strip().casefold()
+        is_failed[row] = word in _FAILED
+        if isinstance(cell, numbers.Real) or not (word in _PENDING or word in _FAILED):
+            try:
+                values[row] = float(cell)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"known's column {name!r} must hold numbers, and has {cell!r} in row {row + 1} "
+                    "below its header. Write `failed` for a design that failed, and `pending` or "
+                    "nothing for one that has no value yet."
+                ) from None
+    return values, is_failed
+
+
+def _count_left_out(problem: Problem, x: Designs, is_inside: Flags, is_pending: Flags) -> None:
+    reasons = []
+    if not is_inside.all():
+        row = int(is_inside.argmin())
+        column = int(problem.space.allows(x[row : row + 1])[0].argmin())
+        reasons.append(
+            f"{(~is_inside).sum():,} with a value that the problem does not allow (first for "
+            f"variable {problem.space.layout.label(column)} in row {row + 1})"
+        )
+    if is_pending.any():
+        reasons.append(f"{is_pending.sum():,} with no result yet")
+    if reasons:
+        checks.warn(
+            f"Of the {len(x):,} rows of known, these are left out: {'; '.join(reasons)}.",
+            UserWarning,
+        )

@@ -1,0 +1,1 @@
+"""From designs to values, in NumPy alone: the executor calls, and the store remembers."""
