@@ -4,6 +4,7 @@ import numpy as np
 
 import jaxmoea as jm
 
+_RANDOM = np.random.default_rng(0)
 DENSITY = {"steel": 7.8, "aluminium": 2.7, "oak": 0.7}
 STIFFNESS = {"steel": 210, "aluminium": 70, "oak": 11}
 
@@ -39,7 +40,7 @@ def plate(x):
 
 def noisy_plate(x):
     f, g = plate(x)
-    return f + 0.05 * np.random.default_rng().normal(size=2), g
+    return f + 0.05 * _RANDOM.normal(size=2), g
 
 
 def plate_problem(function=plate, **settings):

@@ -1,10 +1,15 @@
 """Host functions that count, fail, hang and crash. Worker processes import this without JAX."""
 
 import os
+import random
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import numpy as np
+
+GENERATOR = np.random.default_rng(0)
 
 
 def beam(x):
@@ -64,3 +69,20 @@ def noted(path, x):
         file.write(f"{x.tolist()}\n")
     time.sleep(0.004)
     return beam(x)
+
+
+def drawing(generators, x):
+    """From generators that are sent with it, from one of its module, and from the global ones."""
+    draws = [each.random() for each in (*generators, GENERATOR, random, np.random)]
+    return {"a": x[0], "b": 1 - x[0], "g": -1, "draws": draws}
+
+
+MODELS = []
+
+
+def heavy(x):
+    """Holds 400 MB, which a pool may take for a leak."""
+    if not MODELS:
+        MODELS.append(np.ones(50_000_000))
+    time.sleep(0.55)
+    return [os.getpid(), "XLA_PYTHON_CLIENT_PREALLOCATE" in os.environ]

@@ -6,9 +6,12 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from contract import assert_same_bits
+from contract import assert_same_bits, assert_same_fronts
+from released import noisy_plate, plate, plate_problem, strut, strut_problem
+from simulators import Counted
 
 import jaxmoea as jm
+from jaxmoea import analysis
 from jaxmoea.algorithms import ALGORITHMS
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -46,7 +49,7 @@ def test_a_checkpoint_of_format_1_resumes(more, tmp_path):
     assert_same_bits(result.history["igd"][:2, :3], jm.load(STORED / "result-1.npz").history["igd"])
 
 
-def pipe(calls):
+def pipe(calls, version=None):
     def simulate(x):
         calls.append(x)
         if x["bore"] == 7:
@@ -56,7 +59,11 @@ def pipe(calls):
 
     variables = {"bore": jm.Integer(1, 12), "metal": jm.Choice(["steel", "copper"])}
     problem = jm.Problem.from_host(
-        simulate, variables=variables, objective_names=["price", "loss"], on_error="skip"
+        simulate,
+        variables=variables,
+        objective_names=["price", "loss"],
+        on_error="skip",
+        version=version,
     )
     return jm.NSGA2(problem, pop_size=6)
 
@@ -78,9 +85,88 @@ def test_what_a_log_or_checkpoint_of_format_1_holds_is_not_paid_again(kind, tmp_
     log = jm.read_log(copy / "log-1.sqlite")
     assert {*log["error"][log["bore"] == 7]} == {"ValueError: no mesh"}
     place = copy / {"log": "log-1.sqlite", "checkpoint": "checkpoint-1-host"}[kind]
-    jm.run(pipe(calls), evaluations=100, **{kind: place})
+    result = jm.run(pipe(calls, version="1"), evaluations=100, **{kind: place})
     paid = {*zip(log["bore"], log["metal"], strict=True)}
-    assert calls and not paid & {(x["bore"], x["metal"]) for x in calls}
+    assert (
+        result.check_calls[0]
+        <= 8
+        < len(calls)
+        == result.evaluations[0] - len(paid) + result.check_calls[0]
+    )
+    assert not paid & {(x["bore"], x["metal"]) for x in calls[result.check_calls[0] :]}
+
+
+RELEASED = {  # The search, the function, and the evaluations of each seed.
+    "3bce5e5/plate": (jm.NSGA2, plate_problem, plate, [60, 60]),
+    "39c2f0f/interrupted": (jm.NSGA2, plate_problem, plate, [35]),
+    "39c2f0f/strut": (jm.NSGA2, strut_problem, strut, None),
+    "39c2f0f/strut.sqlite": (jm.NSGA2, strut_problem, strut, None),
+    "39c2f0f/auto": (jm.Auto, plate_problem, plate, None),
+    "39c2f0f/auto.sqlite": (jm.Auto, plate_problem, plate, None),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.usually(name=[name for name in RELEASED if "auto" not in name])
+def test_a_released_run_of_a_host_function_goes_on_and_wastes_no_call(name, tmp_path):
+    (cls, problem_of, function, spent), calls = RELEASED[name], []
+    place = shutil.copytree(STORED, tmp_path / "copy") / name
+    before = None if spent else jm.load(place)
+    spent = spent or before.evaluations.tolist()
+    problem = problem_of(lambda x: calls.append(x) or function(x))
+    algorithm = cls(problem, **({} if cls is jm.Auto else {"pop_size": 10}))
+    settings = {"log" if place.is_file() else "checkpoint": place, "seeds": len(spent)}
+    settings["record"] = jm.Record(30, fronts=True) if "strut" in name else None
+    result = jm.run(algorithm, evaluations=100, **settings)
+    assert (result.evaluations > 90).all() and (result.evaluations <= 100).all()
+    assert len(calls) - result.check_calls.sum() <= result.evaluations.sum() - sum(spent)
+    for i in range(len(spent)):
+        front = result.front(i)
+        np.testing.assert_array_equal(front.f, problem.evaluate(front.x).f)
+        signs = np.where(front.maximize, -1, 1)
+        assert (
+            not before
+            or ((front.f * signs).min(0) <= (before.front(i).f * signs).min(0) + 1e-4).all()
+        )
+    assert_same_fronts(result, jm.run(algorithm, evaluations=100, **settings))
+
+
+@pytest.mark.parametrize("name", ["noisy", "noisy.sqlite"])
+@pytest.mark.parametrize(("evaluations", "searched"), [(60, 0), (100, 30)])
+def test_a_released_noisy_run_goes_on_and_gets_a_measured_front(
+    name, evaluations, searched, tmp_path
+):
+    place, counted = (
+        shutil.copytree(STORED, tmp_path / "copy") / "39c2f0f" / name,
+        Counted(noisy_plate),
+    )
+    assert jm.load(place).evaluations == [60]
+    algorithm = jm.NSGA2(plate_problem(counted, stochastic=True), pop_size=10)
+    where = {"log" if place.is_file() else "checkpoint": place}
+    result = jm.run(algorithm, evaluations=evaluations, **where)
+    assert result.evaluations == [evaluations] and result.front().samples.min() > 1
+    assert len(counted.calls) - result.check_calls[0] == searched + (10 if searched else 0)
+
+
+@pytest.mark.parametrize("name", ["tnk", "tnk.sqlite"])
+def test_a_released_run_of_a_jax_function_goes_on(name, tmp_path):
+    place = shutil.copytree(STORED, tmp_path / "copy") / "39c2f0f" / name
+    before = jm.load(place).front()
+    result = jm.run(tnk(), evaluations=200, **{"log" if place.is_file() else "checkpoint": place})
+    assert result.evaluations == [200] and result.front().feasible
+    assert (result.front().f.min(axis=0) <= before.f.min(axis=0) + 1e-6).all()
+
+
+def test_a_released_result_state_and_study_open_whole():
+    folder = STORED / "39c2f0f"
+    result, raw = jm.load(folder / "strut.npz"), np.load(folder / "strut.npz")
+    assert_same_bits(np.vstack([result.front(i).f for i in (0, 1)]), raw["f"])
+    assert result.front().extra_names == ["size"] and len(result.history.fronts(1)) == 3
+    state = jm.load_state(folder / "state.npz", jm.NSGA2(plate_problem(None), pop_size=10))
+    stored = [a for name, a in np.load(folder / "state.npz").items() if name.startswith("state.")]
+    assert_same_bits(jax.tree.leaves(state), stored)
+    assert analysis.load_study(folder / "study").result("n", "plate").seeds.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("states-1/*.npz")))

@@ -17,8 +17,8 @@ from jaxmoea.files.storage import FORMAT_VERSIONS, PathLike
 SOUND = "ok", "invalid"
 """The statuses of calls that returned. The others are error, timeout and crashed."""
 
-SEARCH, SCREEN, CONFIRM = "search", "screen", "confirm"
-"""Why a call was made: to search; to choose a stochastic problem's front; or to measure it."""
+SEARCH, PILOT, CONFIRM = "search", "pilot", "confirm"
+"""Why a call was made: to search; to learn the size of the noise; or to measure the front."""
 
 _APPLICATION = int.from_bytes(b"jxmo")
 _SECONDS_FOR_A_LOCK = 20.0

@@ -25,7 +25,7 @@ def read_log(path: storage.PathLike) -> dict[str, np.ndarray]:
 
     The columns are `seed`; those of `front.table()`; and `status`, `error`, `duration` and
     `version`. A status is ok, invalid (the function returned NaN), error, timeout or crashed.
-    A stochastic problem's log also has each call's `purpose`: search, screen or confirm.
+    A stochastic problem's log also has each call's `purpose`: search, pilot or confirm.
     """
     about, entries, _ = _read(path)
     ours = {name: getattr(entries, name) for name in ("seed", "status", "error", "duration")}

@@ -84,10 +84,13 @@ class Result:
 
     def __repr__(self) -> str:
         sizes = [len(run.front) for run in self._runs]
+        notes = [f"{self.tied.sum():,} more that tie"] * bool(self.tied.any())
+        if ignored := self._runs[0].front.extra_names:
+            notes.append(f"extra outputs that the search ignored: {', '.join(ignored)}")
         return (
             f"Result({self.settings['algorithm']} on {self.settings['problem']['name']}, "
             f"{len(self)} seeds, {self.evaluations.max():,} evaluations, "
-            f"fronts of {min(sizes)} to {max(sizes)} points)"
+            f"fronts of {min(sizes)} to {max(sizes)} points{''.join(f'; {n}' for n in notes)})"
         )
 
 

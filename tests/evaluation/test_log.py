@@ -159,7 +159,9 @@ def test_an_error_with_undecodable_bytes_is_logged_and_skipped_with_one_warning(
     with pytest.warns(RuntimeWarning, match="were skipped.*gave a NaN") as caught:
         jm.run(beam_search(simulate, on_error="skip"), evaluations=60, log=log)
     assert len(caught) == 1
-    assert f"OSError: {text.encode(errors='backslashreplace').decode()}" in jm.read_log(log)["error"]
+    assert (
+        f"OSError: {text.encode(errors='backslashreplace').decode()}" in jm.read_log(log)["error"]
+    )
 
 
 def test_other_files_are_refused_and_left_alone(log):

@@ -1,5 +1,9 @@
 """No design is paid for twice: repeats, designs that the user knows, and known constraints."""
 
+import warnings
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import mixed
 import moocore
@@ -100,6 +104,61 @@ def test_of_very_many_known_designs_the_best_start():
 def test_bad_known_designs_are_refused(known, message):
     with pytest.raises((ValueError, TypeError), match=message):
         jm.run(beam_search(beam), evaluations=100, known=known)
+
+
+def test_rows_that_are_pending_or_outside_the_problem_are_left_out_and_counted():
+    calls, variables = [], {"t": jm.Real(0.1, 6, log=True), "metal": jm.Choice(["tin", "zinc"])}
+    problem = jm.Problem.from_host(
+        lambda x: calls.append(x) or (x["t"], 1 / x["t"]), variables=variables, n_objectives=2
+    )
+    rows = [
+        (0.3, "tin", -1, -1),
+        (9.0, "tin", -9, -9),
+        (2.0, "lead", -9, -9),
+        (3.0, "zinc", "PENDING", ""),
+        (3.5, "zinc", -9, None),
+        (4.0, "zinc", "Failed", np.nan),
+    ]
+    known = dict(zip(["t", "metal", "f1", "f2"], np.array(rows, object).T, strict=True))
+    x0 = {"t": [3.0, 4.0], "metal": ["zinc", "zinc"]}
+    with pytest.warns(
+        UserWarning, match="Of the 6 .* 2 with a value .* t in row 2.* 2 with no res"
+    ):
+        front = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=10, known=known, x0=x0).front()
+    assert front.design(0) == {"t": 0.3, "metal": "tin"} and front.f.tolist() == [[-1, -1]]
+    assert [x["t"] for x in calls if x["t"] in (pytest.approx(3), pytest.approx(4))] == [
+        pytest.approx(3)
+    ]
+
+
+@pytest.mark.parametrize("on_host", [True, False])
+def test_designs_that_tie_are_counted_and_can_be_had(on_host, tmp_path):
+    make = partial(jm.Problem.from_host, n_objectives=2) if on_host else jm.Problem
+    problem = make(lambda x: (x.sum(), 12 - x.sum()), [0, 0], [2, 2], integer=True)
+    with warnings.catch_warnings(action="ignore"):
+        jm.run(jm.NSGA2(problem, pop_size=10), evaluations=200, seeds=2).save(tmp_path / "result")
+    result = jm.load(tmp_path / "result")
+    assert len(result.front()) == 5 and result.tied.tolist() == [4, 4]
+    for front in result.front(ties=True), result.merged_front(ties=True):
+        assert len({*map(tuple, front.x)}) == len(front) == 9
+        assert front.f[:, 0].tolist() == sorted(front.x.sum(axis=1))
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e6, 0.02), (0, 1e-60), (0, 1e60)])
+def test_a_host_function_keeps_every_digit(offset, scale):
+    def simulate(x):
+        assert not jax.config.jax_enable_x64
+        return [offset + scale * beam(x)[0][0], beam(x)[0][1]], beam(x)[1]
+
+    algorithm = beam_search(simulate)
+    front = jm.run(algorithm, evaluations=200, callback=lambda _: not simulate([0, 1])).front()
+    assert len(front) == 10 and front.f.tolist() == [simulate(x)[0] for x in front.x]
+    np.testing.assert_array_equal(algorithm.problem.evaluate(front.x).f, front.f)
+
+
+def test_extra_outputs_are_named_as_ignored():
+    result = jm.run(jm.NSGA2(mixed.host_problem(), pop_size=10), evaluations=30)
+    assert "extra outputs that the search ignored: " in repr(result) and "note" in repr(result)
 
 
 def blend(calls, **settings):

@@ -1,6 +1,8 @@
 """Calls in other processes and threads: the same results, whatever fails, and nothing left over."""
 
 import multiprocessing.pool
+import os
+import resource
 import signal
 import subprocess
 import sys
@@ -140,6 +142,28 @@ def test_calls_under_way_at_an_error_are_kept(tmp_path):
         with pytest.raises(ZeroDivisionError):
             jm.run(search, evaluations=30, x0=x0, log=tmp_path / "log")
     assert jm.read_log(tmp_path / "log")["status"].tolist() == ["error", "ok", "ok"]
+
+
+def test_a_worker_that_holds_a_large_model_stays_and_leaves_a_gpu_free():
+    problem = jm.Problem.from_host(simulators.heavy, [0], [1], n_objectives=2, workers=1)
+    processes, is_modest = problem.evaluate(np.zeros((5, 1))).f.T
+    assert len({*processes}) == 1 and is_modest.all()
+
+
+def test_workers_need_few_open_files_and_the_error_names_the_limit():
+    limits, usual = resource.getrlimit(resource.RLIMIT_NOFILE), psutil.Process().num_fds()
+
+    def files(x):
+        return [psutil.Process(os.getppid()).num_fds()]
+
+    problem = jm.Problem.from_host(files, [0], [1], n_objectives=1, workers=6)
+    assert problem.evaluate(np.zeros((6, 1))).f.max() <= usual + 2 * 6 + 4
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, limits[1]))
+    try:
+        with pytest.raises(ValueError, match=r"workers=600 .* limit is 1024.*ulimit -n"):
+            jm.run(beam_search(beam, workers=600), evaluations=10)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 SCRIPT = """

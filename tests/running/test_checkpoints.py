@@ -105,7 +105,11 @@ def test_a_host_error_surfaces_and_no_call_is_lost(tmp_path, error):
         (SMALL, {"record": None}, "record = "),
         (SMALL.replace(crossover_rate=0.5), {}, "crossover_rate = 0.9, not 0.5"),
         (jm.GDE3(ZDT, pop_size=10), {}, "algorithm = NSGA2, not GDE3"),
-        (SMALL.replace(problem=jm.problems.get("zdt4", n_variables=4)), {}, "bounds 0 to 1 for variable 1, not -5 to 5"),
+        (
+            SMALL.replace(problem=jm.problems.get("zdt4", n_variables=4)),
+            {},
+            "bounds 0 to 1 for variable 1, not -5 to 5",
+        ),
         (SMALL.replace(problem=jm.problems.get("zdt2", n_variables=4)), {}, "function has changed"),
     ],
 )
