@@ -36,10 +36,14 @@ class Paid(NamedTuple):
 
 
 class Restart(NamedTuple):
-    """The same for every seed of a run. `starts` are the user's, as rows of the box."""
+    """The same for every seed of a run, whose search has `budget` of its `evaluations`.
+
+    `starts` are the user's, as rows of the box.
+    """
 
     algorithm: Algorithm
     budget: int
+    evaluations: int
     starts: Any
     known: Known | None
     scheduler: Scheduler
@@ -122,7 +126,7 @@ class Restart(NamedTuple):
         f, g = problem.outputs.evaluation(*np.hsplit(values, [problem.n_objectives]))
         state = state.replace(pending=(proposal._replace(mask=mask), stream))
         state = generation.absorbed(opening, state, f, g)
-        spent = min(spent + mask.sum() - free, max(self.budget, mask.sum() - free))
+        spent = min(spent + mask.sum() - free, self.evaluations)
         failed = self.scheduler.function.has_failed(seed.store.values[: len(seed.store)]).sum()
         state = state.replace(
             search=opening.refund(state.search, jnp.int32(mask.sum() - spent)),

@@ -148,7 +148,7 @@ def run(
             keys,
             as_numbers(labels),
             Fronts(problem, scheduler, checker, given, is_vouched_for),
-            Restart(algorithm, budget, starts, given, scheduler),
+            Restart(algorithm, budget, evaluations, starts, given, scheduler),
             waiting,
             recorder,
             saved,
