@@ -1,7 +1,9 @@
 """What the user calls a problem's objectives, constraints, variables and choices."""
 
+import contextlib
 import numbers
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,37 +32,70 @@ class Options:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Options) and self._identity == other._identity
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Addresses mean nothing in another process, so the indexes are built anew.
+        return Options, (self.values.tolist(), self.labels)
+
     def __repr__(self) -> str:
         return repr(self.values.tolist() if self.are_numbers else list(self.labels or ()))
 
     def places(self, given: Any) -> np.ndarray:
         """The place of each value, label or, among things that are no numbers, index; else -1."""
         given = given if isinstance(given, np.ndarray) else np.asarray(given)
-        known = self.values if self.are_numbers else np.arange(len(self))
         if given.dtype.kind not in "biuf":
-            places = [self._place(value) for value in given.ravel().tolist()]
-            return np.array(places, int).reshape(given.shape)
-        equal = given[..., None] == known
-        with np.errstate(over="ignore"):  # A JAX function gets the nearest float32.
-            near = given.astype(np.float32)[..., None] == known.astype(np.float32)
-        return np.where(near.any(-1), (near.astype(int) + equal).argmax(-1), -1)
+            return np.fromiter(map(self._place, given.ravel().tolist()), int).reshape(given.shape)
+        places = np.full(given.shape, -1)
+        # A JAX function gets the nearest float32; an exact match then takes precedence.
+        for (known, first), wanted in zip(self._sorted, (_float32(given), given), strict=True):
+            nearest = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+            places = np.where(known[nearest] == wanted, first[nearest], places)
+        return places
 
     def shown(self, given: Any) -> np.ndarray:
         """As a table has them."""
-        shown: np.ndarray = np.array(self.labels or self.values)[self.places(given)]
+        shown: np.ndarray = self._shown[self.places(given)]
         return shown
 
     def _place(self, given: Any) -> int:
-        for place, value in enumerate(self.values):
-            if given is value:
-                return place
+        if id(given) in self._by_address:
+            return self._by_address[id(given)]
         if isinstance(given, numbers.Real):
             return int(self.places(given))
-        for candidates in self.values, self.labels or ():
-            for place, value in enumerate(candidates):
-                if (given == value) is True or (given == value) is np.True_:
-                    return place
+        with contextlib.suppress(TypeError, KeyError):
+            return self._by_value[given]
+        # Only a copy of an option that cannot be hashed, such as a list, needs a search.
+        for place, value in enumerate(self.values if self.values.dtype == object else ()):
+            if (given == value) is True or (given == value) is np.True_:
+                return place
         return -1
+
+    @cached_property
+    def _shown(self) -> np.ndarray:
+        return np.array(self.labels or self.values)
+
+    @cached_property
+    def _sorted(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """In float32 and as they are: the distinct numbers in order, and the place of each."""
+        known = self.values if self.are_numbers else np.arange(len(self))
+        return [np.unique(own, return_index=True) for own in (_float32(known), known)]
+
+    @cached_property
+    def _by_address(self) -> dict[int, int]:
+        objects = self.values if self.values.dtype == object else ()
+        return {id(value): place for place, value in reversed([*enumerate(objects)])}
+
+    @cached_property
+    def _by_value(self) -> dict[Any, int]:
+        places: dict[Any, int] = {}
+        for place, key in [*enumerate(self.values.tolist()), *enumerate(self.labels or ())]:
+            with contextlib.suppress(TypeError):
+                places.setdefault(key, place)
+        return places
+
+
+def _float32(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)
 
 
 class Names(NamedTuple):
