@@ -1,9 +1,11 @@
 """Stored files: NumPy archives with a JSON `metadata` entry, written atomically. No pickle."""
 
 import contextlib
+import errno
 import io
 import json
 import os
+import time
 import uuid
 import zipfile
 import zlib
@@ -24,6 +26,7 @@ def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:
     """Write all of `data`, or leave what was at `path` as it was."""
     path = Path(path)
     draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+    advice = ""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -31,15 +34,31 @@ def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            try:
+                _replace(draft, path)
+            except PermissionError:
+                advice = "if another program has the file open, close it there, or else "
+                raise
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            advice = "free some space, or "
         raise OSError(
             error.errno,
-            f"Could not write {path}: {error.strerror}. Nothing was overwritten; "
-            "free some space or choose another place.",
+            f"Could not write {path}: {error.strerror or error}. Nothing was overwritten; "
+            f"{advice}choose another place.",
         ) from None
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader, such as a virus scanner or Excel, has either file open."""
+    for pause in 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1:
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def encode(kind: str, metadata: dict[str, Any], arrays: Arrays) -> bytes:
