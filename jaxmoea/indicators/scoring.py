@@ -94,15 +94,14 @@ def score(
                 "pass one for each."
             )
         width = reference.shape[1]
-        span = np.ptp(reference, axis=0)
-        span[span == 0] = 1
+        half_span = np.ptp(reference / 2, axis=0)  # A whole one may overflow.
+        half_span[half_span == 0] = 0.5
     f, mask = read_set("f", f, None, width, np)
     signs = np.where(checks.flags("maximize", maximize, f.shape[1], "objective"), -1.0, 1.0)
-    # Subtracting before dividing keeps small differences between large values.
-    origin, unit = (reference[0], span) if normalize else (0.0, 1.0)
 
     def minimized(values: Any) -> Any:
-        return (values - origin) / unit * signs
+        # Subtracting before dividing keeps small differences between large values.
+        return ((values / 2 - reference[0] / 2) / half_span if normalize else values) * signs
 
     # Far pairs may overflow, and an empty set's infinities meet; neither reaches the result.
     with np.errstate(over="ignore", invalid="ignore"):
@@ -112,7 +111,7 @@ def score(
         if has_point:
             against = minimized(reference_point)
         elif name == "hypervolume":
-            against = minimized(reference).max(axis=0) + span / unit / 10
+            against = minimized(reference).max(axis=0) + (0.1 if normalize else half_span / 5)
         else:
             against = PointSet(minimized(reference), everywhere)
         return float(indicator.formula(front, against))

@@ -10,12 +10,14 @@ import numpy as np
 from rich.console import Console
 
 from jaxmoea.files.tables import Bold, Table, number, print_table, to_csv
+from jaxmoea.indicators.volume import most_exact_points
 from jaxmoea.studies import statistics
 from jaxmoea.studies.findings import Findings, Published
 from jaxmoea.studies.measures import PAIRWISE, Measure
 from jaxmoea.studies.statistics import Scores, Summary
 
 _SIGNIFICANCE = 0.05
+_USUAL_FRONT = 10_000  # In points, at most.
 _SPREADS = {"mean": "sd", "median": "iqr"}
 _NAMES = {"mean": "Mean ± standard deviation", "median": "Median (interquartile range)"}
 
@@ -214,6 +216,10 @@ def _explanations(
         yield "The largest value on the front if the objective is maximised, else the smallest."
     if measure.normalize:
         yield "Objectives are scaled by the range of the reference front."
+    if measure.name == "hypervolume":
+        for count in sorted({len(study.outline.problems[problem]) for problem in problems}):
+            if (most := most_exact_points(count)) <= _USUAL_FRONT:
+                yield f"With {count} objectives, it is an estimate for over {most:,} points."
     if marks := [sample.mark for sample in found.values() if sample.mark]:
         yield f"+ better than {baseline}, − worse, ≈ no difference found (rank-sum test, Holm, 5%)."
         needed = statistics.seeds_needed(len(marks), _SIGNIFICANCE)
