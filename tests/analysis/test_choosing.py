@@ -52,3 +52,23 @@ def test_bad_weights_are_refused(weights):
 def test_bad_fronts_are_refused(front):
     with pytest.raises(ValueError, match="front"):
         knee(front)
+
+
+@pytest.mark.parametrize("dip", [[0.99, 0.007], [0.93, 0.02], [0.004, 0.98]])
+def test_a_dip_beside_an_end_of_a_concave_front_is_no_knee(dip):
+    assert knee([[0, 1], [0.3, 0.88], [0.64, 0.64], [0.88, 0.3], dip, [1, 0]]) == 2
+
+
+def test_nor_is_a_ripple_in_a_straight_front_or_a_dip_in_three_objectives():
+    assert knee([[0, 1], [0.05, 0.94], [0.5, 0.5], [1, 0]]) == 2
+    assert knee([*np.eye(3), np.full(3, 3**-0.5), [0.95, 0.01, 0.01]]) == 3
+
+
+def test_a_true_knee_counts_beside_a_concave_part():
+    assert knee([[0, 1], [0.05, 0.6], [0.55, 0.55], [0.9, 0.3], [1, 0]]) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_largest_numbers_do_not_overflow():
+    front = (np.array([[0, 10], [1, 2], [4, 1], [10, 0]]) - 5) * 3e307
+    assert knee(front) == 1 and best_by_weights(front, [4e307, 16e307]) == 2
