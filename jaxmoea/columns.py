@@ -31,7 +31,7 @@ def of_variables(x: Any, names: Names) -> Iterator[Column]:
 
 
 def unnamed(letter: str, values: Any) -> Iterator[Column]:
-    """As the files of a problem without names have them: x1 and x2, or x['layer'][0]."""
+    """The other spelling that a file may have: x1 and x2, or x['layer'][0]."""
     for path, leaf in jax.tree.leaves_with_path(values):
         for index in np.ndindex(leaf.shape[1:]):
             suffix = index[0] + 1 if not path and len(index) == 1 else list(index) or ""

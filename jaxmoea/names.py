@@ -106,7 +106,7 @@ class Names(NamedTuple):
         choices: the options of each variable that is a choice, under its key or else under "x".
         is_typed: whether the variables were given by their kinds.
         on_host: whether a design goes to a host function.
-        is_built_in: such a problem's files have the columns f1, g1 and x1, whatever its names.
+        is_built_in: whether the names are ours, and so no part of the problem's identity.
     """
 
     objectives: tuple[str, ...] = ()
@@ -133,3 +133,19 @@ class Names(NamedTuple):
 
 
 NO_NAMES = Names()
+
+
+def _built_in(objectives: str, variables: str) -> Names:
+    own = tuple(objectives.split(", ")), (), tuple(variables.split(", "))
+    return Names(*own, is_built_in=True)
+
+
+BUILT_IN_NAMES = {
+    "two_bar_truss": _built_in("volume, stress", "area AC, area BC, height"),
+    "welded_beam": _built_in("cost, deflection", "weld size, weld length, height, width"),
+    "speed_reducer": _built_in(
+        "weight, stress", "face width, module, teeth, length 1, length 2, diameter 1, diameter 2"
+    ),
+    "disc_brake": _built_in("mass, stopping time", "inner radius, outer radius, force, surfaces"),
+}
+"""By problem. The reader of front files knows their tables by these, wherever they are kept."""

@@ -12,7 +12,7 @@ import numpy as np
 from jaxmoea import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
-from jaxmoea.names import Names
+from jaxmoea.names import BUILT_IN_NAMES
 from jaxmoea.pareto.directions import Points
 from jaxmoea.problems.formulas import Vector, bind
 from jaxmoea.problems.sampling import DENSE, image, polyline, spread_on_curve
@@ -180,20 +180,8 @@ def _whole_at(index: int, n_variables: int, integer: object) -> list[bool]:
 
 
 def _named(problem: Problem) -> Problem:
-    objectives, variables = (tuple(names.split(", ")) for names in _NAMES[problem.name])
-    names = Names(objectives, variables=variables, is_built_in=True)
-    return unchecked_replace(problem, names=names)
+    return unchecked_replace(problem, names=BUILT_IN_NAMES[problem.name])
 
-
-_NAMES = {
-    "two_bar_truss": ("volume, stress", "area AC, area BC, height"),
-    "welded_beam": ("cost, deflection", "weld size, weld length, height, width"),
-    "speed_reducer": (
-        "weight, stress",
-        "face width, module, teeth, length 1, length 2, diameter 1, diameter 2",
-    ),
-    "disc_brake": ("mass, stopping time", "inner radius, outer radius, force, surfaces"),
-}
 
 BUILDERS: dict[str, Callable[..., Problem]] = {
     "two_bar_truss": _build_two_bar_truss,

@@ -26,6 +26,15 @@ def awkward_front(count=40, broken=False):
     return jm.Front(x, f, g, (False, True), names=names)
 
 
+def noisy_front(names=None):
+    """Means of 16 samples. In the last design the constraint's mean is met, but not its bound."""
+    names = names or Names(("mass", "life"), ("stress",), ("width",))
+    x, f = np.c_[[0.1, 0.2, 0.3, 0.4]], np.c_[[1.23456, 2, 4, 9], [10, 80.1234, 95, 100]]
+    errors = {"f_error": np.tile([0.0123, 1.5], (4, 1)), "g_error": np.full((4, 1), 0.1)}
+    g = np.c_[[-3, -2, -1, -0.1]]
+    return jm.Front(x, f, g, (False, True), names=names, samples=np.full(4, 16), **errors)
+
+
 def result_of(*fronts):
     settings = {"algorithm": "NSGA2", "problem": {"name": "beam", "maximize": [False, True]}}
     runs = [SeedResult(front, 100, 0, 0, []) for front in fronts]

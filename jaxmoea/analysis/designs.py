@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxmoea import columns
 from jaxmoea.analysis import choosing
-from jaxmoea.front import Front, Points
-from jaxmoea.results.points import signs, spans
+from jaxmoea.files.roles import Statistics, roles_of
+from jaxmoea.front import Front, Points, upper_bound
+from jaxmoea.results.points import signs
 
 _ACTIVE_SHARE, _ALWAYS_ACTIVE, _NEIGHBOURS = 0.01, 1e-4, 10
 
@@ -29,16 +30,14 @@ class Designs:
     maximize: tuple[bool, ...]
     feasible: np.ndarray
     rows: np.ndarray
+    statistics: Statistics
 
     @classmethod
     def of(cls, front: Front) -> Self:
-        table = front.table()
-        first = sum(1 for _ in columns.of_variables(front.x, front.names))
-        ends = np.cumsum([first, front.f.shape[1], front.g.shape[1]])
-        names = [*table]
-        roles = names[: ends[0]], names[ends[0] : ends[1]], names[ends[1] : ends[2]]
-        feasible = np.asarray((front.g <= 0).all(axis=1))
-        return cls(table, *roles, front.maximize, feasible, np.arange(len(front)))
+        variables, objectives, constraints, statistics = roles_of(front)
+        roles = variables, objectives, constraints
+        rows = np.arange(len(front))
+        return cls(front.table(), *roles, front.maximize, front.violation == 0, rows, statistics)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -56,6 +55,8 @@ class Designs:
             return "objective"
         if name in self.constraints:
             return "constraint"
+        if name in self.statistics.names:
+            return "samples" if name == self.statistics.samples else "error"
         return "variable" if name in self.variables else "other"
 
     def header(self, names: Sequence[str]) -> list[str]:
@@ -70,6 +71,14 @@ class Designs:
         """The best design in each objective."""
         return [*map(int, (self.f * signs(self.maximize)).argmin(axis=0))]
 
+    def bound(self, constraint: str) -> np.ndarray:
+        """What is at most 0 where the constraint counts as met, as in `Front.violation`."""
+        values, (errors, samples) = self.table[constraint].astype(float), self.statistics
+        if samples is None or constraint not in errors:
+            return values
+        error = self.table[errors[constraint]]
+        return upper_bound(values[:, None], error[:, None], self.table[samples])[:, 0]
+
     def active(self, constraint: str, among: np.ndarray) -> np.ndarray:
         """For some designs of a front, whether the constraint is met with next to no margin.
 
@@ -78,13 +87,13 @@ class Designs:
         """
         from scipy.spatial import KDTree
 
-        margins = -self.table[constraint].astype(float)
+        margins = -self.bound(constraint)
         finite, own = margins[np.isfinite(margins)], margins[among]
         if np.float32(largest := finite.max(initial=0)) <= np.float32(_ALWAYS_ACTIVE):
             return np.asarray((own >= 0) & np.isfinite(own))
         is_active = np.asarray(own <= _ACTIVE_SHARE * np.median(finite))
         if (unsure := ~is_active & (own <= _ACTIVE_SHARE * largest)).any():
-            scaled = (f := self.f) / spans(f)
+            scaled = choosing.scaled(self.f)
             nearest = [*range(1, min(_NEIGHBOURS, len(self)) + 1)]
             around = margins[KDTree(scaled).query(scaled[among[unsure]], nearest)[1]]
             is_active[unsure] = own[unsure] <= np.ptp(around, axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jaxmoea.analysis.choosing import best_by_weights
 from jaxmoea.analysis.designs import Designs
 from jaxmoea.analysis.limits import typed_number
-from jaxmoea.analysis.sources import column_named
+from jaxmoea.analysis.sources import objective_named
 
 
 def choose(
@@ -22,7 +22,7 @@ def choose(
         return place, f"The best by the weights {listed}"
     free = [name for name in designs.objectives if name not in limited]
     if best is not None or len(free) == 1:
-        name = free[0] if best is None else column_named("--best", best, designs.objectives)
+        name = free[0] if best is None else objective_named("--best", best, designs.objectives)
         place = designs.objectives.index(name)
         word = "highest" if designs.maximize[place] else "lowest"
         return designs.ends()[place], f"The {word} {name}"
@@ -41,7 +41,7 @@ def _weights(given: Sequence[str], objectives: Sequence[str]) -> list[float]:
     weights = [typed_number(weight, "--weights") for _, _, weight in pairs]
     if not named:
         return weights
-    names = [column_named("--weights", name, objectives) for name in named]
+    names = [objective_named("--weights", name, objectives) for name in named]
     if len({*names}) < len(names):
         raise ValueError("--weights names an objective twice; give each one weight.")
     return [dict(zip(names, weights, strict=True)).get(name, 1.0) for name in objectives]

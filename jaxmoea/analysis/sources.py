@@ -13,9 +13,11 @@ import numpy as np
 from jaxmoea import checks
 from jaxmoea.analysis.designs import Candidates, Designs
 from jaxmoea.files.delimited import folded
+from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_files import ReadingNotice, WholeFile, read_whole
 from jaxmoea.files.front_tables import Column, Reading
 from jaxmoea.files.log_file import LogFile, is_log
+from jaxmoea.files.roles import LOG_COLUMNS, front_beside, is_log_table
 from jaxmoea.files.storage import PathLike
 from jaxmoea.front import Front
 from jaxmoea.names import NO_NAMES
@@ -27,7 +29,11 @@ from jaxmoea.results.result import Result
 Source: TypeAlias = Result | Front | PathLike
 Columns: TypeAlias = Sequence[Column] | None
 
-_BOOKKEEPING = re.compile(r"seed|run|row|status|error|duration|state|number|datetime_\w+")
+_BOOKKEEPING = re.compile(
+    r"seed|run|row|status|error|duration|state|number|datetime_\w+|system_attrs_.+"
+    r"|gen(eration)?|iter(ation)?|eval(uation)?|trial|individual|timestamp|crowding.*"
+)
+_NUMBERING = re.compile(r"id|index|no\.?|#|design|point|solution|member|column 1|unnamed: \d+")
 NOTHING_FEASIBLE = (
     "No design is feasible. What is shown breaks the constraints least, and is not a solution."
 )
@@ -57,8 +63,8 @@ def candidates_in(
     else:
         found = _of_file(Path(source), reading, maximize, constraints)
         if log:
-            found = found._replace(others=_logged(log, found.front))
-    if not found.front.feasible.all():
+            found = found._replace(others=_logged(log, found.front, None))
+    if not found.front.feasible.any():
         found.notices.insert(0, NOTHING_FEASIBLE)
     return found
 
@@ -73,13 +79,16 @@ def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Candidat
     front = Designs.of(run.merged_front() if isinstance(run, Result) else run)
     if not len(front):
         raise ValueError("The front is empty, since no evaluation gave finite objectives.")
-    title, notices, others = "A front", list[str](), front[:0]
+    is_best = front.feasible | ~front.feasible.any()
+    title, notices, version = "A front", list[str](), None
+    front, others = front[is_best], front[~is_best]
     if isinstance(run, Result):
         title = f"{run.settings['problem']['name']}, by {run.settings['algorithm']}"
+        version = run.settings["problem"].get("version") or ""
         if with_others and not log and not isinstance(source, Result | Front):
             log, notices = _own_log(Path(source), run)
     if log:
-        others = _logged(log, front)
+        others = _logged(log, front, version)
     return Candidates(title, front, others, notices)
 
 
@@ -90,52 +99,67 @@ def _own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
         return None, []
     with contextlib.closing(LogFile(log)) as file:
         problem = file.about()["settings"]["problem"]
-    if problem != result.settings["problem"]:
+    # Each row has its own version, and a function's text says nothing about its values.
+    ignored = dict.fromkeys(("code", "version"))
+    if problem | ignored != result.settings["problem"] | ignored:
         return None, [f"{log.name} is from another version of the problem, so it is not shown."]
     return log, []
 
 
-def _logged(log: PathLike, front: Designs) -> Designs:
-    """The designs of a log that have objectives and are not on the front."""
+def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
+    """A log's designs that have objectives and are not on the front. None is its last version."""
     logged = read_log(log)
-    # The log's own columns come first and last, and have pushed any namesakes aside.
-    names = [re.sub(r"^(seed|status|error|duration)_2$", r"\1", name) for name in logged]
-    table = dict([*zip(names, logged.values(), strict=True)][1:-3])
+    # The log's own columns have pushed any namesakes aside.
+    spelled = {name: f"{name}_2" for name in LOG_COLUMNS if f"{name}_2" in logged}
+    table = {n: logged[spelled.get(n, n)] for n in front.table if spelled.get(n, n) in logged}
     if missing := [name for name in (*front.objectives, *front.constraints) if name not in table]:
         raise ValueError(f"{log} has no column {missing[0]!r}; pass the log of the same run.")
-    feasible = np.ones(len(logged["status"]), bool)
+    count, (errors, samples) = len(logged["status"]), front.statistics
+    if samples:  # Each row is one draw.
+        table |= dict.fromkeys(errors.values(), np.full(count, np.nan))
+        table[samples] = np.ones(count, int)
+    feasible = np.ones(count, bool)
     for name in front.constraints:
         feasible &= table[name] <= 0
     shared = [name for name in front.variables if name in table]
-    designs = replace(front, table=table, feasible=feasible, rows=np.full(len(feasible), -1))
-    designs = designs[logged["status"] == "ok"]
+    designs = replace(front, table=table, feasible=feasible, rows=np.full(count, -1))
+    versions = logged.get("version", np.full(count, ""))
+    is_current = versions == (versions[-1:] if version is None else version)
+    designs = designs[(logged["status"] == "ok") & is_current]
+    # The draws of a design on the front differ from their mean, so only its variables tell.
+    by_variables = bool(samples and shared)
 
-    def keys(f: np.ndarray) -> np.ndarray:
-        rows = np.ascontiguousarray(f, np.float32)  # A log may keep more digits than its front.
-        return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
-
-    def variables(some: Designs) -> list[tuple[object, ...]]:
-        own = [some.table[name] for name in shared]
+    def keys(some: Designs, names: Sequence[str]) -> list[tuple[object, ...]]:
+        own = [some.table[name] for name in names]
+        # A log may keep more digits than its front.
         plain = (c.astype(np.float32) if c.dtype.kind in "biuf" else c for c in own)
-        return [*zip(keys(some.f).tolist(), *plain, strict=True)]
+        return [*zip(*(column.tolist() for column in plain), strict=True)]
 
+    is_twin = np.ones(len(designs), bool)
     with np.errstate(over="ignore"):
         # A design may have the objectives of one on the front, and yet be another.
-        is_twin, on_front = np.isin(keys(designs.f), keys(front.f)), {*variables(front)}
-        is_twin[is_twin] = [design in on_front for design in variables(designs[is_twin])]
+        for names in [shared] if by_variables else [front.objectives, [*front.objectives, *shared]]:
+            on_front = {*keys(front, names)}
+            is_twin[is_twin] = [key in on_front for key in keys(designs[is_twin], names)]
     return designs[~is_twin]
 
 
 def _of_file(path: Path, reading: Reading, maximize: Columns, constraints: Columns) -> Candidates:
     import moocore
 
-    file = read_whole(path, reading)
+    file = read_whole(path, replace(reading, constraints=[*map(str, constraints or ())]))
     designs, notices = _with_roles(path, file, maximize, constraints)
     if not len(designs):
         raise ValueError(f"{path} holds no design with a value for every objective.")
+    if is_log_table(file.table) and "purpose" in file.table:
+        notices.append(
+            f"{path.name} holds single draws, of which the best are lucky. The run's result has "
+            "fresh means."
+        )
+        checks.warn(notices[-1], ReadingNotice)
     violation = np.zeros(len(designs))
     for name in designs.constraints:
-        violation += np.nan_to_num(np.maximum(designs.table[name], 0), nan=np.inf)
+        violation += np.maximum(designs.bound(name), 0)
         if blank := np.isnan(designs.table[name]).sum():
             notices.append(
                 f"{path.name}: the constraint {name} has no value in {blank:,} of "
@@ -143,6 +167,14 @@ def _of_file(path: Path, reading: Reading, maximize: Columns, constraints: Colum
             )
             checks.warn(notices[-1], ReadingNotice)
     designs = replace(designs, feasible=designs.feasible & (violation == 0))
+    violation = np.nan_to_num(violation + file.violation, nan=np.inf)
+    if len(first := _without_repeats(designs)) < len(designs):
+        notices.append(
+            f"{path.name}: {len(designs) - len(first):,} of {len(designs):,} rows repeat a design, "
+            "which counts once."
+        )
+        checks.warn(notices[-1], ReadingNotice)
+        designs, violation = designs[first], violation[first]
     is_best = designs.feasible.copy() if designs.feasible.any() else violation == violation.min()
     costs = (designs.f * signs(designs.maximize))[is_best]
     is_best[is_best] = (
@@ -154,6 +186,24 @@ def _of_file(path: Path, reading: Reading, maximize: Columns, constraints: Colum
     return Candidates(path.name, designs[is_best], others, [*file.notes, *notices])
 
 
+def _without_repeats(designs: Designs) -> np.ndarray:
+    """The first row of each design. A history of generations repeats its survivors."""
+    own = {*designs.variables, *designs.objectives, *designs.constraints}
+    columns = [
+        c for name, c in designs.table.items() if name in own or not _is_bookkeeping(name, c)
+    ]
+    codes = [np.unique(column, return_inverse=True)[1] for column in [designs.feasible, *columns]]
+    return np.sort(np.unique(np.column_stack(codes), axis=0, return_index=True)[1])
+
+
+def _is_bookkeeping(name: str, column: np.ndarray) -> bool:
+    if _NUMBERING.fullmatch(
+        folded(name)
+    ):  # Unless it counts rows, in one go or anew, it is a name.
+        return column.dtype.kind == "i" and all((np.diff(column) == 1) | (column[1:] == column[:1]))
+    return bool(_BOOKKEEPING.fullmatch(folded(name)))
+
+
 def _with_roles(
     path: Path, file: WholeFile, maximize: Columns, constraints: Columns
 ) -> tuple[Designs, list[str]]:
@@ -163,9 +213,8 @@ def _with_roles(
     if constraints is not None:
         limits = [column_named("constraints", each, names) for each in constraints]
     else:
-        limits = [
-            n for n in names if (n in run.constraints if run else re.fullmatch(r"[gG]\d+", n))
-        ]
+        named = [name for name, kind in file.marks.items() if kind is Kind.CONSTRAINT]
+        limits = [n for n in names if n in (run.constraints if run else named)]
     limits = [name for name in limits if name not in objectives]
     if wordy := [name for name in limits if file.table[name].dtype.kind not in "iuf"]:
         raise ValueError(f"{path}: the constraint {wordy[0]} must hold numbers, at most 0 if met.")
@@ -174,7 +223,7 @@ def _with_roles(
         if any(isinstance(each, bool | np.bool_) for each in given):
             raise TypeError(f"maximize={maximize!r} must name objectives, such as ['life'].")
         every = objectives if [*given] == ["all"] and "all" not in objectives else given
-        higher = {column_named("maximize", each, objectives) for each in every}
+        higher = {objective_named("maximize", each, objectives) for each in every}
     elif run:
         higher = {name for name, flag in zip(run.objectives, run.maximize, strict=True) if flag}
     else:
@@ -184,31 +233,37 @@ def _with_roles(
             "Name any others with --maximize or maximize=."
         )
         checks.warn(notices[-1], ReadingNotice)
-    rest = [name for name in names if name not in (*objectives, *limits)]
-    variables = [n for n in rest if (n in run.variables if run else not _BOOKKEEPING.fullmatch(n))]
+    statistics = file.statistics
+    rest = [name for name in names if name not in (*objectives, *limits, *statistics.names)]
+    if run:
+        variables = [name for name in rest if name in run.variables]
+    else:
+        own = LOG_COLUMNS if is_log_table(names) else ()
+        variables = [n for n in rest if not (n in own or _is_bookkeeping(n, file.table[n]))]
+        variables = [name for name in variables if name not in file.marks]
     flags = tuple(name in higher for name in objectives)
-    designs = Designs(file.table, variables, objectives, limits, flags, file.feasible, file.rows)
-    return designs, notices
+    roles = variables, objectives, limits
+    return Designs(file.table, *roles, flags, file.feasible, file.rows, statistics), notices
 
 
 def _run_beside(path: Path, file: WholeFile) -> Designs | None:
     """The run that wrote the file, with its names as the file spells them."""
     spelled = {folded(name): name for name in file.table}
-    with contextlib.suppress(OSError, ValueError):
-        front = load(path.with_name(RESULT)).front()
-        if not front.names.are_the_users and file.objectives[0] not in front.names.objectives:
-            front = replace(front, names=NO_NAMES)  # As a built-in problem's files are written.
-        run = Designs.of(front)
-        variables, objectives, constraints = (
-            [spelled.get(folded(name), name) for name in names]
-            for names in (run.variables, run.objectives, run.constraints)
-        )
-        if {*file.objectives} <= {*objectives}:
-            return replace(run, variables=variables, objectives=objectives, constraints=constraints)
-    return None
+    if (front := front_beside(path)) is None:
+        return None
+    if not front.names.are_the_users and file.objectives[0] not in front.names.objectives:
+        front = replace(front, names=NO_NAMES)  # Its files may number the columns: f1, x1.
+    run = Designs.of(front)
+    variables, objectives, constraints = (
+        [name if name in file.table else spelled.get(folded(name), name) for name in names]
+        for names in (run.variables, run.objectives, run.constraints)
+    )
+    if not {*file.objectives} <= {*objectives}:
+        return None
+    return replace(run, variables=variables, objectives=objectives, constraints=constraints)
 
 
-def column_named(option: str, given: Column, names: Sequence[str]) -> str:
+def column_named(option: str, given: Column, names: Sequence[str], fault: str = "unknown") -> str:
     """The name that is meant: in any letter case, or by its position from 1."""
     if given in names:
         return str(given)
@@ -217,4 +272,8 @@ def column_named(option: str, given: Column, names: Sequence[str]) -> str:
         return alike[0]
     if str(given).isdecimal() and 1 <= int(given) <= len(names):
         return names[int(given) - 1]
-    raise ValueError(f"{option} names {given!r}, which is unknown. {checks.suggest(given, names)}")
+    raise ValueError(f"{option} names {given!r}, which is {fault}. {checks.suggest(given, names)}")
+
+
+def objective_named(option: str, given: Column, objectives: Sequence[str]) -> str:
+    return column_named(option, given, objectives, "not an objective")

@@ -1,6 +1,7 @@
 """`jaxmoea pick`."""
 
 import argparse
+import math
 import sys
 
 import numpy as np
@@ -14,6 +15,11 @@ from jaxmoea.cli.paths import candidates, require_free
 from jaxmoea.files import progress
 from jaxmoea.files.table_files import columns_to_csv, write_table
 from jaxmoea.files.tables import Table, number, print_table
+
+_MEANS = (
+    "Means ± their standard errors. A constraint counts as met if its 95% upper confidence bound "
+    "is at most 0."
+)
 
 
 def main(options: argparse.Namespace) -> int:
@@ -34,7 +40,8 @@ def main(options: argparse.Namespace) -> int:
         among = f"the {len(kept):,} design{'s' * (len(kept) > 1)}"
         among += f" with {' and '.join(options.limit)}" if options.limit else " of the front"
         title = f"{rule} among {among}: row {chosen.rows[0]}"
-        print_table(Table(title, ["", "value", ""], _described(chosen, front)), Console())
+        notes = [_MEANS] * bool(front.statistics.samples)
+        print_table(Table(title, ["", "value", ""], _described(chosen, front), notes), Console())
     if options.out and not options.csv:
         print(f"Wrote {len(chosen):,} design{'s' * (len(chosen) > 1)} to {options.out}.")
     if not front.feasible.all():
@@ -44,6 +51,8 @@ def main(options: argparse.Namespace) -> int:
 
 
 def _described(design: Designs, front: Designs) -> list[list[str]]:
+    errors, samples = front.statistics
+
     def note(name: str, value: np.generic) -> str:
         if name in front.objectives:
             aim = "maximised" if front.maximize[front.objectives.index(name)] else "minimised"
@@ -51,12 +60,26 @@ def _described(design: Designs, front: Designs) -> list[list[str]]:
             return f"{aim}; front: {least} to {most}"
         if name in front.constraints:
             is_active = front.active(name, np.flatnonzero(front.rows == design.rows[0]))[0]
-            state = "active" if is_active else "met" if value.item() <= 0 else "broken"
-            return f"constraint; {state}"
+            if design.bound(name)[0] <= 0:
+                return f"constraint; {'active' if is_active else 'met'}"
+            return f"constraint; {'not surely met' if value.item() <= 0 else 'broken'}"
+        if name == samples:
+            return "evaluations behind each mean"
         return "variable" if name in front.variables else ""
 
-    def text(value: np.generic) -> str:
+    def text(name: str, value: np.generic) -> str:
+        if name in errors:
+            return _with_error(value, design.table[errors[name]][0])
         return str(value).lower() if isinstance(value, np.bool_) else str(value)
 
     names = dict.fromkeys([*front.objectives, *front.variables, *front.constraints, *front.table])
-    return [[n, text(design.table[n][0]), note(n, design.table[n][0])] for n in names]
+    values = {name: design.table[name][0] for name in names if front.role(name) != "error"}
+    return [[name, text(name, value), note(name, value)] for name, value in values.items()]
+
+
+def _with_error(mean: np.generic, error: float) -> str:
+    """Both to the second digit of the error. A single evaluation has none."""
+    if not (0 < error < math.inf and 0 < (size := abs(mean.item())) < math.inf):
+        return f"{mean!s} ± {number(error, 2)}" if error >= 0 else str(mean)
+    digits = 2 + math.floor(math.log10(size)) - math.floor(math.log10(error))
+    return f"{number(mean.item(), min(max(digits, 1), 17))} ± {number(error, 2)}"

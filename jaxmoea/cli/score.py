@@ -1,12 +1,14 @@
 """`jaxmoea score`."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 from rich.console import Console
 
 from jaxmoea import checks
 from jaxmoea.cli.paths import columns_in, require_free
+from jaxmoea.definition.problem import Problem
 from jaxmoea.files import progress
 from jaxmoea.files.delimited import folded
 from jaxmoea.files.front_files import FrontFile, read_alike
@@ -27,7 +29,9 @@ def main(options: argparse.Namespace) -> int:
         raise ValueError("--problem already says what is maximised; leave --maximize out.")
     count, names = (problem.n_objectives, problem.names.objectives) if problem else (None, ())
     with progress.bar("Reading the fronts"):
-        files = read_alike(options.fronts, options.reference, _reading(options), count, names)
+        files = read_alike(
+            options.fronts, options.reference, _reading(options, problem), count, names
+        )
     maximize = problem.maximize if problem else _maximized(options.maximize, files)
     for file in files:
         if file.maximize not in (None, maximize):
@@ -79,11 +83,15 @@ def _scores(
     return scores
 
 
-def _reading(options: argparse.Namespace) -> Reading:
+def _reading(options: argparse.Namespace, problem: Problem | None) -> Reading:
     columns, runs = columns_in(options.columns), columns_in(options.runs)
-    return Reading(
+    reading = Reading(
         columns, options.decimal, options.header, options.skip_invalid, runs, options.sets
     )
+    if problem is None:
+        return reading
+    inequalities = problem.names.constraints[: problem.n_constraints - problem.n_equalities]
+    return replace(reading, constraints=inequalities, variables=problem.names.variables)
 
 
 def _maximized(chosen: list[str] | None, files: list[FrontFile]) -> tuple[bool, ...]:
@@ -93,7 +101,12 @@ def _maximized(chosen: list[str] | None, files: list[FrontFile]) -> tuple[bool, 
         return next((file.maximize for file in files if file.maximize), (False,) * len(names))
     positions = [str(i + 1) for i in range(len(names))]
     known = [*positions, *filter(None, names), "all"]
-    picked = {checks.one_of("--maximize", folded(name), known) for name in chosen}
+    if others := [name for name in chosen if folded(name) not in known]:
+        raise ValueError(
+            f"--maximize names {others[0]!r}, which is not an objective. "
+            f"{checks.suggest(others[0], known)}"
+        )
+    picked = {*map(folded, chosen)}
     return tuple(
         position in picked or "all" in picked or (name in picked and not name.isdecimal())
         for position, name in zip(positions, names, strict=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoea.files import progress
-from jaxmoea.files.numerals import is_missing, is_number, is_quantity
+from jaxmoea.files.numerals import is_missing, is_number, is_quantity, plain
 from jaxmoea.files.text import decode
 
 # A spreadsheet's #N/A or #DIV/0! is a broken value, not a comment.
@@ -18,7 +18,7 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*$')
 _UNIT = re.compile(r"[\[(].*[\])]|[\W_]*|[^\W\d]{1,3}(/\w{1,3})?")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u200b": None})
+_WIDE_SEPARATORS = str.maketrans("，；｜", ",;|")
 _SAMPLE = 200  # The layout is inferred from this many last lines.
 _LONGEST_FIELD = 20  # In lines.
 
@@ -49,18 +49,24 @@ class Sheet:
 
 
 def read_sheet(
-    data: bytes, path: Path, is_known: Callable[[str], bool], header: bool | None, insist: bool
+    data: bytes,
+    path: Path,
+    is_known: Callable[[str], bool],
+    header: bool | None,
+    insist: bool,
+    is_label: Callable[[str], bool] = lambda _: False,
 ) -> Sheet:
     """Split a file into fields, and tell its comments, titles and header from its data.
 
     Of several lines that could be the header, the one with the most names that are `is_known`
     is taken. `header` says whether a first line such as 0,1 is one; if `insist`, any numbers.
+    A row with a word under a name that `is_label` is data, even if it holds no number.
     """
     # Digits are the same in every code page, so a wrong guess can only garble the header.
-    text = unicodedata.normalize("NFKC", decode(data, path, fallback="cp1252"))
+    text = unicodedata.normalize("NFC", decode(data, path, fallback="cp1252"))
     content: list[tuple[int, str]] = []
     comments: list[tuple[int, str]] = []
-    for number, line in _lines(text.translate(_TYPOGRAPHY)):
+    for number, line in _lines(text.replace("\u200b", "")):
         (comments if _COMMENT.match(line) else content).append((number, line))
     delimiter = _delimiter([line for _, line in content[-_SAMPLE:]])
     lines = progress.tracked(content, "Splitting lines", len(content))
@@ -81,6 +87,11 @@ def read_sheet(
     remarks_above = [row for row in remarks if row.line < rows[0].line]
     chosen = layout.header(above, remarks_above, rows, is_known)
     names = chosen and chosen.fields
+    if chosen:
+        wordy = [
+            row for row in above if row.line > chosen.line and _is_labelled(row, chosen, is_label)
+        ]
+        above, rows = [row for row in above if row not in wordy], wordy + rows
     skipped = [row for row in above if not chosen or row.line != chosen.line]
     if not names and skipped and delimiter != " " and sum(map(is_known, skipped[-1].fields)) > 1:
         raise ValueError(
@@ -101,7 +112,7 @@ def read_sheet(
 
 
 def folded(name: str) -> str:
-    """The same in any letter case, and for m² and the m2 that a sheet has in its place."""
+    """The same in any letter case, and for m² and the m2 that is typed in its place."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
@@ -234,6 +245,12 @@ class _Layout(NamedTuple):
         return not any(map(is_quantity, values)) and not all(map(is_missing, values))
 
 
+def _is_labelled(row: Row, header: Row, is_label: Callable[[str], bool]) -> bool:
+    pairs = zip(header.fields, row.fields, strict=False)
+    has_label = any(field and is_label(name) for name, field in pairs)
+    return has_label and not all(map(_UNIT.fullmatch, row.fields))
+
+
 def _without_totals(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The data, and the rows such as "Total" under it, which could beat every real design."""
 
@@ -266,7 +283,7 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     """The lines that hold anything, by number. One goes on where a quoted field has a break."""
     lines, end = text.split("\n"), 0
     for start, line in enumerate(lines):
-        if start < end or not line.strip(' \t\f,;|"'):
+        if start < end or not line.strip().strip(' \t\f,;|"'):
             continue
         if line.count('"') % 2 and _OPENS_QUOTE.search(line) and not _COMMENT.match(line):
             ahead = range(start + 1, min(start + _LONGEST_FIELD, len(lines)))
@@ -284,13 +301,15 @@ def _decimal_hint(delimiter: str) -> str:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter not in line:
+        line = line.translate(_WIDE_SEPARATORS)
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     if '"' in line:
         fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         fields = line.split(None if delimiter == " " else delimiter)
-    return [field.strip() for field in fields]
+    return [plain(field.strip()) for field in fields]
 
 
 def _delimiter(lines: list[str]) -> str:

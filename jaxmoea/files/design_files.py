@@ -2,76 +2,93 @@
 
 import contextlib
 import csv
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from jaxmoea import checks
 from jaxmoea.files import numerals
-from jaxmoea.files.delimited import read_sheet, unmarked
+from jaxmoea.files.delimited import Row, folded, read_sheet, unmarked
 from jaxmoea.files.front_files import ReadingNotice
 from jaxmoea.files.text import decode, read_unpacked
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
-def read_columns(
-    path: Path, known: Collection[str], as_text: Collection[str]
-) -> dict[str, np.ndarray]:
-    """Numbers where a column holds only such, unless it is wanted `as_text`.
+class Columns(dict[str, np.ndarray]):
+    """Columns by name. `lines` has each row's line in the file, from 1."""
 
-    Names are matched to the `known` ones in any letter case. Without a header they are positions.
+    def __init__(self, columns: Mapping[str, np.ndarray], lines: Sequence[int]) -> None:
+        super().__init__(columns)
+        self.lines = np.array(lines, int)
+
+
+def read_columns(path: Path, known: Collection[str], as_text: Collection[str]) -> Columns:
+    """Floats where a column holds only numbers and gaps, unless it is wanted `as_text`.
+
+    Among words, such as PENDING, the numbers and gaps are floats in an array of objects. Names are
+    matched to the `known` ones in any letter case. Without a header they are positions.
     """
-    spelled, data = {name.casefold(): name for name in known}, read_unpacked(path)
+    spelled, data = {folded(name): name for name in known}, read_unpacked(path)
+
+    def meant(field: str) -> str:
+        name = unmarked(field)
+        return name if name in known else spelled.get(folded(name), name)
+
     try:
-        sheet = read_sheet(data, path, lambda name: name.casefold() in spelled, None, False)
-        header, rows = sheet.header, [row.fields for row in sheet.rows]
+        sheet = read_sheet(
+            data, path, lambda n: folded(n) in spelled, None, False, lambda n: meant(n) in as_text
+        )
+        header, rows = sheet.header, sheet.rows
         if sheet.notes:
             checks.warn(f"{path}: {'; '.join(sheet.notes)}.", ReadingNotice)
     except ValueError:  # A sheet needs numbers, and switches and choices are none.
         if not (found := _plain(decode(data, path, fallback="cp1252"), spelled)):
             raise
-        header, *rows = found
-    names = [spelled.get(n.casefold(), n) for n in map(unmarked, header or ())]
+        header, rows = found[0].fields, found[1:]
+    names = [*map(meant, header or map(str, range(len(rows[0].fields))))]
     if repeated := [name for name in names if name in known and names.count(name) > 1]:
         raise ValueError(f"{path} has two columns named {repeated[0]!r}; remove or rename one.")
-    columns = [[*column] for column in zip(*rows, strict=True)]
-    fields = [field for column in columns for field in column]
+    columns = dict(zip(names, zip(*(row.fields for row in rows), strict=True), strict=True))
+    fields = [field for name in columns if name not in as_text for field in columns[name]]
     mark = numerals.decimal_mark(fields)
     if not mark and (unclear := [f for f in fields if numerals.may_be_thousands(f, ",")]):
         raise ValueError(
             f"{path}: the comma in {unclear[0]} can be read two ways; write 1.5 or 1500."
         )
-    return {
-        name: _values(column, mark or ".", name in as_text)
-        for name, column in zip(names or map(str, range(len(columns))), columns, strict=True)
+    values = {
+        name: np.array([*map(unmarked, own)], object)
+        if name in as_text
+        else _values(own, mark or ".", name in known)
+        for name, own in columns.items()
     }
+    return Columns(values, [row.line for row in rows])
 
 
-def _plain(text: str, spelled: Collection[str]) -> list[list[str]] | None:
+def _plain(text: str, spelled: Collection[str]) -> list[Row] | None:
     for delimiter in ",;\t":
-        rows = [
-            [f.strip() for f in row]
-            for row in csv.reader(text.splitlines(), delimiter=delimiter)
-            if row
-        ]
+        reader = csv.reader(text.split("\n"), delimiter=delimiter)
+        rows = [Row(reader.line_num, [f.strip() for f in row]) for row in reader if any(row)]
         if (
             rows[1:]
-            and len({*map(len, rows)}) == 1
-            and any(f.casefold() in spelled for f in rows[0])
+            and len({len(row.fields) for row in rows}) == 1
+            and any(folded(field) in spelled for field in rows[0].fields)
         ):
             return rows
     return None
 
 
-def _values(fields: list[str], mark: str, as_text: bool) -> np.ndarray:
-    def number(field: str) -> float:
+def _values(fields: Sequence[str], mark: str, is_known: bool) -> np.ndarray:
+    def value(field: str) -> float | str:
         if field.casefold() in _TRUTHS:
             return _TRUTHS[field.casefold()]
-        return np.nan if numerals.is_missing(field) else numerals.to_float(field, mark)
-
-    if not as_text:
         with contextlib.suppress(ValueError):
-            return np.array([*map(number, fields)])
-    return np.array([*map(unmarked, fields)], object)
+            return np.nan if numerals.is_missing(field) else numerals.to_float(field, mark)
+        return unmarked(field)
+
+    values = [*map(value, fields)]
+    if not any(isinstance(each, str) for each in values):
+        return np.array(values)
+    is_prose = not is_known and not any(map(numerals.is_number, fields))
+    return np.array([*map(unmarked, fields)] if is_prose else values, object)

@@ -1,11 +1,12 @@
 """Our fronts as CSV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxmoea import columns
+from jaxmoea.files.roles import roles_of
 from jaxmoea.files.table_files import columns_to_csv
 from jaxmoea.front import Front, concatenated
 
@@ -15,20 +16,17 @@ def fronts_to_csv(fronts: Mapping[Any, Front]) -> str:
 
 
 def fronts_to_table(fronts: Mapping[Any, Front]) -> dict[str, np.ndarray]:
-    """Fronts by seed as one table: seed, feasible, and then the user's own columns.
+    """Fronts by seed as one table: seed, feasible, and then the columns of `front.table()`.
 
-    Without names of the user's they are f1..., g1... and x1....
+    Without names of the user's, the objectives and constraints come first, for reading by position.
     """
     pool, sizes = concatenated([*fronts.values()]), [*map(len, fronts.values())]
+    table, roles = pool.table(), roles_of(pool)
+    first = () if pool.names.are_the_users else (*roles.objectives, *roles.constraints)
     return columns.as_dict(
         [
             ("seed", np.repeat(np.array([*fronts], object), sizes)),
-            ("feasible", np.repeat([front.feasible for front in fronts.values()], sizes)),
-            *(pool.table().items() if pool.names.are_the_users else _columns(pool)),
+            ("feasible", pool.violation == 0),
+            *((name, table[name]) for name in dict.fromkeys([*first, *table])),
         ]
     )
-
-
-def _columns(front: Front) -> Iterator[columns.Column]:
-    for letter, values in ("f", front.f), ("g", front.g), ("x", front.x):
-        yield from columns.unnamed(letter, values)

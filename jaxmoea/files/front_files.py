@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 from jaxmoea import checks
 from jaxmoea.columns import as_dict
 from jaxmoea.files import storage, stored_fronts
+from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_tables import ArrayTable, Column, FrontTable, Reading, TextTable
+from jaxmoea.files.roles import Statistics, statistics_in
 from jaxmoea.files.text import read_unpacked
 from jaxmoea.front import Points, feasible_points
 
@@ -34,13 +37,16 @@ class FrontFile(NamedTuple):
 
 
 class WholeFile(NamedTuple):
-    """Every column of a front file's valid rows. `rows` are their places in it, from 0."""
+    """Every column of a front file's valid rows. The last four are as in `Records`."""
 
     table: dict[str, np.ndarray]
     objectives: list[str]
-    feasible: np.ndarray
-    rows: np.ndarray
+    statistics: Statistics
     notes: list[str]
+    marks: dict[str, Kind]
+    feasible: np.ndarray
+    violation: np.ndarray
+    rows: np.ndarray
 
 
 class ReadingNotice(UserWarning):
@@ -125,7 +131,7 @@ def read_whole(path: Path, reading: Reading) -> WholeFile:
     if not reading.columns and not file.declares_objectives():
         remedy = "choose others with --columns or columns="
         file.notes.append(f"took {file.listed(objectives)} as the objectives ({remedy})")
-    values, feasible, rows = file.records(objectives)
+    values, feasible, violation, rows, marks = file.records(objectives)
     unnamed = {i: f"f{place}" for place, i in enumerate(objectives, 1)}
     header = file.header or [""] * file.width
     kept = [
@@ -138,7 +144,10 @@ def read_whole(path: Path, reading: Reading) -> WholeFile:
     notes = [f"{path.name}: {'; '.join(file.notes)}."] * bool(file.notes)
     for note in notes:
         checks.warn(note, ReadingNotice)
-    return WholeFile(table, [names[i] for i in objectives], feasible, rows, notes)
+    kinds = {names[i]: kind for i, kind in marks.items() if i in names}
+    numeric = [name for name, column in table.items() if column.dtype.kind in "if"]
+    chosen, statistics = [names[i] for i in objectives], statistics_in(numeric, file.is_ours)
+    return WholeFile(table, chosen, statistics, notes, kinds, feasible, violation, rows)
 
 
 def _is_filled(column: np.ndarray) -> bool:
@@ -154,10 +163,8 @@ def _open(path: Path, reading: Reading, names: Sequence[str]) -> FrontTable:
             f"seed {s}" + f" (run {i + 1})" * (seeds.count(s) > 1) for i, s in enumerate(seeds)
         ]
         fronts = dict(zip(labels, map(feasible_points, stored), strict=True))
-        own, maximize = stored[0].names, stored[0].maximize
-        header = [
-            own.objective(i) if own.are_the_users else f"f{i + 1}" for i in range(len(maximize))
-        ]
+        maximize = stored[0].maximize
+        header = [*map(stored[0].names.objective, range(len(maximize)))]
         return ArrayTable(path, fronts, maximize, header)
     data = read_unpacked(path)
     if path.suffix.lower() != ".npy" and not data.startswith(b"\x93NUMPY"):
@@ -227,7 +234,7 @@ def _read_reference(table: FrontTable, reading: Reading, names: list[str]) -> Fr
 
 
 def _second_hand(reading: Reading, decimal: str | None = None) -> Reading:
-    return Reading(None, decimal, reading.header, reading.skip_invalid, second_hand=True)
+    return replace(reading, columns=None, decimal=decimal, runs=None, sets=False, second_hand=True)
 
 
 def _read(table: FrontTable, columns: list[int], count: int | None) -> FrontFile:

@@ -3,16 +3,19 @@
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxmoea.files import numerals, progress, stored_fronts
-from jaxmoea.files.delimited import Row, counts_rows, folded, read_sheet, some_lines, unmarked
+from jaxmoea.files import feasibility, numerals, progress, roles
+from jaxmoea.files.delimited import counts_rows, folded, read_sheet, some_lines, unmarked
+from jaxmoea.files.feasibility import Kind
 from jaxmoea.front import Points
+from jaxmoea.names import BUILT_IN_NAMES
 
 Column = str | int
 """A name, or a position from 1."""
@@ -21,10 +24,9 @@ _OBJECTIVE = re.compile(r"(?:f|obj|objective|values)[ _]?(\d+)")
 _RUN = re.compile(r"(seed|run|set|rep|repeat|repetition|replicate)([ _]?(id|no\.?|number|#))?")
 _LABELS = ("", "#", "id", "index", "no", "no.")
 _COUNTERS = re.compile(r"unnamed: \d+|number|row|trial|point|solution|design")
+_STEPS = "generation", "gen", "iteration", "iter"
 _CODE = re.compile(r"0\d+|\d{16,}")  # Such as a part's number: a float would lose digits of it.
 _OPTUNA = {"number", "state", "datetime_start"}
-_OPTUNA_CONSTRAINTS = "system_attrs_constraints"
-_FEASIBLE = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 _FAILURES = "invalid", "error", "timeout", "crashed"
 _MOST_NAMED = 6
 
@@ -40,14 +42,22 @@ class Reading:
     runs: Sequence[Column] | None = None  # The columns that tell one front from another.
     sets: bool = False  # Whether a blank line or a comment starts a new front.
     second_hand: bool = False  # It was said of another file, and only settles this one's doubts.
+    constraints: Sequence[str] = ()  # The inequalities of the problem, if it is known.
+    variables: Sequence[str] = ()  # Its variables, whose names say nothing about feasibility.
 
 
 class Records(NamedTuple):
-    """The valid rows of a file with all their columns. `rows` are their places in it, from 0."""
+    """The valid rows of a file with all their columns. `rows` are their places in it, from 0.
+
+    `marks` are the columns that tell of feasibility. `feasible` and `violation` take no account of
+    those that hold a single constraint.
+    """
 
     columns: list[np.ndarray]
     feasible: np.ndarray
+    violation: np.ndarray
     rows: np.ndarray
+    marks: Mapping[int, Kind] = {}
 
 
 class FrontTable:
@@ -57,6 +67,11 @@ class FrontTable:
         self.path, self.header, self.width = path, header, width
         self.names = [folded(name) for name in header or [""] * width]
         self.notes: list[str] = []
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether its columns are those of a front or a log that we wrote."""
+        return self.names[1:2] == ["feasible"] or roles.is_log_table(self.names)
 
     def guess(self, count: int | None) -> list[int]:
         """The objectives' columns when the user names none; `count` is how many there should be."""
@@ -98,6 +113,8 @@ class FrontTable:
 
     def _find(self, column: Column) -> int | None:
         if isinstance(column, str):
+            if column and (self.header or []).count(column) == 1:  # It may have both T and t.
+                return (self.header or []).index(column)
             name = folded(column)
             return self.names.index(name) if name and self.names.count(name) == 1 else None
         return column - 1 if 1 <= column <= self.width else None
@@ -125,7 +142,8 @@ class ArrayTable(FrontTable):
 
     def records(self, objectives: list[int]) -> Records:
         points = np.concatenate([*self._fronts.values()])
-        return Records([*points.T], np.ones(len(points), bool), np.arange(len(points)))
+        count = len(points)
+        return Records([*points.T], np.ones(count, bool), np.zeros(count), np.arange(count))
 
 
 class TextTable(FrontTable):
@@ -136,13 +154,13 @@ class TextTable(FrontTable):
         wanted = {folded(name) for name in names if name}
 
         def is_known(name: str) -> bool:
-            name = name.casefold()
+            name = folded(name)
             return name in wanted or _has_role(name) or bool(_OBJECTIVE.fullmatch(name))
 
         sheet = read_sheet(data, path, is_known, reading.header, not reading.second_hand)
         self._sheet, self._reading = sheet, reading
         super().__init__(path, sheet.header, len(sheet.rows[0].fields))
-        if sheet.commented and len(self._measured()) < min(2, len(sheet.numeric)):
+        if sheet.commented and len(self._quantities()) < min(2, len(sheet.numeric)):
             # Prose such as "# first run" would otherwise cost an objective.
             self._sheet = replace(sheet, header=None)
             super().__init__(path, None, self.width)
@@ -158,6 +176,8 @@ class TextTable(FrontTable):
         if declared := self._declared():
             return declared
         measured = self._measured()
+        if count and len(measured) != count == len(self._quantities()):
+            return self._quantities()  # Such as cost and violation, for two objectives.
         plain = [i for i in measured if not any(self._units(i))]
         return plain if len(plain) == count else measured
 
@@ -165,7 +185,8 @@ class TextTable(FrontTable):
         return bool(self._declared())
 
     def explain(self, columns: list[int], guessed: bool) -> None:
-        used = {*columns, *self._run_columns(columns), *(self.find(["feasible"]) or ())}
+        used = {*columns, *self._run_columns(columns), *self._deciding(columns)}
+        used |= {*(self.find(self._statistics.names) or ())}
         skipped = [
             i
             for i in range(self.width)
@@ -181,30 +202,46 @@ class TextTable(FrontTable):
 
     def fronts(self, columns: list[int]) -> dict[str, Points]:
         runs = np.array(self._runs(columns), object)
-        feasible = np.array([*map(self._is_feasible, self._sheet.rows)])
-        if not feasible.all():
-            self.notes.append(f"left out {self._lines(~feasible)} as infeasible")
+        deciding, current = self._deciding(columns), self._of_the_last_version()
+        violation, unclear = self._violation(deciding)
+        self._note_unused(columns)
         points, faults = self._values(columns)
-        invalid = self._invalid(faults, feasible)
+        faults = unclear | faults
+        is_sound = ~np.isin(np.arange(len(points)), [*faults])
+        if (broken := current & ((violation > 0) | (np.isnan(violation) & is_sound))).any():
+            by = self.listed([*deciding])
+            self.notes.append(f"going by {by}, left out {self._lines(broken)} as infeasible")
+        invalid = self._invalid(faults, current & ~broken)
         rows: dict[str, list[int]] = {run: [] for run in runs}
-        for row in np.flatnonzero(feasible & ~invalid).tolist():
+        for row in np.flatnonzero(current & (violation == 0) & ~invalid).tolist():
             rows[runs[row]].append(row)
         return {run: points[own] for run, own in rows.items()}
 
     def records(self, objectives: list[int]) -> Records:
-        feasible = np.array([*map(self._is_feasible, self._sheet.rows)])
+        marks, deciding = self.marks(objectives), self._deciding(objectives)
+        deciding = {i: kind for i, kind in deciding.items() if kind is not Kind.CONSTRAINT}
+        verdict, unclear = self._violation(deciding)
+        self._note_unused(objectives)
         points, faults = self._values(objectives)
+        faults = unclear | faults
         # An exported log says which evaluations failed, so they are no damage to the file.
-        status = self.find(["status"])
+        status, current = self.find(["status"]), self._of_the_last_version()
         failed = np.isin(self._column(status[0]) if status else [""], _FAILURES)
-        self._invalid(faults, feasible & ~failed)
-        rows = np.setdiff1d(np.arange(len(points)), np.array([*faults], int))
+        self._invalid(faults, current & ~(verdict > 0) & ~failed)
+        rows = np.setdiff1d(np.flatnonzero(current), np.array([*faults], int))
+        broken = np.isin(np.arange(len(points)), rows) & (verdict != 0)
+        if broken.any() and ([*deciding] != self.find(["feasible"]) or np.isnan(verdict).any()):
+            by = self.listed([*deciding])
+            self.notes.append(f"going by {by}, took {self._lines(broken)} as infeasible")
+        totals = {i: kind for i, kind in marks.items() if kind is Kind.VIOLATION}
+        violation, _ = self._violation(totals)  # Beside a flag it still ranks the infeasible rows.
         mark = self._reading.decimal or numerals.decimal_mark(
             field for i in objectives for field in self._column(i)
         )
         own = dict(zip(objectives, points.T, strict=True))
         columns = (own[i] if i in own else self._as_found(i, mark) for i in range(self.width))
-        return Records([column[rows] for column in columns], feasible[rows], rows)
+        found = [column[rows] for column in columns]
+        return Records(found, verdict[rows] == 0, violation[rows], rows, marks)
 
     def _as_found(self, i: int, mark: str | None) -> np.ndarray:
         """A column as numbers if that leaves no doubt, and else as text."""
@@ -241,8 +278,7 @@ class TextTable(FrontTable):
 
     def _declared(self) -> list[int]:
         """The columns whose names say that they are objectives: f1, f2, ..., or Optuna's."""
-        is_ours = self.names[1:2] == ["feasible"] or self.names[-1] == "duration"
-        if is_ours and (named := self.find(self._of_the_run())):
+        if named := self.find(self._of_the_run.objectives):
             return named
         if {*self.names} >= _OPTUNA:
             return [i for i, name in enumerate(self.names) if re.match(r"value$|values_", name)]
@@ -258,19 +294,44 @@ class TextTable(FrontTable):
         ]
         return [column for _, column in sorted(numbered)] if len(numbered) > 1 or is_ours else []
 
-    def _of_the_run(self) -> Sequence[str]:
-        """The objectives' names, if the file lies beside the result that `jaxmoea run` saved."""
-        return stored_fronts.objective_names(self.path.with_name("result.npz"))
+    @cached_property
+    def _of_the_run(self) -> roles.Roles:
+        """If we wrote the file: the names of its built-in problem, or of the result beside it."""
+        if not self.is_ours:
+            return roles.Roles()
+        if (front := roles.front_beside(self.path)) is not None:
+            found = roles.roles_of(front)
+            # f1 and f2 fit the table of any run, and need no help.
+            if self.find(found.objectives) and not all(map(_OBJECTIVE.fullmatch, found.objectives)):
+                return found
+        fitting = (n for n in BUILT_IN_NAMES.values() if self.find([*n.variables, *n.objectives]))
+        return next((roles.Roles(n.variables, n.objectives) for n in fitting), roles.Roles())
+
+    @property
+    def _statistics(self) -> roles.Statistics:
+        return roles.statistics_in(self.header or [], self.is_ours)
 
     def _measured(self) -> list[int]:
-        """The columns of numbers that neither count rows nor name runs."""
+        """The quantities that may be objectives."""
+        quantities, marks = self._quantities(), self._named_marks()
+        if means := self.find([*self._statistics.errors]):
+            quantities = means
+        rest = [i for i in quantities if i not in marks or self._is_doubtful(i, marks[i])]
+        return rest or quantities
+
+    def _quantities(self) -> list[int]:
+        """The columns of numbers that neither count rows nor name runs, and are no flags."""
+        flags = [i for i, kind in self._named_marks().items() if kind is Kind.FLAG]
+        of_a_log = roles.LOG_COLUMNS if roles.is_log_table(self.names) else ()
 
         def is_label(i: int) -> bool:
             name, fields = self.names[i], self._column(i)
             if not name:
                 return bool(self.header) and i == 0 and all(map(str.isdecimal, fields))
-            if name in (*_LABELS, "feasible", "seed") or self._names_runs(i):
+            if name in (*_LABELS, "seed", *of_a_log) or i in flags or self._names_runs(i):
                 return True
+            if name in _STEPS and all(map(str.isdecimal, fields)):
+                return {*np.diff([*map(int, fields)])} <= {0, 1}
             return bool(_COUNTERS.fullmatch(name)) and all(map(str.isdecimal, fields))
 
         def is_text(i: int) -> bool:
@@ -322,18 +383,92 @@ class TextTable(FrontTable):
             )
         return [", ".join(names) for names in zip(*parts, strict=True)] or [""] * len(rows)
 
-    def _is_feasible(self, row: Row) -> bool:
-        if _OPTUNA_CONSTRAINTS in self.names:
-            values = re.findall(r"[^\[\](),\s]+", row.fields[self.names.index(_OPTUNA_CONSTRAINTS)])
-            return all(float(value) <= 0 for value in values if numerals.is_number(value))
-        if "feasible" not in self.names:
+    def _of_the_last_version(self) -> np.ndarray:
+        """All rows; but an exported log also holds the values of earlier versions of a function."""
+        if not (roles.is_log_table(self.names) and "version" in self.names):
+            return np.ones(len(self._sheet.rows), bool)
+        versions = np.array(self._column(self.names.index("version")))
+        if not (current := np.asarray(versions == versions[-1])).all():
+            self.notes.append(f"left out {self._lines(~current)} as of an earlier version")
+        return current
+
+    def _named_marks(self) -> dict[int, Kind]:
+        """The columns whose names say that they tell of feasibility."""
+        run, given, marks = self._of_the_run, self._reading, dict[int, Kind]()
+        variables = {*map(folded, [*run.variables, *given.variables])}
+        constraints = {*map(folded, [*run.constraints, *given.constraints])}
+        for i, name in enumerate(self.names):
+            kind = Kind.CONSTRAINT if name in constraints else feasibility.kind_of(name)
+            if self.header and self.header[i] == "Cv":  # Of a valve, or a heat capacity.
+                continue
+            if kind and (name == "feasible" or name not in variables):
+                marks[i] = kind
+        return {i: kind for i, kind in marks.items() if self._fits(i, kind)}
+
+    def _fits(self, i: int, kind: Kind) -> bool:
+        """Whether a name with other meanings too has values of that kind under it."""
+        if not feasibility.may_be_another_quantity(self.names[i]):
             return True
-        flag = _label(row.fields[self.names.index("feasible")])
-        if flag not in _FEASIBLE:
-            raise ValueError(
-                f"{self.path}, line {row.line}: feasible is {flag!r}; use true or false."
+        violation, faults = self._violation({i: kind})
+        return not (faults or np.isnan(violation).all())
+
+    def _is_doubtful(self, i: int, kind: Kind) -> bool:
+        """Whether it is a column such as cv in which no row has the 0 of a feasible design."""
+        return (
+            kind is Kind.VIOLATION
+            and feasibility.may_be_another_quantity(self.names[i])
+            and not (self._violation({i: kind})[0] == 0).any()
+        )
+
+    def marks(self, objectives: list[int]) -> dict[int, Kind]:
+        """The columns beside these objectives that tell of feasibility."""
+        return {i: kind for i, kind in self._named_marks().items() if i not in objectives}
+
+    def _deciding(self, objectives: list[int]) -> Mapping[int, Kind]:
+        """The columns that decide. A flag overrules the values, since it allows for tolerances."""
+        marks = self.marks(objectives)
+        flags = {i: kind for i, kind in marks.items() if kind is Kind.FLAG}
+        if clear := {i: kind for i, kind in flags.items() if self.names[i] == "feasible"} or flags:
+            return clear
+        for i, kind in marks.items():
+            if self._is_doubtful(i, kind) and not self._declared():
+                raise ValueError(
+                    f"{self.path}: {self.listed([i])} is above 0 in every row. If it is the "
+                    "constraint violation, name it violation; if not, give it another name."
+                )
+        return marks
+
+    def _note_unused(self, objectives: list[int]) -> None:
+        """Tools differ in the sign of a constraint that is met, so no other name is trusted."""
+        marks = self.marks(objectives)
+        known = {*objectives, *marks, *(self.find(self._statistics.names) or ())}
+        unused = [
+            i
+            for i, name in enumerate(self.names)
+            if i not in known and feasibility.hints_at_a_constraint(name)
+        ]
+        if unused and {*marks.values()} <= {Kind.CONSTRAINT}:
+            self.notes.append(
+                f"did not use {self.listed(unused)} to tell what is feasible (name a constraint "
+                "that is at most 0 where it is met g1, g2 and so on)"
             )
-        return _FEASIBLE[flag]
+
+    def _violation(self, marks: Mapping[int, Kind]) -> tuple[np.ndarray, dict[int, str]]:
+        """Each row's sum over these columns, or NaN; and what is wrong with the unreadable ones."""
+        total, faults = np.zeros(len(self._sheet.rows)), dict[int, str]()
+        for i, kind in marks.items():
+            fields, values, wrong = self._column(i), dict[str, float](), dict[str, str]()
+            decimal = self._reading.decimal or numerals.decimal_mark(fields) or "."
+            for field in {*fields}:
+                try:
+                    values[field] = feasibility.violation(
+                        self.names[i], kind, _label(field), decimal
+                    )
+                except ValueError as error:
+                    wrong[field] = str(error)
+            total += [values.get(field, np.nan) for field in fields]
+            faults |= {row: wrong[field] for row, field in enumerate(fields) if field in wrong}
+        return total, faults
 
     def _values(self, columns: list[int]) -> tuple[Points, dict[int, str]]:
         """The columns as numbers, and what is wrong with each row that has no value."""
@@ -387,7 +522,7 @@ class TextTable(FrontTable):
         """The units in a column. A number without one counts as the empty unit."""
         fields = self._column(i)
         worded = {
-            field for field in fields if not (field[:1] not in "$€£¥₹+-" and field[-1:].isdigit())
+            field for field in fields if not (field[:1] not in "$€£¥₹+-" and field[-1:].isdecimal())
         }
         units = {numerals.split_unit(field)[1] for field in worded} - {""}
         return units | {""} if any(map(numerals.is_number, fields)) else units
@@ -400,7 +535,7 @@ class TextTable(FrontTable):
 
 
 def _has_role(name: str) -> bool:
-    return name == "feasible" or bool(_RUN.fullmatch(name))
+    return feasibility.kind_of(name) is Kind.FLAG or bool(_RUN.fullmatch(name))
 
 
 def _label(field: str) -> str:

@@ -1,6 +1,7 @@
 """Numbers as people write them: with either decimal mark, thousands separators and units."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _NUMERAL = r"[+-]?[.,]?\d[\d.,' ’]*(?:[eEdD][+-]?\d+)?"
@@ -10,6 +11,18 @@ _CURRENCY = "[$€£¥₹]"
 _UNIT = rf"(?:[^\W\d_]|[%‰°]|{_CURRENCY})[^\s,;:]{{0,11}}"
 _QUANTITY = re.compile(rf"([+-]?)({_CURRENCY} ?)?({_NUMERAL})(?<! )( ?{_UNIT})?")
 _MISSING = re.compile(r"|[-–—?]|n/?a|none|null|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
+# Such as 10², 1½ and 2×10⁻³, whose digits must not be run together.
+_TYPESET = re.compile(
+    rf"[+−-]?{_CURRENCY}?(\d[\d.,\s]*([eEx×·*]\s*\d*)?)?[⁺⁻]?[²³¹¼-¾⁰⁴-⁹₀-₉⅐-⅟①-⓿]"
+)
+
+
+def plain(field: str) -> str:
+    """A number with wide digits, a typeset minus or fixed spaces in ASCII; other text as it is."""
+    if field.isascii() or _TYPESET.match(field):
+        return field
+    narrow = _narrow(field)
+    return narrow if is_number(narrow) or is_missing(narrow) else field
 
 
 def is_number(field: str) -> bool:
@@ -27,15 +40,17 @@ def split_unit(field: str) -> tuple[str, str]:
     >>> split_unit("1,200.5 EUR"), split_unit("-$5"), split_unit("1e5"), split_unit("steel")
     (('1,200.5', ' EUR'), ('-5', '$'), ('1e5', ''), ('steel', ''))
     """
-    match = _QUANTITY.fullmatch(field)
+    if not field.isascii() and _TYPESET.match(field):
+        return field, ""
+    match = _QUANTITY.fullmatch(_narrow(field))
     if not match or not is_number(match[1] + match[3]):
         return field, ""
     return match[1] + match[3], (match[2] or "") + (match[4] or "")
 
 
 def is_quantity(field: str) -> bool:
-    """Whether the field is a number, with a unit or without."""
-    return is_number(field) or bool(split_unit(field)[1])
+    """Whether the field is meant as a number, with a unit or without."""
+    return is_number(field) or bool(split_unit(field)[1] or _TYPESET.match(field))
 
 
 def decimal_mark(fields: Iterable[str]) -> str | None:
@@ -62,6 +77,8 @@ def to_float(field: str, decimal: str) -> float:
             return float(field)
         except ValueError:
             pass
+    if _TYPESET.match(field):
+        raise ValueError(f"{field!r} is not a plain number, such as 100, 0.5 or 2e-3")
     if not _NUMBER.fullmatch(field):
         raise ValueError(f"{field!r} is not a number" if field else "a value is missing")
     whole, mark, fraction = field.lower().partition(decimal)
@@ -75,6 +92,10 @@ def to_float(field: str, decimal: str) -> float:
         raise ValueError(
             f"{field!r} is not a number with {decimal!r} as its decimal mark"
         ) from None
+
+
+def _narrow(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("−", "-")
 
 
 def _is_list(field: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmoea.files import progress
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.files.tables import to_csv
+from jaxmoea.files.tables import csv_bytes, to_csv
 from jaxmoea.files.workbooks import to_xlsx
 
 _OTHER_FORMATS = ".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".json", ".html", ".npz", ".sqlite"
@@ -23,4 +23,5 @@ def write_table(path: Path, table: Mapping[str, np.ndarray]) -> None:
     suffix = path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise ValueError(f"A table cannot be written as {suffix}; end {path} in .csv or .xlsx.")
-    write_atomically(path, to_xlsx(table) if suffix == ".xlsx" else columns_to_csv(table).encode())
+    data = to_xlsx(table) if suffix == ".xlsx" else csv_bytes(columns_to_csv(table))
+    write_atomically(path, data)

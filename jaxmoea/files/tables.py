@@ -3,6 +3,7 @@
 Users' names stay text in each format: nothing in them is taken for markup or a formula.
 """
 
+import codecs
 import csv
 import html
 import io
@@ -95,6 +96,12 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(entry, row) for row in (header, *rows))
     return text.getvalue()
+
+
+def csv_bytes(text: str) -> bytes:
+    """UTF-8. Excel needs a byte-order mark to know that; ASCII has none, for plainer readers."""
+    data = text.encode(errors="backslashreplace")
+    return data if data.isascii() else codecs.BOM_UTF8 + data
 
 
 def to_markdown(table: Table) -> str:

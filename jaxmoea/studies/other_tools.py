@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxmoea import checks
 from jaxmoea.definition.problem import Problem
+from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_files import ReadingNotice, read_alike
 from jaxmoea.files.front_tables import Column, Reading, TextTable
 from jaxmoea.files.text import decode, read_unpacked
@@ -23,7 +24,6 @@ from jaxmoea.results.result import Result, SeedResult
 from jaxmoea.studies.measures import nondominated
 
 _INEQUALITY, _EQUALITY = re.compile(r"cv|violation|g[ _]?\d*"), re.compile(r"h[ _]?\d+")
-_ALL_CONSTRAINTS = {"feasible", "cv", "violation"}
 _MARGIN = 0.02  # Of the reference front's range: such a front is often a little short of the best.
 _MOST_NOTICES = 3
 
@@ -86,7 +86,8 @@ class OtherTool:
         return Result(_seeds(runs), results, settings)
 
     def _runs_in(self, path: Path, problem: Problem) -> Iterator[Run]:
-        count, reading, limits = problem.n_objectives, self.reading, dict[int, float | None]()
+        count, limits, shown = problem.n_objectives, dict[int, float | None](), set[int]()
+        reading = replace(self.reading, variables=problem.names.variables)
         is_marked = path.suffix.lower() == ".npz"
         if path.suffix.lower() not in (".npy", ".npz"):
             data = read_unpacked(path)
@@ -98,11 +99,12 @@ class OtherTool:
                 names = [*_texts(reading.columns or ()), *problem.names.objectives]
                 table = TextTable(path, data, reading, names)
                 reading, limits = _columns(table, reading, problem)
-                is_marked = not _ALL_CONSTRAINTS.isdisjoint(table.names)
-        if not is_marked and len(limits) < problem.n_constraints:
+                marks = table.marks(table.find(problem.names.objectives) or [])
+                is_marked, shown = bool({*marks.values()} - {Kind.CONSTRAINT}), {*limits, *marks}
+        if not is_marked and len(shown) < problem.n_constraints:
             _notice(
                 path,
-                f"shows {len(limits)} of the {problem.n_constraints} constraints, so its points "
+                f"shows {len(shown)} of the {problem.n_constraints} constraints, so its points "
                 "are taken to meet the rest; a column cv or feasible would say so",
             )
         (file,) = read_alike([path], None, reading, count + len(limits))
@@ -144,7 +146,8 @@ def _columns(
     split = problem.n_constraints - problem.n_equalities
     objectives = table.require(reading.columns) if reading.columns else table.find(names.objectives)
     limits: dict[int, float | None] = {}
-    if problem.n_constraints and "feasible" not in table.names:
+    has_flag = Kind.FLAG in table.marks(objectives or []).values()
+    if problem.n_constraints and not has_flag:
         for i, name in enumerate(table.names):
             if i in (objectives or ()) or name in map(str.casefold, names.variables):
                 continue

@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.files.tables import Table, to_html, to_latex, to_markdown
+from jaxmoea.files.tables import Table, csv_bytes, to_html, to_latex, to_markdown
 from jaxmoea.studies import tables
 from jaxmoea.studies.figures import Drawing
 from jaxmoea.studies.findings import Findings
@@ -25,7 +25,7 @@ def write_reports(
         "report.html": _page(study, comparisons, drawings, settings, source),
     }
     for name, text in texts.items():
-        write_atomically(folder / name, text.encode())
+        write_atomically(folder / name, csv_bytes(text) if name.endswith(".csv") else text.encode())
 
 
 def _figure(drawing: Drawing) -> str:

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from designs import LIFE, MASS, awkward_front, result_of
+from designs import LIFE, MASS, awkward_front, noisy_front, result_of
 
 import jaxmoea as jm
 from jaxmoea import analysis
 from jaxmoea.files.front_csv import fronts_to_csv
+from jaxmoea.names import Names
 
 STORED = Path(__file__).parent.parent / "stored"
 
@@ -70,7 +71,7 @@ def test_a_name_with_a_superscript_keeps_its_direction(tmp_path):
     result_of(front).save(tmp_path / "result.npz")
     (tmp_path / "merged.csv").write_text(fronts_to_csv({"all": front}), "utf-8")
     data = data_of(analysis.explore(tmp_path / "merged.csv").html)
-    assert data["size"] == 40 and data["columns"]["area (m2)"]["maximize"]
+    assert data["size"] == 40 and data["columns"]["area (m²)"]["maximize"]
 
 
 def test_another_tools_file(tmp_path):
@@ -148,3 +149,44 @@ def test_without_plotly_a_run_keeps_its_files_and_says_what_to_install(jaxmoea, 
     status, out, _ = jaxmoea("run kita --algorithm nsga2 --out out --overwrite")
     assert status == 0 and "pip install plotly" in out
     assert Path("out/merged.csv").exists() and not Path("out/explore.html").exists()
+
+
+@pytest.fixture
+def log_of_versions(monkeypatch):
+    """Its own columns stand anywhere, and the variable `version` has been pushed aside."""
+    table = {
+        "purpose": np.array(["search"] * 4 + ["confirm"]),
+        "version": np.array(["", "1", "2", "2", "2"]),
+        "version_2": np.array([0.5, 0.6, 0.7, 0.8, 0.1]),
+        "status": np.array(["ok", "ok", "ok", "error", "ok"]),
+        "mass": np.array([11, 12, 13, np.nan, 1.3]),
+        "life": np.ones(5),
+        "stress": -np.ones(5),
+        "seed": np.zeros(5, int),
+    }
+    monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: table)
+    return noisy_front(Names(("mass", "life"), ("stress",), ("version",)))[:3]
+
+
+@pytest.mark.parametrize(("version", "mass"), [("", 11), ("1", 12), ("2", 13), (None, 13)])
+def test_only_the_draws_of_the_fronts_version_lie_behind_it(log_of_versions, version, mass):
+    source = log_of_versions if version is None else result_of(log_of_versions)
+    if version:
+        source.settings["problem"]["version"] = version
+    columns = data_of(analysis.explore(source, log="log.sqlite").html)["columns"]
+    assert columns["mass"]["values"][3:] == [mass] and columns["samples"]["values"][3:] == [1]
+    assert columns["version"]["values"][3:] == [pytest.approx(mass / 10 - 0.6)]
+
+
+def test_a_log_is_shown_whatever_the_text_of_its_function(tmp_path):
+    result = jm.load(shutil.copy(STORED / "log-1.sqlite", tmp_path / "log.sqlite"))
+    result.settings["problem"]["code"] = "edited"
+    result.save(tmp_path / "result.npz")
+    assert not notices(analysis.explore(tmp_path))
+
+
+def test_a_mean_whose_bound_breaks_a_constraint_is_not_on_the_front():
+    page = analysis.explore(noisy_front())
+    data = data_of(page.html)
+    assert data["size"] == 3 and data["feasible"] == [True, True, True, False]
+    assert data["columns"]["stress"]["unsure"] == [3] and not notices(page)

@@ -6,12 +6,13 @@ import shutil
 
 import numpy as np
 import pytest
-from designs import LABEL, LIFE, MASS, STRESS, awkward_front, result_of
+from designs import LABEL, LIFE, MASS, STRESS, awkward_front, noisy_front, result_of
 from selenium import webdriver
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import jaxmoea as jm
 from jaxmoea import analysis
+from jaxmoea.names import Names
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -80,7 +81,7 @@ class Reader:
         self.click(button)
         path = self.folder / name
         self.wait(lambda: path.exists() and path.stat().st_size)
-        with path.open(newline="", encoding="utf-8") as file:
+        with path.open(newline="", encoding="utf-8-sig") as file:
             rows = [*csv.DictReader(file)]
         path.unlink()
         return rows
@@ -162,4 +163,21 @@ def test_in_a_notebooks_frame_with_more_designs_than_it_holds(browser, tmp_path)
     browser.wait(lambda: browser.texts("#count") == ["20,000 of 20,000 selected"])
     assert "thinned from 30,000" in browser.texts(".notice")[0]
     assert len(browser.save("#save", "selection.csv")) == 20_000
+    assert browser.errors() == []
+
+
+def test_means_stand_with_their_errors_and_are_saved_for_excel(browser, tmp_path):
+    front = noisy_front(Names(("Maß", "life"), ("stress",), ("width",)))
+    analysis.explore(front, tmp_path / "page.html")
+    browser.chrome.get((tmp_path / "page.html").as_uri())
+    browser.wait(lambda: browser.texts("#count") == ["3 of 3 selected"])
+    assert browser.texts(".axis > b") == ["Maß", "life", "width"]
+    first = browser.texts("#table tbody tr:first-child td")[2:]
+    assert first == ["1.235 ± 0.012", "10 ± 1.5", "0.1", "−3 ± 0.1", "16"]
+    assert "80.1 ± 1.5" in browser.texts("#compare td")
+    browser.click("#save")
+    path = tmp_path / "selection.csv"
+    browser.wait(lambda: path.exists() and path.stat().st_size)
+    header, *rows = csv.reader(path.read_text("utf-8").splitlines())
+    assert header == ["\ufeffrow", "feasible", *front.table()] and len(rows) == 3
     assert browser.errors() == []

@@ -249,7 +249,7 @@ def test_an_own_problem_runs_beside_its_problems_py_and_compiles_only_once(tmp_p
     assert "the merged front of the seeds" in first.stdout
     assert not first.stderr
     merged = rows_of((tmp_path / "out/merged.csv").read_text())
-    assert 1.45 < max(float(row["x['a']"]) + float(row["x['b']"]) for row in merged) <= 1.500001
+    assert 1.45 < max(float(row["a"]) + float(row["b"]) for row in merged) <= 1.500001
 
     second = in_new_process(
         tmp_path, *command, XDG_CACHE_HOME=tmp_path / "cache", JAX_LOG_COMPILES=1

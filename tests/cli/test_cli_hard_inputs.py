@@ -98,7 +98,7 @@ def test_awkward_values_are_run_told_and_written(run, either_precision, changes,
     assert result.front(0).f.dtype == either_precision
     assert [row["feasible"] for row in table("scores.csv")] == [str(feasible).lower()] * 2
     for row in table("fronts.csv"):
-        assert float(row["x['fixed']"]) == 0.25 and float(row["x['teeth']"]) in range(3, 8)
+        assert float(row["fixed"]) == 0.25 and float(row["teeth"]) in range(3, 8)
 
 
 @pytest.mark.exhaustive

@@ -67,6 +67,11 @@ SPELLINGS = {
     "a text of two lines": 'a,b,note\n0.25,1200.5,"one\n7,8,two"\n-1.5,3,\n2,1e-05,\n',
     "labels": "1a,0.25,1200.5\n1b,-1.5,3\n2a,2,1e-05\n",
     "units in cells": "cost,mass\n0.25 EUR,1200.5kg\n-1.5 EUR,3kg\n2 EUR,1e-05kg\n",
+    "units with powers": "a,b\n0.25 m²,1200.5℃\n−1.5 m²,3℃\n2 m²,1e-05℃\n",
+    "wide commas": "a，b\n" + CLEAN.replace(",", "，"),
+    "fixed spaces": CLEAN.replace(",", "\u00a0"),
+    "arabic digits": CLEAN.replace("1200", "١٢٠٠"),
+    "generations": "generation,a,b\n0,0.25,1200.5\n0,-1.5,3\n1,2,1e-05\n",
     "currency": '$0.25,"1,200.5"\n-$1.5,3\n$2,1e-05\n',
     "pandas": "0,1\n0.25,1200.5\n-1.5,3.0\n2.0,1e-05\n",
     "pandas twice": ",Unnamed: 0,a,b\n0,0,0.25,1200.5\n1,1,-1.5,3\n2,2,2,1e-05\n",
@@ -114,6 +119,16 @@ def test_every_encoding_gives_the_same_points(tmp_path, encoding, header):
         ("#N/A,0.7\n" + CLEAN, "line 1: '#N/A' is not a number"),
         (CLEAN + ",4\n", "line 4: a value is missing"),
         (CLEAN + "nan,1\n", "line 4: 'nan' is not finite"),
+        (CLEAN + "10²,1\n", "line 4: '10²' is not a plain number"),
+        ("a,b\n10²,1\n10³,2\n", "line 2: '10²' is not"),
+        ("a,b\n2²,1\n3²,2\n", "line 2: '2²' is not"),
+        ("½,7\n" + CLEAN, "line 1: '½' is not"),
+        (CLEAN + "1,1½\n", "line 4: '1½' is not"),
+        (CLEAN + "1,1₂\n", "line 4: '1₂' is not"),
+        (CLEAN + "1,3①\n", "line 4: '3①' is not"),
+        ("a,b\n1.5x10³,1\n2.5x10³,2\n", "line 2: '1.5x10³' is not"),
+        ("a,b\n2×10⁻³,1\n3×10⁻³,2\n", "line 2: '2×10⁻³' is not"),
+        ("a,b\n5 kg,1\n10² kg,2\n7 kg,0\n", "line 3: '10² kg' is not"),
         (CLEAN + "1e999,1\n", "line 4: '1e999' is not finite"),
         (EUROPEAN + "0.5;1\n", "line 4: '0.5' is not a number with ','"),
         ("1,234;2,500\n3,125;4\n", "line 1: the mark in '1,234' may be"),
@@ -180,7 +195,7 @@ def test_our_own_csv_reads_back_by_seed_without_infeasible_points(tmp_path):
         return Front(x, np.array(POINTS), np.full((3, 1), violation), maximize=(False, False))
 
     text = fronts_to_csv({0: front(-1.0), 1: front(1.0)})
-    assert text.splitlines()[0] == "seed,feasible,f1,f2,g1,x['angles'][0],x['angles'][1],x['width']"
+    assert text.splitlines()[0] == "seed,feasible,f1,f2,g1,angles[0],angles[1],width"
     assert runs_in(tmp_path, text) == {"seed 0": POINTS, "seed 1": []}
 
 

@@ -75,6 +75,8 @@ BEST = [[0.1, 1.0], [0.9, 1.5]]
         ("f1,f2,CV\n0.9,1.5,0\n0.1,1,0\n0,9,0.3\n", {}, "break cv"),
         ("a,b,g1,h1\n0.9,1.5,-1,0.1\n0.1,1,0,0\n0,9,-1,-0.2\n0,8,1,0\n", {}, "took a, b"),
         ("stress,cost,life,balance\n-1,0.9,1.5,0\n0,0.1,1,0\n2,0,9,0\n0,0,8,-1\n", {}, "stress"),
+        ("cost,life,is_feasible,stress\n0.9,1.5,1,1e-9\n0.1,1,1,0\n0,9,0,1\n", {}, "is_feasible"),
+        ("a,b,constraint_violation\n0.9,1.5,0\n0.1,1,0\n0,9,2\n", {}, "line 4 as infeasible"),
         ("0.9,1.5\n0.1,1\nnan,3\n", {"skip_invalid": True}, "as invalid"),
     ],
 )
@@ -83,7 +85,7 @@ def test_a_run_is_its_feasible_nondominated_points_in_the_problems_signs(text, k
     assert fronts == {0: BEST}
     assert said in notices
     assert ("shows 0 of the 2 constraints" in notices) != bool(
-        re.search("feasible|CV|g1|stress", text)
+        re.search("feasible|CV|g1|stress|violation", text)
     )
 
 

@@ -15,6 +15,11 @@ _ACTIVE = (
     "so holds the design back. That mark is an estimate, made by comparing the value with those of "
     "the rest of the front."
 )
+_MEANS = (
+    "The problem is stochastic. Each value on the front is a mean of as many evaluations as "
+    "“samples” says, ± its standard error. A value without one is one draw, and may be lucky."
+)
+_SURELY = "A mean counts as meeting a constraint only if its 95% upper confidence bound does."
 
 
 def content(candidates: Candidates) -> tuple[dict[str, Any], list[str]]:
@@ -43,6 +48,12 @@ def content(candidates: Candidates) -> tuple[dict[str, Any], list[str]]:
         described[name] |= {"maximize": maximize, "end": end}
     for name in described.keys() & front.constraints:
         described[name]["active"] = np.flatnonzero(whole.active(name, kept)).tolist()
+        bounds = np.concatenate([front.bound(name), others.bound(name)])
+        values = np.array(described[name]["values"])
+        described[name]["unsure"] = np.flatnonzero((values <= 0) & (bounds > 0)).tolist()
+    for name, error in front.statistics.errors.items():
+        if name in described:
+            described[name]["error"] = names.index(error)
     data = {
         "columns": [*described.values()],
         "header": front.header(names),
@@ -67,6 +78,8 @@ def glossary(front: Designs) -> list[str]:
         "design in one objective. The knee is the compromise where the front bulges most towards "
         "the best of all objectives; if it has no bulge, it is the most balanced design.",
         *[_ACTIVE] * bool(front.constraints),
+        *[_MEANS] * bool(front.statistics.samples),
+        *[_SURELY] * bool(front.statistics.samples and front.constraints),
     ]
 
 
@@ -87,8 +100,11 @@ def _names(front: Designs, most: int) -> list[str]:
     """In the table's order: every objective, and the first columns of each other role."""
     others = [name for name in front.table if front.role(name) == "other"]
     kept = {*front.objectives, *front.constraints[: most // 3], *others[: most // 6]}
-    ranked = [name for name in [*front.variables, *front.table] if name not in kept]
+    passed = {*kept, *front.statistics.names}
+    ranked = [name for name in [*front.variables, *front.table] if name not in passed]
     kept.update([*dict.fromkeys(ranked)][: max(most - len(kept), 0)])
+    errors, samples = front.statistics
+    kept.update([errors[name] for name in kept & errors.keys()], filter(None, [samples]))
     return [name for name in front.table if name in kept]
 
 

@@ -13,7 +13,7 @@ const COLUMNS = DATA.columns;
 const inRole = (role) => COLUMNS.filter((column) => column.role === role);
 const OBJECTIVES = inRole("objective");
 const CONSTRAINTS = inRole("constraint");
-const BY_ROLE = ["objective", "variable", "constraint", "other"].flatMap(inRole);
+const BY_ROLE = ["objective", "variable", "constraint", "samples", "other"].flatMap(inRole); // An error stands with its mean.
 const FRONT = [...DATA.rows.keys()].slice(0, DATA.size);
 const OTHERS = [...DATA.rows.keys()].slice(DATA.size);
 
@@ -113,17 +113,26 @@ function shown(column, value, digits = column.digits) {
   return (size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded)).replace(/^-/, "−");
 }
 
+// A mean goes to the second digit of its standard error.
+function shownFor(column, design) {
+  const [value, error] = [column.values[design], COLUMNS[column.error]?.values[design]];
+  if (!(error >= 0)) return shown(column, value);
+  const [size, spread] = [value, error].map((number) => Math.floor(Math.log10(Math.abs(number))));
+  const digits = Number.isFinite(size - spread) ? Math.min(Math.max(2 + size - spread, 1), 15) : column.digits;
+  return `${shown(column, value, digits)} ± ${shown({}, error, 2)}`;
+}
+
 const counted = (number) => number.toLocaleString("en");
 const nameOf = (design) => (DATA.rows[design] < 0 ? "Off the front" : `Row ${DATA.rows[design]}`);
 
 function roleNote(column) {
-  const text = column.role === "objective" ? (column.maximize ? "↑ higher is better" : "↓ lower is better") : { constraint: "met if ≤ 0", variable: "variable" }[column.role];
+  const text = column.role === "objective" ? (column.maximize ? "↑ higher is better" : "↓ lower is better") : { constraint: "met if ≤ 0", variable: "variable", samples: "in each mean" }[column.role];
   return element("small", { className: column.role }, text ?? "output");
 }
 
 function constraintState(column, design) {
   if (column.role !== "constraint") return "";
-  return column.values[design] > 0 ? "broken" : column.active.has(design) ? "active" : "";
+  return column.values[design] > 0 ? "broken" : column.unsure.has(design) ? "unsure" : column.active.has(design) ? "active" : "";
 }
 
 function marksOf(design) {
@@ -134,16 +143,16 @@ function marksOf(design) {
 }
 
 function constraintMarks(design) {
-  return ["broken", "active"].flatMap((kind) => {
+  return Object.entries({ broken: "broken", unsure: "not surely met", active: "active" }).flatMap(([kind, words]) => {
     const names = CONSTRAINTS.filter((column) => constraintState(column, design) === kind).map(({ name }) => name);
-    return names.length ? [`${kind}: ${names.join(", ")}`] : [];
+    return names.length ? [`${words}: ${names.join(", ")}`] : [];
   });
 }
 
 function cell(column, design) {
   const value = column.values[design];
   const className = constraintState(column, design);
-  return element("td", { className, title: `${column.labels?.[value] ?? value} ${className}` }, shown(column, value));
+  return element("td", { className, title: `${column.labels?.[value] ?? value} ${className}` }, shownFor(column, design));
 }
 
 // Both plots draw one trace for each colour.

@@ -78,7 +78,7 @@ function drawParallel() {
   };
   Plotly.react("lines", traces, layout);
   byId("axes").replaceChildren(...columns.map(axisOf));
-  byId("axis-count").textContent = `${columns.length} of ${COLUMNS.length}`;
+  byId("axis-count").textContent = `${columns.length} of ${BY_ROLE.length}`;
   byId("lines-note").textContent =
     drawn.length < state.selected.length ? `${counted(drawn.length)} of the ${counted(state.selected.length)} selected designs are drawn.` : "";
 }

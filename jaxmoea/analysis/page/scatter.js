@@ -105,11 +105,11 @@ function drawColourKey() {
 }
 
 function showTip({ points: [{ customdata: design }], event }) {
-  const columns = [...new Set([state.across, state.up, ...BY_ROLE])].slice(0, 12);
+  const columns = [...new Set([state.across, state.up, ...inRole("samples"), ...BY_ROLE])].slice(0, 12);
   const tip = byId("tip");
   tip.replaceChildren(
     element("b", {}, [nameOf(design), ...marksOf(design), ...constraintMarks(design)].join(" · ")),
-    ...columns.map((column) => element("div", {}, element("span", {}, column.name), shown(column, column.values[design]))),
+    ...columns.map((column) => element("div", {}, element("span", {}, column.name), shownFor(column, design))),
   );
   tip.hidden = false;
   tip.style.left = `${Math.min(event.clientX + 16, innerWidth - tip.offsetWidth - 8)}px`;

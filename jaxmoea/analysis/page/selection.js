@@ -14,7 +14,8 @@ function saveCsv(designs, download) {
     ...COLUMNS.map((column) => field(column, column.values[design])),
   ];
   const lines = [DATA.header.map(csvText), ...designs.map(line)].map((fields) => `${fields.join()}\n`);
-  const href = URL.createObjectURL(new Blob(lines, { type: "text/csv" }));
+  const mark = lines.some((text) => /[^\0-\x7f]/.test(text)) ? "\ufeff" : ""; // Tells Excel that it is UTF-8.
+  const href = URL.createObjectURL(new Blob([mark, ...lines], { type: "text/csv" }));
   element("a", { href, download }).click();
   setTimeout(URL.revokeObjectURL, 60_000, href);
 }
@@ -51,7 +52,7 @@ function setUpSelection() {
 }
 
 COLUMNS.forEach(measure);
-for (const column of CONSTRAINTS) column.active = new Set(column.active);
+for (const column of CONSTRAINTS) Object.assign(column, { active: new Set(column.active), unsure: new Set(column.unsure) });
 const firstPicks = new Set([DATA.knee ?? OBJECTIVES[0].end, ...OBJECTIVES.slice(0, 2).map(({ end }) => end)]);
 state.picks.splice(0, firstPicks.size, ...firstPicks);
 setUpSelection();

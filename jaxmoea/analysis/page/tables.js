@@ -1,7 +1,7 @@
 // The table of the selected designs, and the picked ones side by side.
 
 const ROWS_ON_A_PAGE = 50;
-const GROUPS = { objective: "Objectives", variable: "Variables", constraint: "Constraints", other: "Other outputs" };
+const GROUPS = { objective: "Objectives", variable: "Variables", constraint: "Constraints", samples: "Evaluations", other: "Other outputs" };
 const listing = { column: null, sign: 1, page: 0, ranges: "" };
 const limitFields = new Map();
 

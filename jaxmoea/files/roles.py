@@ -1,0 +1,77 @@
+"""Which columns of our own tables are variables, objectives, constraints and standard errors."""
+
+import contextlib
+import re
+from collections.abc import Collection, Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxmoea import columns
+from jaxmoea.files import storage, stored_fronts
+from jaxmoea.front import Front
+
+LOG_COLUMNS = "seed", "status", "error", "duration", "version", "purpose"
+"""Those that a log adds to the columns of a front."""
+
+_SUFFIX = re.compile(r"(_\d+)+$")  # What a name gets when it is taken.
+
+
+class Statistics(NamedTuple):
+    """The column of each mean's standard error, and that of the number of samples."""
+
+    errors: Mapping[str, str] = {}
+    samples: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.errors.values(), self.samples] if self.samples else []
+
+
+class Roles(NamedTuple):
+    variables: Sequence[str] = ()
+    objectives: Sequence[str] = ()
+    constraints: Sequence[str] = ()
+    statistics: Statistics = Statistics()
+
+
+def roles_of(front: Front) -> Roles:
+    """Of the columns of `front.table()`."""
+    names, first = [*front[:0].table()], sum(1 for _ in columns.of_variables(front.x, front.names))
+    split, end = first + np.cumsum([front.f.shape[1], front.g.shape[1]])
+    statistics = Statistics()
+    if front.samples is not None:
+        errors = dict(zip(names[first:end], names[end:], strict=False))
+        statistics = Statistics(errors, names[end + len(errors)])
+    return Roles(names[:first], names[first:split], names[split:end], statistics)
+
+
+def statistics_in(names: Sequence[str], is_ours: bool) -> Statistics:
+    """As we write them: NAME_error for each of a run of earlier columns, and then `samples`."""
+    stems = [_SUFFIX.sub("", name) for name in names]
+    for end in (i for i, stem in enumerate(stems) if stem == "samples"):
+        most = len([*takewhile(lambda stem: stem.endswith("_error"), reversed(stems[:end]))])
+        # Elsewhere, a lone pair such as test and test_error may well be two objectives.
+        for count in range(most, 0 if is_ours else 1, -1):
+            errors = slice(end - count, end)
+            wanted = [_SUFFIX.sub("", stem.removesuffix("_error")) for stem in stems[errors]]
+            for start in reversed(range(errors.start - count + 1)):
+                if stems[start : start + count] == wanted:
+                    return Statistics(
+                        dict(zip(names[start:], names[errors], strict=False)), names[end]
+                    )
+    return Statistics()
+
+
+def is_log_table(names: Collection[str]) -> bool:
+    return {"seed", "status", "error", "duration"} <= {*names}
+
+
+def front_beside(path: Path) -> Front | None:
+    """A front of the result that `jaxmoea run` saved in the file's folder, if there is one."""
+    result = path.with_name("result.npz")
+    with contextlib.suppress(OSError, KeyError, ValueError):
+        return stored_fronts.of_result(*storage.decode("result", result.read_bytes(), result))[0]
+    return None
