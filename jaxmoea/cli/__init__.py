@@ -1,11 +1,14 @@
 """The `jaxmoea` command."""
 
+import contextlib
 import importlib
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from jaxmoea.cli.arguments import parser
@@ -22,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A terminal may lack ± or a user's letters. A file or a pipe must get them all.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _hearing_interrupts():
             warnings.showwarning = partial(_show_warning, set())
             # Imported late, so that --help does not wait for matplotlib.
             status: int = importlib.import_module(f"jaxmoea.cli.{options.command}").main(options)
@@ -40,6 +43,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         return 2
+
+
+@contextlib.contextmanager
+def _hearing_interrupts() -> Iterator[None]:
+    """Python drops a Ctrl-C that arrives in JAX's hook of the garbage collector; send it again."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if dropped.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 def _show_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:

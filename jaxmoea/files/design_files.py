@@ -60,7 +60,7 @@ def read_columns(path: Path, known: Collection[str], as_text: Collection[str]) -
     values = {
         name: np.array([*map(unmarked, own)], object)
         if name in as_text
-        else _values(own, mark or ".", name in known)
+        else _values(own, mark or ".", name in known, bool(header))
         for name, own in columns.items()
     }
     return Columns(values, [row.line for row in rows])
@@ -79,7 +79,7 @@ def _plain(text: str, spelled: Collection[str]) -> list[Row] | None:
     return None
 
 
-def _values(fields: Sequence[str], mark: str, is_known: bool) -> np.ndarray:
+def _values(fields: Sequence[str], mark: str, is_known: bool, is_named: bool) -> np.ndarray:
     def value(field: str) -> float | str:
         if field.casefold() in _TRUTHS:
             return _TRUTHS[field.casefold()]
@@ -90,5 +90,6 @@ def _values(fields: Sequence[str], mark: str, is_known: bool) -> np.ndarray:
     values = [*map(value, fields)]
     if not any(isinstance(each, str) for each in values):
         return np.array(values)
-    is_prose = not is_known and not any(map(numerals.is_number, fields))
-    return np.array([*map(unmarked, fields)] if is_prose else values, object)
+    # A column without a name may be that of a choice, with labels such as oak and 7.
+    is_mixed = is_known or (is_named and any(map(numerals.is_number, fields)))
+    return np.array(values if is_mixed else [*map(unmarked, fields)], object)

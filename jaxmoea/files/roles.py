@@ -51,18 +51,17 @@ def roles_of(front: Front) -> Roles:
 def statistics_in(names: Sequence[str], is_ours: bool) -> Statistics:
     """As we write them: NAME_error for each of a run of earlier columns, and then `samples`."""
     stems = [_SUFFIX.sub("", name) for name in names]
+    # Elsewhere, a lone pair such as test and test_error may well be two objectives.
+    found, fewest = Statistics(), 1 if is_ours else 2
     for end in (i for i, stem in enumerate(stems) if stem == "samples"):
         most = len([*takewhile(lambda stem: stem.endswith("_error"), reversed(stems[:end]))])
-        # Elsewhere, a lone pair such as test and test_error may well be two objectives.
-        for count in range(most, 0 if is_ours else 1, -1):
-            errors = slice(end - count, end)
-            wanted = [_SUFFIX.sub("", stem.removesuffix("_error")) for stem in stems[errors]]
-            for start in reversed(range(errors.start - count + 1)):
+        for count in range(max(fewest, len(found.errors)), most + 1):
+            errors = names[end - count : end]
+            wanted = [_SUFFIX.sub("", name.rpartition("_error")[0]) for name in errors]
+            for start in range(end - 2 * count + 1):
                 if stems[start : start + count] == wanted:
-                    return Statistics(
-                        dict(zip(names[start:], names[errors], strict=False)), names[end]
-                    )
-    return Statistics()
+                    found = Statistics(dict(zip(names[start:], errors, strict=False)), names[end])
+    return found
 
 
 def is_log_table(names: Collection[str]) -> bool:

@@ -3,7 +3,9 @@
 import csv
 import io
 import shlex
+import signal
 import sys
+import time
 import zipfile
 from pathlib import Path
 
@@ -199,3 +201,22 @@ def test_progress_shows_on_a_terminal_after_a_while(jaxmoea, monkeypatch, is_ter
     assert status == 0 and out.startswith("front,points,") and "many.txt,5000," in out
     for label in "Reading the fronts", "Reading column 2", "Scoring":
         assert (label in err) == (is_terminal and not quiet)
+
+
+def test_a_ctrl_c_during_garbage_collection_still_stops_the_command(jaxmoea, monkeypatch):
+    class Garbage:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def command(_):
+        Garbage()
+        for _ in range(3000):
+            time.sleep(0.01)
+        return 0
+
+    monkeypatch.setattr("jaxmoea.cli.listing.main", command)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A job may ignore it.
+    try:
+        assert jaxmoea("list")[0] == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
