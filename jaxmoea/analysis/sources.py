@@ -197,9 +197,8 @@ def _without_repeats(designs: Designs) -> np.ndarray:
 
 
 def _is_bookkeeping(name: str, column: np.ndarray) -> bool:
-    if _NUMBERING.fullmatch(
-        folded(name)
-    ):  # Unless it counts rows, in one go or anew, it is a name.
+    if _NUMBERING.fullmatch(folded(name)):
+        # Unless it counts the rows, perhaps anew in each generation, it names the designs.
         return column.dtype.kind == "i" and all((np.diff(column) == 1) | (column[1:] == column[:1]))
     return bool(_BOOKKEEPING.fullmatch(folded(name)))
 
@@ -214,7 +213,9 @@ def _with_roles(
         limits = [column_named("constraints", each, names) for each in constraints]
     else:
         named = [name for name, kind in file.marks.items() if kind is Kind.CONSTRAINT]
-        limits = [n for n in names if n in (run.constraints if run else named)]
+        if run:  # In its own table, a name such as g5 may be an extra output.
+            named = [*run.constraints, *named * (not file.is_ours)]
+        limits = [name for name in names if name in named]
     limits = [name for name in limits if name not in objectives]
     if wordy := [name for name in limits if file.table[name].dtype.kind not in "iuf"]:
         raise ValueError(f"{path}: the constraint {wordy[0]} must hold numbers, at most 0 if met.")

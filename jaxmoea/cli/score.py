@@ -95,7 +95,7 @@ def _reading(options: argparse.Namespace, problem: Problem | None) -> Reading:
 
 
 def _maximized(chosen: list[str] | None, files: list[FrontFile]) -> tuple[bool, ...]:
-    """By position or name; or else as the first saved result has it."""
+    """By position or name; or else as the first run of ours has it."""
     names = files[0].names
     if chosen is None:
         return next((file.maximize for file in files if file.maximize), (False,) * len(names))

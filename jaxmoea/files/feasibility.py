@@ -1,11 +1,15 @@
 """The usual names of the columns that say whether a row is feasible, and what their values mean."""
 
+import contextlib
 import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum, auto
 
 import numpy as np
 
 from jaxmoea.files import numerals
+from jaxmoea.files.delimited import folded
+from jaxmoea.files.roles import Roles
 
 
 class Kind(Enum):
@@ -26,10 +30,12 @@ _NAMES = {
     Kind.CONSTRAINT: r"g\d+|systemattrsconstraints.+",
 }
 _NEGATIVE = "overallconstraintviolation"  # jMetal's is below 0 where a constraint is broken.
+# These may also be a coefficient of variation, the loss on a validation set, or a rating.
+_AMBIGUOUS = "cv", "maxcv", "cvmax", "valid", "feas", "feasibility"
 _SUGGESTIVE = re.compile(r"constr(?!uct)|violat|feasib|^cons?[ _]?\d+$")
 _FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
-    **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso"), False),
+    **dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso"), False),
 }
 
 
@@ -38,16 +44,76 @@ def kind_of(name: str) -> Kind | None:
     return next((kind for kind, own in _NAMES.items() if re.fullmatch(own, _joined(name))), None)
 
 
-def may_be_another_quantity(name: str) -> bool:
-    """Such as a coefficient of variation, or the loss on a validation set."""
-    return _joined(name) in ("cv", "maxcv", "cvmax", "valid", "feas", "feasibility")
+class Marks:
+    """The columns of a table that tell of feasibility. Columns count from 0."""
+
+    def __init__(
+        self,
+        header: Sequence[str],
+        column: Callable[[int], list[str]],
+        known: Roles,
+        decimal: str | None,
+    ) -> None:
+        """`column` gives a column's fields, and `known` the names of the problem, if any."""
+        self._names, self._column, self._decimal = [*map(folded, header)], column, decimal
+        # Cv is that of a valve, or a heat capacity.
+        variables = {*map(folded, known.variables), *["cv"] * ("Cv" in header)} - {"feasible"}
+        constraints = {*map(folded, known.constraints)} - {"feasible"}
+        self.kinds: dict[int, Kind] = {}
+        for i, name in enumerate(self._names):
+            if name in constraints:
+                self.kinds[i] = Kind.CONSTRAINT
+            elif name not in variables and (kind := kind_of(name)) and self._fits(i, kind):
+                self.kinds[i] = kind
+
+    def beside(self, objectives: Collection[int]) -> dict[int, Kind]:
+        return {i: kind for i, kind in self.kinds.items() if i not in objectives}
+
+    def deciding(self, objectives: Collection[int]) -> Mapping[int, Kind]:
+        """A flag overrules the values, since the tool that wrote it knew its tolerances."""
+        marks = self.beside(objectives)
+        flags = {i: kind for i, kind in marks.items() if kind is Kind.FLAG}
+        return {i: Kind.FLAG for i in flags if self._names[i] == "feasible"} or flags or marks
+
+    def is_doubtful(self, i: int) -> bool:
+        """Whether it is a column such as cv in which no row has the 0 of a feasible design."""
+        return (
+            self.kinds[i] is Kind.VIOLATION
+            and _joined(self._names[i]) in _AMBIGUOUS
+            and not (self.violation({i: Kind.VIOLATION})[0] == 0).any()
+        )
+
+    def unused(self, others: Collection[int]) -> list[int]:
+        """What looks like a constraint, but with a sign that differs from tool to tool."""
+        if {*self.beside(others).values()} - {Kind.CONSTRAINT}:
+            return []
+        rest = (i for i in range(len(self._names)) if i not in others and i not in self.kinds)
+        return [i for i in rest if _SUGGESTIVE.search(self._names[i])]
+
+    def violation(self, marks: Mapping[int, Kind]) -> tuple[np.ndarray, dict[int, str]]:
+        """Each row's sum over these columns, or NaN; and what is wrong with the unreadable ones."""
+        total, faults = np.zeros(len(self._column(0))), dict[int, str]()
+        for i, kind in marks.items():
+            fields, values, wrong = self._column(i), dict[str, float](), dict[str, str]()
+            decimal = self._decimal or numerals.decimal_mark(fields) or "."
+            for field in {*fields}:
+                try:
+                    values[field] = _violation(self._names[i], kind, field.casefold(), decimal)
+                except ValueError as error:
+                    wrong[field] = str(error)
+            total += [values.get(field, np.nan) for field in fields]
+            faults |= {row: wrong[field] for row, field in enumerate(fields) if field in wrong}
+        return total, faults
+
+    def _fits(self, i: int, kind: Kind) -> bool:
+        """Not an empty column of violations, nor other values under a name with other meanings."""
+        if _joined(self._names[i]) in _AMBIGUOUS:
+            violation, faults = self.violation({i: kind})
+            return len(faults) < int((~np.isnan(violation)).sum())
+        return kind is not Kind.VIOLATION or any(self._column(i))
 
 
-def hints_at_a_constraint(name: str) -> bool:
-    return bool(_SUGGESTIVE.search(name))
-
-
-def violation(name: str, kind: Kind, field: str, decimal: str) -> float:
+def _violation(name: str, kind: Kind, field: str, decimal: str) -> float:
     """How far a field in lower case is from feasible: 0 if it is, and NaN if it is empty."""
     if numerals.is_missing(field) or field == "nan":
         return np.nan
@@ -56,9 +122,12 @@ def violation(name: str, kind: Kind, field: str, decimal: str) -> float:
     if field in _FLAGS:
         return float(_FLAGS[field] != (kind is Kind.FLAG))
     if kind is Kind.FLAG:
+        with contextlib.suppress(ValueError):
+            if (flag := numerals.to_float(field, decimal)) in (0, 1):
+                return 1 - flag
         raise ValueError(f"{name} is {field!r}; use true or false")
     try:
-        if field.startswith(("(", "[")):  # A value for each constraint.
+        if _joined(name) == "systemattrsconstraints":  # A tuple, with a value for each.
             values = [float(value) for value in re.findall(r"[^\[\](),\s]+", field)]
         else:
             values = [numerals.to_float(numerals.split_unit(field)[0], decimal)]

@@ -20,7 +20,7 @@ from jaxmoea.front import Points, feasible_points
 
 
 class FrontFile(NamedTuple):
-    """The fronts of one file, by run. Only a saved result knows what it maximises."""
+    """The fronts of one file, by run. Only a result, or a table beside it, has `maximize`."""
 
     path: Path
     fronts: dict[str, Points]
@@ -42,6 +42,7 @@ class WholeFile(NamedTuple):
     table: dict[str, np.ndarray]
     objectives: list[str]
     statistics: Statistics
+    is_ours: bool
     notes: list[str]
     marks: dict[str, Kind]
     feasible: np.ndarray
@@ -147,7 +148,9 @@ def read_whole(path: Path, reading: Reading) -> WholeFile:
     kinds = {names[i]: kind for i, kind in marks.items() if i in names}
     numeric = [name for name, column in table.items() if column.dtype.kind in "if"]
     chosen, statistics = [names[i] for i in objectives], statistics_in(numeric, file.is_ours)
-    return WholeFile(table, chosen, statistics, notes, kinds, feasible, violation, rows)
+    return WholeFile(
+        table, chosen, statistics, file.is_ours, notes, kinds, feasible, violation, rows
+    )
 
 
 def _is_filled(column: np.ndarray) -> bool:
@@ -213,6 +216,11 @@ def _matched(table: FrontTable, names: list[str], count: int | None, in_order: b
     own_names = [table.names[i] for i in guessed]
     if not (in_order and all(names) and all(own_names) and len(names) == len(guessed)):
         return guessed
+    if moved := [a for a, b in zip(own_names, names, strict=True) if a != b and a in names]:
+        raise ValueError(
+            f"{table.path} has {table.listed(guessed)} for {', '.join(names)}, with {moved[0]} in "
+            "another place. Give the objectives the same names in all files."
+        )
     table.notes.append(f"matched {table.listed(guessed)} with {', '.join(names)} by position")
     return guessed
 
@@ -250,6 +258,5 @@ def _read(table: FrontTable, columns: list[int], count: int | None) -> FrontFile
     fronts = table.fronts(columns)
     if table.notes:
         checks.warn(f"{table.path}: {'; '.join(table.notes)}.", ReadingNotice)
-    maximize = getattr(table, "maximize", None)
     names = [table.names[i] for i in columns]
-    return FrontFile(table.path, fronts, names, maximize and tuple(maximize[i] for i in columns))
+    return FrontFile(table.path, fronts, names, table.maximize(columns))

@@ -13,8 +13,8 @@ import numpy as np
 
 from jaxmoea.files import feasibility, numerals, progress, roles
 from jaxmoea.files.delimited import counts_rows, folded, read_sheet, some_lines, unmarked
-from jaxmoea.files.feasibility import Kind
-from jaxmoea.front import Points
+from jaxmoea.files.feasibility import Kind, Marks
+from jaxmoea.front import Front, Points
 from jaxmoea.names import BUILT_IN_NAMES
 
 Column = str | int
@@ -89,6 +89,10 @@ class FrontTable:
         """The rows that have these objectives, feasible or not."""
         raise NotImplementedError
 
+    def maximize(self, columns: list[int]) -> tuple[bool, ...] | None:
+        """Whether each of these objectives is maximised, if that is known."""
+        raise NotImplementedError
+
     def explain(self, columns: list[int], guessed: bool) -> None:
         """Note the choice of these columns, which the user did not make."""
 
@@ -132,10 +136,13 @@ class ArrayTable(FrontTable):
     ) -> None:
         width = next(iter(fronts.values())).shape[1]
         super().__init__(path, [*names] or None, width)
-        self._fronts, self.maximize = fronts, maximize
+        self._fronts, self._maximize = fronts, maximize
 
     def guess(self, count: int | None) -> list[int]:
         return list(range(self.width))
+
+    def maximize(self, columns: list[int]) -> tuple[bool, ...] | None:
+        return self._maximize and tuple(self._maximize[i] for i in columns)
 
     def fronts(self, columns: list[int]) -> dict[str, Points]:
         return {name: points[:, columns] for name, points in self._fronts.items()}
@@ -160,10 +167,12 @@ class TextTable(FrontTable):
         sheet = read_sheet(data, path, is_known, reading.header, not reading.second_hand)
         self._sheet, self._reading = sheet, reading
         super().__init__(path, sheet.header, len(sheet.rows[0].fields))
+        self.marks = self._found_marks()
         if sheet.commented and len(self._quantities()) < min(2, len(sheet.numeric)):
             # Prose such as "# first run" would otherwise cost an objective.
             self._sheet = replace(sheet, header=None)
             super().__init__(path, None, self.width)
+            self.marks = self._found_marks()
         self.notes += sheet.notes
 
     @property
@@ -184,8 +193,15 @@ class TextTable(FrontTable):
     def declares_objectives(self) -> bool:
         return bool(self._declared())
 
+    def maximize(self, columns: list[int]) -> tuple[bool, ...] | None:
+        if self._beside is None:
+            return None
+        own = self.find(roles.roles_of(self._beside).objectives) or ()
+        flags = dict(zip(own, self._beside.maximize, strict=False))
+        return tuple(flags[i] for i in columns) if {*columns} <= {*flags} else None
+
     def explain(self, columns: list[int], guessed: bool) -> None:
-        used = {*columns, *self._run_columns(columns), *self._deciding(columns)}
+        used = {*columns, *self._run_columns(columns), *self.marks.deciding(columns)}
         used |= {*(self.find(self._statistics.names) or ())}
         skipped = [
             i
@@ -203,8 +219,7 @@ class TextTable(FrontTable):
     def fronts(self, columns: list[int]) -> dict[str, Points]:
         runs = np.array(self._runs(columns), object)
         deciding, current = self._deciding(columns), self._of_the_last_version()
-        violation, unclear = self._violation(deciding)
-        self._note_unused(columns)
+        violation, unclear = self.marks.violation(deciding)
         points, faults = self._values(columns)
         faults = unclear | faults
         is_sound = ~np.isin(np.arange(len(points)), [*faults])
@@ -218,10 +233,9 @@ class TextTable(FrontTable):
         return {run: points[own] for run, own in rows.items()}
 
     def records(self, objectives: list[int]) -> Records:
-        marks, deciding = self.marks(objectives), self._deciding(objectives)
+        marks, deciding = self.marks.beside(objectives), self._deciding(objectives)
         deciding = {i: kind for i, kind in deciding.items() if kind is not Kind.CONSTRAINT}
-        verdict, unclear = self._violation(deciding)
-        self._note_unused(objectives)
+        verdict, unclear = self.marks.violation(deciding)
         points, faults = self._values(objectives)
         faults = unclear | faults
         # An exported log says which evaluations failed, so they are no damage to the file.
@@ -233,8 +247,9 @@ class TextTable(FrontTable):
         if broken.any() and ([*deciding] != self.find(["feasible"]) or np.isnan(verdict).any()):
             by = self.listed([*deciding])
             self.notes.append(f"going by {by}, took {self._lines(broken)} as infeasible")
+        # Beside a flag, these still rank the infeasible rows.
         totals = {i: kind for i, kind in marks.items() if kind is Kind.VIOLATION}
-        violation, _ = self._violation(totals)  # Beside a flag it still ranks the infeasible rows.
+        violation, _ = self.marks.violation(totals)
         mark = self._reading.decimal or numerals.decimal_mark(
             field for i in objectives for field in self._column(i)
         )
@@ -295,12 +310,16 @@ class TextTable(FrontTable):
         return [column for _, column in sorted(numbered)] if len(numbered) > 1 or is_ours else []
 
     @cached_property
+    def _beside(self) -> Front | None:
+        return roles.front_beside(self.path) if self.is_ours else None
+
+    @cached_property
     def _of_the_run(self) -> roles.Roles:
         """If we wrote the file: the names of its built-in problem, or of the result beside it."""
         if not self.is_ours:
             return roles.Roles()
-        if (front := roles.front_beside(self.path)) is not None:
-            found = roles.roles_of(front)
+        if self._beside is not None:
+            found = roles.roles_of(self._beside)
             # f1 and f2 fit the table of any run, and need no help.
             if self.find(found.objectives) and not all(map(_OBJECTIVE.fullmatch, found.objectives)):
                 return found
@@ -313,15 +332,15 @@ class TextTable(FrontTable):
 
     def _measured(self) -> list[int]:
         """The quantities that may be objectives."""
-        quantities, marks = self._quantities(), self._named_marks()
+        quantities, marks = self._quantities(), self.marks.kinds
         if means := self.find([*self._statistics.errors]):
             quantities = means
-        rest = [i for i in quantities if i not in marks or self._is_doubtful(i, marks[i])]
+        rest = [i for i in quantities if i not in marks or self.marks.is_doubtful(i)]
         return rest or quantities
 
     def _quantities(self) -> list[int]:
         """The columns of numbers that neither count rows nor name runs, and are no flags."""
-        flags = [i for i, kind in self._named_marks().items() if kind is Kind.FLAG]
+        flags = [i for i, kind in self.marks.kinds.items() if kind is Kind.FLAG]
         of_a_log = roles.LOG_COLUMNS if roles.is_log_table(self.names) else ()
 
         def is_label(i: int) -> bool:
@@ -392,83 +411,26 @@ class TextTable(FrontTable):
             self.notes.append(f"left out {self._lines(~current)} as of an earlier version")
         return current
 
-    def _named_marks(self) -> dict[int, Kind]:
-        """The columns whose names say that they tell of feasibility."""
-        run, given, marks = self._of_the_run, self._reading, dict[int, Kind]()
-        variables = {*map(folded, [*run.variables, *given.variables])}
-        constraints = {*map(folded, [*run.constraints, *given.constraints])}
-        for i, name in enumerate(self.names):
-            kind = Kind.CONSTRAINT if name in constraints else feasibility.kind_of(name)
-            if self.header and self.header[i] == "Cv":  # Of a valve, or a heat capacity.
-                continue
-            if kind and (name == "feasible" or name not in variables):
-                marks[i] = kind
-        return {i: kind for i, kind in marks.items() if self._fits(i, kind)}
-
-    def _fits(self, i: int, kind: Kind) -> bool:
-        """Whether a name with other meanings too has values of that kind under it."""
-        if not feasibility.may_be_another_quantity(self.names[i]):
-            return True
-        violation, faults = self._violation({i: kind})
-        return not (faults or np.isnan(violation).all())
-
-    def _is_doubtful(self, i: int, kind: Kind) -> bool:
-        """Whether it is a column such as cv in which no row has the 0 of a feasible design."""
-        return (
-            kind is Kind.VIOLATION
-            and feasibility.may_be_another_quantity(self.names[i])
-            and not (self._violation({i: kind})[0] == 0).any()
-        )
-
-    def marks(self, objectives: list[int]) -> dict[int, Kind]:
-        """The columns beside these objectives that tell of feasibility."""
-        return {i: kind for i, kind in self._named_marks().items() if i not in objectives}
+    def _found_marks(self) -> Marks:
+        run, given = self._of_the_run, self._reading
+        variables = [*run.variables, *given.variables]
+        known = roles.Roles(variables, constraints=[*run.constraints, *given.constraints])
+        return Marks(self.header or [], self._column, known, given.decimal)
 
     def _deciding(self, objectives: list[int]) -> Mapping[int, Kind]:
-        """The columns that decide. A flag overrules the values, since it allows for tolerances."""
-        marks = self.marks(objectives)
-        flags = {i: kind for i, kind in marks.items() if kind is Kind.FLAG}
-        if clear := {i: kind for i, kind in flags.items() if self.names[i] == "feasible"} or flags:
-            return clear
-        for i, kind in marks.items():
-            if self._is_doubtful(i, kind) and not self._declared():
-                raise ValueError(
-                    f"{self.path}: {self.listed([i])} is above 0 in every row. If it is the "
-                    "constraint violation, name it violation; if not, give it another name."
-                )
-        return marks
-
-    def _note_unused(self, objectives: list[int]) -> None:
-        """Tools differ in the sign of a constraint that is met, so no other name is trusted."""
-        marks = self.marks(objectives)
-        known = {*objectives, *marks, *(self.find(self._statistics.names) or ())}
-        unused = [
-            i
-            for i, name in enumerate(self.names)
-            if i not in known and feasibility.hints_at_a_constraint(name)
-        ]
-        if unused and {*marks.values()} <= {Kind.CONSTRAINT}:
-            self.notes.append(
-                f"did not use {self.listed(unused)} to tell what is feasible (name a constraint "
-                "that is at most 0 where it is met g1, g2 and so on)"
+        """The columns that decide which rows are feasible."""
+        deciding = self.marks.deciding(objectives)
+        if (unclear := [*filter(self.marks.is_doubtful, deciding)]) and not self._declared():
+            raise ValueError(
+                f"{self.path}: {self.listed(unclear)} is above 0 in every row. If it is the "
+                "constraint violation, name it violation; if not, give it another name."
             )
-
-    def _violation(self, marks: Mapping[int, Kind]) -> tuple[np.ndarray, dict[int, str]]:
-        """Each row's sum over these columns, or NaN; and what is wrong with the unreadable ones."""
-        total, faults = np.zeros(len(self._sheet.rows)), dict[int, str]()
-        for i, kind in marks.items():
-            fields, values, wrong = self._column(i), dict[str, float](), dict[str, str]()
-            decimal = self._reading.decimal or numerals.decimal_mark(fields) or "."
-            for field in {*fields}:
-                try:
-                    values[field] = feasibility.violation(
-                        self.names[i], kind, _label(field), decimal
-                    )
-                except ValueError as error:
-                    wrong[field] = str(error)
-            total += [values.get(field, np.nan) for field in fields]
-            faults |= {row: wrong[field] for row, field in enumerate(fields) if field in wrong}
-        return total, faults
+        if unused := self.marks.unused([*objectives, *(self.find(self._statistics.names) or ())]):
+            self.notes.append(
+                f"did not use {self.listed(unused)} to tell what is feasible (if a constraint is "
+                "met at 0 or below, name it g1, g2 and so on)"
+            )
+        return deciding
 
     def _values(self, columns: list[int]) -> tuple[Points, dict[int, str]]:
         """The columns as numbers, and what is wrong with each row that has no value."""

@@ -99,7 +99,7 @@ class OtherTool:
                 names = [*_texts(reading.columns or ()), *problem.names.objectives]
                 table = TextTable(path, data, reading, names)
                 reading, limits = _columns(table, reading, problem)
-                marks = table.marks(table.find(problem.names.objectives) or [])
+                marks = table.marks.beside(table.find(problem.names.objectives) or [])
                 is_marked, shown = bool({*marks.values()} - {Kind.CONSTRAINT}), {*limits, *marks}
         if not is_marked and len(shown) < problem.n_constraints:
             _notice(
@@ -146,7 +146,7 @@ def _columns(
     split = problem.n_constraints - problem.n_equalities
     objectives = table.require(reading.columns) if reading.columns else table.find(names.objectives)
     limits: dict[int, float | None] = {}
-    has_flag = Kind.FLAG in table.marks(objectives or []).values()
+    has_flag = Kind.FLAG in table.marks.beside(objectives or []).values()
     if problem.n_constraints and not has_flag:
         for i, name in enumerate(table.names):
             if i in (objectives or ()) or name in map(str.casefold, names.variables):

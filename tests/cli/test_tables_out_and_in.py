@@ -149,3 +149,18 @@ def test_pick_gives_each_mean_with_its_error(jaxmoea):
     status, out, _ = jaxmoea("pick result.npz")
     assert status == 1 and "-0.10 ± 0.10" in out and "not surely met" in out
     assert rows_of(jaxmoea("export result.npz --front")[1])[0]["feasible"] == "false"
+
+
+@pytest.mark.parametrize("names", [NO_NAMES, None])
+def test_score_takes_a_tables_directions_from_the_result_beside_it(jaxmoea, names):
+    result_of(noisy_front(names)[1:3]).save("result.npz")
+    jaxmoea("export result.npz --front --out front.csv")
+    (row,) = rows_of(jaxmoea("score front.csv --reference-point 5 0 --csv")[1])
+    assert float(row["hypervolume"]) == pytest.approx(2 * 80.1234 + 95)
+
+
+def test_objectives_are_not_matched_by_position_against_their_names(jaxmoea):
+    Path("a.csv").write_text("cost,mass\n1,2\n")
+    Path("b.csv").write_text("mass,price\n2,1\n")
+    status, _, err = jaxmoea("score a.csv --reference b.csv")
+    assert status == 2 and "mass in another place" in err

@@ -106,3 +106,10 @@ def test_score_knows_the_constraints_of_its_problem(jaxmoea):
     Path("a.csv").write_text(PLAIN.format("drawdown", 1, -1, 0))
     out = jaxmoea("score a.csv --problem own.py --reference-point 7.5 7.5 --csv")[1]
     assert out.splitlines()[1].startswith("a.csv,2,9.0,")
+
+
+@pytest.mark.parametrize("fields", [("g1", 1, "(0.5)", 0), ("cv", 1, "about 0", 0)])
+def test_an_unreadable_constraint_names_its_line(tmp_path, fields):
+    (tmp_path / "a.csv").write_text(PLAIN.format(*fields))
+    with pytest.raises(ValueError, match=f"line 3: {fields[0]} is"):
+        read_front(tmp_path / "a.csv")
