@@ -48,6 +48,15 @@ class Binary(Algorithm):
         return {"bits": None if self.precision else _USUAL_BITS}
 
 
+def require_bounds(algorithm: Binary) -> None:
+    if algorithm.problem.space.exact_box.radius is not None:
+        raise ValueError(
+            f"{type(algorithm).__name__} encodes each variable in bits between two bounds, so it "
+            "could never leave the region around x0. Give the problem lower and upper in place of "
+            "x0 and step_size, or use an algorithm on real numbers, such as Auto."
+        )
+
+
 def encoding_of(algorithm: Binary) -> Encoding:
     if algorithm.precision:
         return Encoding.to_precision(algorithm.problem.box, algorithm.precision)

@@ -5,15 +5,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmoea.definition.box import Box
+from jaxmoea.kernels.products import dot
 
 _FRANK_WOLFE_TURNS = 30
 _PROJECTIONS = 12
 _OVERSHOOT = 1.001  # So that rounding leaves the point inside the limit.
-
-
-def dot(a: Array, b: Array) -> Array:
-    """`a @ b` in full precision. By default a GPU would round to 10 bits, and a TPU to 7."""
-    return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
 
 def common_descent(

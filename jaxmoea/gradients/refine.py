@@ -14,7 +14,8 @@ from jaxmoea.definition.fronts import computed_extras, front_of
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.front import Front
-from jaxmoea.gradients.descent import common_descent, dot, project
+from jaxmoea.gradients.descent import common_descent, project
+from jaxmoea.kernels.products import dot
 from jaxmoea.population import Population
 from jaxmoea.pytree import Pytree, select, static
 from jaxmoea.results.merging import merged

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmoea.kernels.products import dot
+
 BLOCK = 16
 
 
@@ -27,7 +29,7 @@ def inverse_factor(
 def _eliminated(matrix: Array, width: int, of_corner: Callable[[Array], Array]) -> Array:
     """The columns that are done hold the factor, and the others what is left of the matrix."""
     block = jnp.arange(len(matrix), dtype=jnp.int32)[None] // width
-    times = jnp.multiply if width == 1 else jnp.matmul
+    times: Callable[[Array, Array], Array] = jnp.multiply if width == 1 else dot
 
     def eliminate(turn: Array, work: Array) -> Array:
         first = turn * width

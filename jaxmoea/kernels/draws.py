@@ -1,5 +1,6 @@
 """Random numbers for operators."""
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from jaxmoea.checks import float_dtype
+from jaxmoea.checks import float_dtype, is_traced
 from jaxmoea.kernels import native
 from jaxmoea.kernels.fusion import unfused
 
 Shape = int | tuple[int, ...]
+
+_LOOPS = "scan", "while_loop", "vmap"  # JAX builds `fori_loop` and `map` from these.
 
 
 class Draws:
@@ -21,7 +24,8 @@ class Draws:
 
     Word i is a keyed hash of i. It fuses into the operator that uses it, where each of JAX's own
     draws is a separate loop that costs more to compile and to run than the operator itself.
-    Calls are counted while tracing: in the body of a JAX loop, use `draws.fork(iteration)`.
+    Calls are counted while tracing: the body of a JAX loop or `vmap` is traced once, so there it
+    is an error to use anything but `draws.fork(iteration)`.
 
     >>> draws = Draws(jax.random.key(0))
     >>> bool(draws.uniform(()) == draws.uniform(()))
@@ -30,14 +34,28 @@ class Draws:
 
     def __init__(self, key: Any) -> None:
         self.key: UInt32[Array, " 2"] = _two_words(key)
-        self._taken = 0
+        self._taken, self._loops = 0, _open_loops()
 
     def fork(self, index: Int[Array, ""] | int = 0) -> "Draws":
         """An independent stream for each call and each `index`, which may be traced."""
-        words = self.bits(2)
-        return Draws(words ^ jnp.asarray(index).astype(jnp.uint32))
+        if not is_traced(index):
+            self.require_no_loop()
+        return Draws(self._next_words(2) ^ jnp.asarray(index).astype(jnp.uint32))
+
+    def require_no_loop(self) -> None:
+        """Refuse to serve a loop that began after this stream did."""
+        if _open_loops() > self._loops:
+            raise ValueError(
+                "draws is used inside a JAX loop or vmap, where each iteration would get the same "
+                "numbers. In the body, take them from draws.fork(i), where i is the iteration's "
+                "index; or draw them all before the loop."
+            )
 
     def bits(self, shape: Shape) -> UInt32[Array, "*shape"]:
+        self.require_no_loop()
+        return self._next_words(shape)
+
+    def _next_words(self, shape: Shape) -> UInt32[Array, "*shape"]:
         shape = (shape,) if isinstance(shape, int) else shape
         first, self._taken = self._taken, self._taken + math.prod(shape)
         if self._taken >= 2**32:
@@ -86,6 +104,20 @@ class Draws:
         """
         size = shape if isinstance(shape, int) else math.prod(shape)
         return unfused(transform(*self.uniform_and_coins(size))).reshape(shape)
+
+
+def _open_loops() -> int:
+    """How many of JAX's loops are tracing a body around this call.
+
+    It reads the call stack, since JAX's public API does not tell a loop from a `cond` or a `jit`,
+    in which drawing is sound.
+    """
+    count, frame = 0, inspect.currentframe()
+    while frame:
+        is_loop = frame.f_code.co_qualname.partition(".")[0] in _LOOPS
+        count += is_loop and frame.f_globals.get("__name__", "").startswith("jax.")
+        frame = frame.f_back
+    return count
 
 
 @jax.jit  # Traced and lowered once, though every draw calls it.

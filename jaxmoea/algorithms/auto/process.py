@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmoea.checks import float_dtype
 from jaxmoea.kernels.cholesky import inverse_factor
+from jaxmoea.kernels.products import dot
 
 Points = Float[Array, "rows variables"]
 Values = Float[Array, " rows"]
@@ -54,9 +55,9 @@ class Process(NamedTuple):
 
     def covariance(self, points: Points) -> Float[Array, "points rows"]:
         a, b = self._weighted(points), self._weighted(self.x)
-        product = a @ b.T
+        product = dot(a, b.T)
         squared = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1)[None] - 2 * product
-        return jnp.where(self.mask[None], self._mixture(product, a**2 @ (b**2).T, squared), 0)
+        return jnp.where(self.mask[None], self._mixture(product, dot(a**2, (b**2).T), squared), 0)
 
     def variance(self, points: Points) -> Values:
         squares = self._weighted(points) ** 2
@@ -65,8 +66,9 @@ class Process(NamedTuple):
 
     def posterior(self) -> "Posterior":
         factor, (values, level, _) = inverse_factor(self._matrix(), _JITTER / 4), self._compressed()
-        white = factor @ values
-        return Posterior(self, factor, white @ factor, level, white @ white / self._count + 1e-12)
+        white = dot(factor, values)
+        scale = dot(white, white) / self._count + 1e-12
+        return Posterior(self, factor, dot(white, factor), level, scale)
 
     def slope(self) -> Settings:
         """Of minus the logarithm of the settings' posterior density, with the scale at its best.
@@ -74,12 +76,12 @@ class Process(NamedTuple):
         The derivative of the factorisation is written out, so it is never differentiated.
         """
         _, factor, weights, _, scale = self.posterior()
-        pull = factor.T @ factor - jnp.outer(weights, weights) / scale
+        pull = dot(factor.T, factor) - jnp.outer(weights, weights) / scale
 
         def with_that_slope(settings: Settings) -> Array:
             process = self._replace(settings=settings)
             values, _, squeeze = process._compressed()
-            fit = (pull * process._matrix()).sum() / 2 + weights @ values / scale + squeeze
+            fit = (pull * process._matrix()).sum() / 2 + dot(weights, values) / scale + squeeze
             return fit + settings.strangeness()
 
         slope: Settings = jax.grad(with_that_slope)(self.settings)
@@ -125,10 +127,10 @@ class Posterior(NamedTuple):
     scale: Float[Array, ""]
 
     def mean(self, points: Points) -> Values:
-        return self.level + self.process.covariance(points) @ self.weights
+        return self.level + dot(self.process.covariance(points), self.weights)
 
     def deviation(self, points: Points) -> Values:
-        explained = ((self.process.covariance(points) @ self.factor.T) ** 2).sum(axis=1)
+        explained = (dot(self.process.covariance(points), self.factor.T) ** 2).sum(axis=1)
         return jnp.sqrt(self.scale * jnp.maximum(self.process.variance(points) - explained, 1e-9))
 
     def expanded(self, values: Values) -> Values:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.kernels.indexing import take
+from jaxmoea.kernels.products import dot
 
 Noise = Float[Array, "samples variables"]
 
@@ -35,23 +36,24 @@ class Strategy(NamedTuple):
         return cls(mean, step, shape, jnp.zeros_like(mean))
 
     def sample(self, noise: Noise) -> Noise:
-        shaped = noise @ self.shape.T if self.shape.ndim == 2 else noise * self.shape[None]
+        shaped = dot(noise, self.shape.T) if self.shape.ndim == 2 else noise * self.shape[None]
         return self.mean[None] + self.step * shaped
 
     def learn(self, noise: Noise, ranks: Int[Array, " samples"]) -> Self:
         """Move towards the better half of the samples, and make steps like theirs more likely."""
         variables, rates = len(self.mean), _Rates.of(len(noise), len(self.mean), self.shape.ndim)
         good, bad = (take(own.astype(noise.dtype), ranks) for own in (rates.good, rates.bad))
-        shift = good @ noise
+        shift = dot(good, noise)
         path = (1 - rates.path) * self.path + rates.path_gain * shift
         weights = rates.samples * (good - bad * variables / (noise**2).sum(axis=1))
         if self.shape.ndim == 2:
             change = rates.trend * (jnp.outer(path, path) - jnp.eye(variables, dtype=path.dtype))
-            change += (noise.T * weights[None]) @ noise
+            change += dot(noise.T * weights[None], noise)
             change /= jnp.maximum(jnp.sqrt((change**2).sum()) / _GREATEST_CHANGE, 1)
-            shape = self.shape + self.shape @ change / 2
+            shape = self.shape + dot(self.shape, change) / 2
         else:
-            shape = self.shape * jnp.exp((rates.trend * (path**2 - 1) + weights @ noise**2) / 2)
+            change = rates.trend * (path**2 - 1) + dot(weights, noise**2)
+            shape = self.shape * jnp.exp(change / 2)
         size = jnp.sqrt((shape**2).sum() / variables)
         growth = rates.step * (jnp.sqrt((path**2).sum() / (variables - 0.5)) - 1)
         step = jnp.minimum(self.step * size * jnp.exp(jnp.minimum(growth, 0.5)), _GREATEST_STEP)

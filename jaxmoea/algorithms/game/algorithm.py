@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip
+from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip, require_bounds
 from jaxmoea.algorithms.game.multiple_fronts import grade
 from jaxmoea.algorithms.game.two_step import (
     front_priorities,
@@ -60,6 +60,7 @@ class GAME(Binary):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_bounds(self)
         check_capacity(self._capacity, self.problem.n_objectives)
 
     @classmethod

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip
+from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip, require_bounds
 from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.kernels.draws import Draws
@@ -42,6 +42,8 @@ class SPEA2(Genetic, Binary):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.encoding == "binary":
+            require_bounds(self)
         if self.encoding == "real" and (self.bits or self.precision):
             given = f"bits={self.bits}" if self.bits else f"precision={self.precision}"
             raise ValueError(f"{given} has no meaning for real variables; add encoding='binary'.")
