@@ -8,15 +8,18 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxmoea import checks, debugging
-from jaxmoea.algorithms import generation
+from jaxmoea.algorithms import generation, reevaluation, stepping
 from jaxmoea.algorithms.state import Batch, Proposal, State
 from jaxmoea.definition.problem import Problem, evaluate_apart
-from jaxmoea.definition.returns import read_values, to_precision
+from jaxmoea.definition.told import read_told
 from jaxmoea.front import PaddedFront
 from jaxmoea.kernels.draws import Draws
+from jaxmoea.kernels.hashing import Known, sums_ahead
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.population import Population
 from jaxmoea.pytree import Pytree, count, unchecked_replace
+
+_NOT_BEGUN = "state holds no evaluated point yet; ask and tell the first batch."
 
 
 class Algorithm(Pytree):
@@ -28,6 +31,8 @@ class Algorithm(Pytree):
 
     # Whether, on a discrete problem, a child that repeats a candidate arrives as an empty row.
     drops_copies: ClassVar[bool] = False
+    # Whether `propose` can leave a converged population. If not, new data bring mutants.
+    keeps_exploring: ClassVar[bool] = False
 
     problem: Problem
     _: KW_ONLY
@@ -90,6 +95,10 @@ class Algorithm(Pytree):
         """The settings for the first batch, if its size depends on the budget."""
         return self
 
+    def start_again(self, search: Any, first: Population, draws: Draws) -> Any:
+        """`start`, from the candidates of `search` with new values. Empty rows may follow them."""
+        return self.start(first, draws)
+
     def refund(self, search: Any, rows: Int[Array, ""]) -> Any:
         """For a search that counts evaluations itself: so many rows of the last batch were free."""
         return search
@@ -103,47 +112,60 @@ class Algorithm(Pytree):
         starts = self.problem.space.read_starts(x0)
         algorithm, budget = _fit_budget(self, evaluations, starts)
         apart = evaluate and debugging.is_on() and not checks.is_traced((self, key, starts))
-        begin = generation.initial_state if evaluate and not apart else generation.opened
+        begin = stepping.init if evaluate and not apart else stepping.opened
         with debugging.suspended():
-            state: State = begin(algorithm, Draws(key).key, budget, starts)
+            state: State = begin(algorithm, Draws(key).key, budget, starts, _known(self))
         state = state.replace(plan=tuple(self.settings_for(int(budget)).items()))
         return _step_apart(self, state) if apart else state
 
     def step(self, state: State, key: PRNGKeyArray) -> State:
         """One generation: ask, evaluate, tell. Once `done`, it changes nothing.
 
-        The key is mixed with the generation's number, so one key can serve a whole run.
+        The key is mixed with the generation's number, so one key can serve a whole run. If the
+        problem's data have changed, it first does what `reevaluate` does.
         """
         if debugging.is_on() and not checks.is_traced((self, state, key)):
             return _step_apart(self, self.ask(state, key)[1])
         with debugging.suspended():
-            stepped: State = generation.step(self, state, Draws(key).key)
+            stepped: State = stepping.step(self, state, Draws(key).key, _known(self))
         return stepped
 
     @debugging.suspended()
     def ask(self, state: State, key: PRNGKeyArray) -> tuple[Batch, State]:
         """The next points to evaluate, and the state to `tell`. Asking again repeats them."""
-        (rows, mask, noise), state = generation.ask(self, state, Draws(key).key)
+        (rows, mask, noise), state = stepping.ask(self, state, Draws(key).key, _known(self))
         if self.problem.names.on_host and not checks.is_traced(rows):
             rows = np.asarray(rows)  # Then a choice is its object, as a host function gets it.
         return Batch(self.problem.space.layout.unflatten(rows), mask, noise), state
 
     @debugging.suspended()
     def tell(self, state: State, f: Any, g: Any = None) -> State:
-        """Take in the batch's `f` and `g` as `problem.evaluate` gives them: feasible if g <= 0."""
+        """Take in the batch's `f` and `g` as `problem.evaluate` gives them: feasible if g <= 0.
+
+        A data frame, a dict of columns or a list of dicts is read by name, and may hold both.
+        """
         if state.pending is None:
             raise ValueError("state has no batch pending; pass the state that ask returned.")
-        rows, problem = len(state.pending[0].x), self.problem
-        if g is None and problem.n_constraints:
-            raise ValueError(
-                f"g is missing; {problem.name} has {problem.n_constraints} constraints."
-            )
-        f = read_values("objectives", f, rows, problem.n_objectives)
-        g = read_values("constraints", () if g is None else g, rows, problem.n_constraints)
-        with np.errstate(over="ignore"):
-            f, g = f.astype(checks.float_dtype()), to_precision(g, checks.float_dtype())
-        told: State = generation.tell(self, state, f, g)
+        f, g = read_told(self.problem, f, g, state.pending[0].mask, state.search is None)
+        told: State = stepping.tell(self, state, f, g, _known(self))
         return told
+
+    @debugging.suspended()
+    def reevaluate(self, state: State) -> State:
+        """Evaluate the search's candidates again, on the problem as it is now, and go on from them.
+
+        The evaluations come out of the budget. Once `done`, it changes nothing.
+        """
+        if state.search is None:
+            raise ValueError(_NOT_BEGUN)
+        # With data, `front` sees that they have changed. Otherwise nothing would.
+        if state.data is None and _is_true(~reevaluation.can_pay(self, state)):
+            raise ValueError(
+                f"The budget of {state.budget} cannot pay for evaluating the state again; begin a "
+                "new run from its designs, with x0=algorithm.front(state)."
+            )
+        evaluated: State = stepping.reevaluate(self, state, _known(self))
+        return evaluated
 
     def done(self, state: State) -> Bool[Array, ""]:
         """Whether the budget cannot pay for another generation."""
@@ -152,10 +174,21 @@ class Algorithm(Pytree):
 
     @debugging.suspended()
     def front(self, state: State) -> PaddedFront:
-        """The distinct nondominated feasible points; failing those, the least violating."""
+        """The distinct nondominated feasible points; failing those, the least violating.
+
+        On data that the state has not met, the candidates are evaluated for this front alone.
+        """
         if state.search is None:
-            raise ValueError("state holds no evaluated point yet; ask and tell the first batch.")
-        front: PaddedFront = generation.front(self, state.search)
+            raise ValueError(_NOT_BEGUN)
+        front: PaddedFront
+        front, is_of_later_data = stepping.front(self, state.replace(pending=None), _known(self))
+        if state.data and _is_true(is_of_later_data):
+            checks.warn(
+                "The state has moved on from this algorithm's data, and the front has the values "
+                "on the data of its last step. Call front on the algorithm that made that step; "
+                "or, for values on these data, on the state that reevaluate returns.",
+                UserWarning,
+            )
         return front
 
     def check(self, evaluations: int, x0: Any = None) -> None:
@@ -167,6 +200,15 @@ def planned(algorithm: Algorithm, budget: int) -> Algorithm:
     """With the settings that this budget decides."""
     settings = algorithm.settings_for(budget)
     return unchecked_replace(algorithm, **settings) if settings else algorithm
+
+
+def _known(algorithm: Algorithm) -> Known:
+    return sums_ahead(algorithm.problem.data)
+
+
+def _is_true(flag: Bool[Array, ""]) -> bool:
+    """False if it cannot be known, as under `jit`."""
+    return not checks.is_traced(flag) and bool(flag)
 
 
 def _step_apart(algorithm: Algorithm, asked: State) -> State:
@@ -183,7 +225,8 @@ def _fit_budget(algorithm: Algorithm, evaluations: Any, starts: Any) -> tuple[Al
         raise TypeError("evaluations is traced; pass a Python int, or mark it static in jit.")
     budget = checks.whole_number("evaluations", evaluations)
     opening = planned(algorithm, budget).fit_first_batch(budget)
-    first = generation.opened.eval_shape(opening, np.zeros(2, np.uint32), np.int32(0), starts)
+    key, known = np.zeros(2, np.uint32), _known(algorithm)
+    first = stepping.opened.eval_shape(opening, key, np.int32(0), starts, known)
     check_first_batch(algorithm, budget, len(first.pending[0].x))
     return opening, np.int32(budget)
 

@@ -4,9 +4,10 @@ from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, PRNGKeyArray, UInt32
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
 
 from jaxmoea.algorithms.state import Proposal, RepairCalls, State
+from jaxmoea.definition.box import Rows
 from jaxmoea.definition.outputs import Evaluation
 from jaxmoea.definition.problem import Problem
 from jaxmoea.front import PaddedFront
@@ -16,7 +17,7 @@ from jaxmoea.kernels.fusion import unfused
 from jaxmoea.operators.copies import are_copies
 from jaxmoea.pareto.dominance import distinct_front, least_violating
 from jaxmoea.population import Population
-from jaxmoea.pytree import at_generation, select, unchecked_replace
+from jaxmoea.pytree import at_generation, unchecked_replace
 
 
 class Searcher(Protocol):
@@ -25,9 +26,16 @@ class Searcher(Protocol):
     @property
     def drops_copies(self) -> bool: ...
     @property
+    def keeps_exploring(self) -> bool: ...
+    @property
     def problem(self) -> Problem: ...
+    @property
+    def pop_size(self) -> int: ...
+    @property
+    def generation_size(self) -> int: ...
     def first_batch(self, draws: Draws, x0: Array) -> Proposal: ...
     def start(self, first: Population, draws: Draws) -> Any: ...
+    def start_again(self, search: Any, first: Population, draws: Draws) -> Any: ...
     def propose(self, search: Any, draws: Draws, progress: Array) -> Proposal: ...
     def absorb(self, search: Any, offspring: Population, draws: Draws, progress: Array) -> Any: ...
     def candidates(self, search: Any) -> Population: ...
@@ -36,7 +44,7 @@ class Searcher(Protocol):
 
 def advance(algorithm: Searcher, state: State, key: UInt32[Array, " 2"]) -> State:
     """`step` for a loop that checks the budget itself."""
-    return _absorb_evaluated(algorithm, asked(algorithm, state, key))
+    return absorb_evaluated(algorithm, asked(algorithm, state, key))
 
 
 def evaluate_pending(problem: Problem, state: State) -> Evaluation:
@@ -62,55 +70,33 @@ def opened(algorithm: Searcher, key: Array, budget: Array, starts: Array) -> Sta
     return _waiting(algorithm.problem, state, proposal, jnp.bool_(True), draws)
 
 
-@jax.jit
-def initial_state(algorithm: Searcher, key: Array, budget: Array, starts: Array) -> State:
-    return _absorb_evaluated(algorithm, opened(algorithm, key, budget, starts))
-
-
-@jax.jit
-def step(algorithm: Searcher, state: State, key: Array) -> State:
-    waiting = asked(algorithm, state, key)
-    told: State = tell(algorithm, waiting, *evaluate_pending(algorithm.problem, waiting))
-    return told
-
-
-@jax.jit
-def ask(algorithm: Searcher, state: State, key: Array) -> tuple[Any, State]:
-    """The decoded rows, their mask and the key for their noise."""
-    state, problem = asked(algorithm, state, key), algorithm.problem
-    assert state.pending is not None
-    (x, mask, _), stream = state.pending
-    assert mask is not None
-    return (problem.box.decode(x), mask, _noise_key(stream)), state
-
-
-@jax.jit
-def tell(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
-    told: State = absorbed(algorithm, state, f, g)
-    if state.search is None:
-        return told
-    return select(algorithm.done(state), state.replace(pending=None), told)
-
-
-@jax.jit
-def front(algorithm: Searcher, search: Any) -> PaddedFront:
-    x, f, g, mask = flat_front(algorithm, search)
-    return PaddedFront(algorithm.problem.space.layout.unflatten(x), f, g, mask)
+def users_front(problem: Problem, rows: Population) -> PaddedFront:
+    x, f, g, mask = _padded(*_decoded(problem, rows))
+    return PaddedFront(problem.space.layout.unflatten(x), f, g, mask)
 
 
 @jax.jit
 def flat_front(algorithm: Searcher, search: Any) -> PaddedFront:
-    (*values, _), mask = flat_candidates(algorithm, search)
-    x, f, g = (jnp.where(mask[:, None], columns, 0) for columns in values)
-    return PaddedFront(x, f, g, mask)
+    return _padded(*flat_candidates(algorithm, search))
 
 
 def flat_candidates(algorithm: Searcher, search: Any) -> tuple[PaddedFront, Array]:
     """The decoded rows that have objectives, and which of them are the front."""
-    problem, rows = algorithm.problem, algorithm.candidates(search)
-    on_front = distinct_front(rows.f, least_violating(rows.only(rows.defined)))
+    return _decoded(algorithm.problem, algorithm.candidates(search))
+
+
+def on_front(rows: Population) -> Bool[Array, " rows"]:
+    return distinct_front(rows.f, least_violating(rows.only(rows.defined)))
+
+
+def _decoded(problem: Problem, rows: Population) -> tuple[PaddedFront, Array]:
     x, f = problem.box.decode(rows.x), problem.outputs.flip(rows.f)
-    return PaddedFront(x, f, rows.g, rows.defined), on_front
+    return PaddedFront(x, f, rows.g, rows.defined), on_front(rows)
+
+
+def _padded(rows: PaddedFront, mask: Bool[Array, " rows"]) -> PaddedFront:
+    x, f, g = (jnp.where(mask[:, None], columns, 0) for columns in rows[:3])
+    return PaddedFront(x, f, g, mask)
 
 
 @jax.jit
@@ -118,11 +104,11 @@ def asked(algorithm: Searcher, state: State, key: Array) -> State:
     if state.pending is not None:
         return state
     draws = Draws(key).fork(state.generation)
-    proposal = _as_of(algorithm, state).propose(state.search, draws, _progress(state))
+    proposal = as_of(algorithm, state).propose(state.search, draws, _progress(state))
     return _waiting(algorithm.problem, state, proposal, ~algorithm.done(state), draws)
 
 
-def _as_of(algorithm: Searcher, state: State) -> Searcher:
+def as_of(algorithm: Searcher, state: State) -> Searcher:
     """With the settings of this state's budget and generation."""
     return at_generation(unchecked_replace(algorithm, **dict(state.plan)), state.generation)
 
@@ -136,25 +122,34 @@ def _waiting(
     problem: Problem, state: State, proposal: Proposal, affordable: Array, draws: Draws
 ) -> State:
     mask = jnp.ones(len(proposal.x), bool) if proposal.mask is None else proposal.mask
-    # What is stored must be exactly what is evaluated, and f and g exactly what is ranked.
-    x, mask, calls = unfused(proposal.x), mask & affordable, state.repair_calls
-    if calls and (equalities := problem.evaluator.equalities):
-        x, made = unfused(Projection(equalities, problem.box, problem.tolerance)(draws, x, mask))
-        calls = calls._replace(pending=made)
+    mask = mask & affordable
+    x, made = repaired(problem, draws, proposal.x, mask)
     pending = Proposal(x, mask, proposal.extra), draws.bits(2)
+    calls = state.repair_calls and state.repair_calls._replace(pending=made)
     return state.replace(pending=pending, repair_calls=calls)
 
 
+def repaired(
+    problem: Problem, draws: Draws, x: Rows, mask: Bool[Array, " rows"]
+) -> tuple[Rows, Int[Array, ""]]:
+    """The rows to evaluate, moved onto any equalities; and the calls of those that it took."""
+    # What is stored must be exactly what is evaluated, and f and g exactly what is ranked.
+    x = unfused(x)
+    if not (equalities := problem.evaluator.equalities):
+        return x, jnp.int32(0)
+    return unfused(Projection(equalities, problem.box, problem.tolerance)(draws, x, mask))
+
+
 def noise_keys(stream: Any, rows: int) -> PRNGKeyArray:
-    return jax.random.split(_noise_key(stream), rows)
+    return jax.random.split(noise_key(stream), rows)
 
 
-def _noise_key(stream: Array) -> PRNGKeyArray:
+def noise_key(stream: Array) -> PRNGKeyArray:
     key: PRNGKeyArray = jax.random.wrap_key_data(stream, impl="threefry2x32")
     return key
 
 
-def _absorb_evaluated(algorithm: Searcher, state: State) -> State:
+def absorb_evaluated(algorithm: Searcher, state: State) -> State:
     told: State = absorbed(algorithm, state, *evaluate_pending(algorithm.problem, state))
     return told
 
@@ -166,7 +161,7 @@ def absorbed(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
     assert mask is not None
     f = algorithm.problem.outputs.flip(f)
     rows = Population.of(x, f, g, mask).replace(extra=extra)
-    algorithm, draws, first = _as_of(algorithm, state), Draws(stream), state.search is None
+    algorithm, draws, first = as_of(algorithm, state), Draws(stream), state.search is None
     invalid = (mask & ~rows.defined).sum(dtype=jnp.int32)
     if algorithm.drops_copies and not (first or algorithm.problem.box.is_continuous.any()):
         copies = are_copies(draws, algorithm.problem.box, rows, algorithm.candidates(state.search))
@@ -180,5 +175,6 @@ def absorbed(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
         budget=state.budget,
         invalid=state.invalid + invalid,
         repair_calls=state.repair_calls and state.repair_calls.settled(),
+        data=state.data,
         plan=state.plan,
     )

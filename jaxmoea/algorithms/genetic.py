@@ -29,6 +29,7 @@ class Genetic(Algorithm):
     """
 
     drops_copies = True
+    keeps_exploring = True
 
     crossover_rate: Rate = rate(default=0.9)
     crossover_eta: Rate = rate(default=20.0, maximum=math.inf)

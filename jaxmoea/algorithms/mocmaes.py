@@ -17,6 +17,8 @@ from jaxmoea.pareto.pruning import best_by_pruning
 from jaxmoea.population import Population
 from jaxmoea.pytree import Rate, rate
 
+_LEAST_STEP_ON_NEW_DATA = 1e-3
+
 
 class Mutation(NamedTuple):
     """A row's `extra`."""
@@ -55,6 +57,11 @@ class MOCMAES(Algorithm):
         zeros = jnp.zeros_like(first.x)
         strategies = Strategies.isotropic(first.x, self.initial_step)
         return Search(first.replace(extra=Mutation(zeros, zeros)), strategies)
+
+    def start_again(self, search: Search, first: Population, draws: Draws) -> Search:
+        """With the first step size again, it could not follow data that change at every step."""
+        steps = jnp.maximum(search.strategies.step, _LEAST_STEP_ON_NEW_DATA)
+        return self.start(first, draws)._replace(strategies=search.strategies._replace(step=steps))
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
         box, parents = self.problem.box, search.population

@@ -35,8 +35,19 @@ class RepairCalls(NamedTuple):
     pending: Int[Array, ""]
 
     def settled(self) -> "RepairCalls":
+        return self.plus(self.pending)._replace(pending=0 * self.pending)
+
+    def plus(self, calls: Int[Array, ""]) -> "RepairCalls":
         room = 2**31 - 1 - self.told  # The count stops at the largest that it can hold.
-        return RepairCalls(self.told + self.pending.clip(max=room), 0 * self.pending)
+        return self._replace(told=self.told + calls.clip(max=room))
+
+
+class DataSeen(NamedTuple):
+    """Checksums of the problem's data: at `init`, and of those that the state's values are of."""
+
+    first: UInt32[Array, ""]
+    latest: UInt32[Array, ""]
+    have_changed: Bool[Array, ""]
 
 
 class State(Pytree):
@@ -51,6 +62,7 @@ class State(Pytree):
         pending: between `ask` and `tell`, the proposal and its random stream; otherwise None.
         plan: the algorithm's settings that the budget decided, as pairs of a name and a value.
         repair_calls: None unless children are moved onto the problem's equalities.
+        data: None unless the problem has data. `run` needs none, since its data never change.
     """
 
     search: Any
@@ -59,6 +71,7 @@ class State(Pytree):
     budget: Int[Array, ""]
     invalid: Int[Array, ""]
     repair_calls: RepairCalls | None = field(default=None, kw_only=True)
+    data: DataSeen | None = field(default=None, kw_only=True)
     plan: tuple[tuple[str, Any], ...] = field(default=(), kw_only=True, metadata={"static": True})
     pending: tuple[Proposal, UInt32[Array, " 2"]] | None = None  # Last, so its leaves are too.
 

@@ -65,20 +65,19 @@ def traced_vector(name: str, values: Any, dtype: Any) -> Float[Array, " values"]
     return jnp.concatenate([jnp.zeros(0, dtype), *(part.astype(dtype).ravel() for part in parts)])
 
 
-def warn_if_grouped(returned: Any) -> None:
-    """A pair such as (f, g) or (f, extras) may not be meant as objectives alone."""
+def warn_if_grouped(returned: Any, names: tuple[str, ...] = ()) -> None:
+    """A pair such as (f, g) or (f, extras) may not be meant as objectives alone, unless there is
+    one of the objectives' `names` for each value."""
     if isinstance(returned, Outcome) or not isinstance(returned, tuple | list):
         return
     sizes = [sum(np.size(leaf) for leaf in jax.tree.leaves(item)) for item in returned]
     nested = any(not jax.tree_util.all_leaves([item]) for item in returned)
-    if len(sizes) > 1 and (nested or max(sizes) > 1):
-        checks.warn(
-            f"objectives returned groups of {' and '.join(map(str, sizes))} values, and all "
-            f"{sum(sizes)} are read as objectives. If some are constraints, return "
-            "jm.Outcome(objectives, constraints). If they are extra outputs, return a dict, "
-            "and give objective_names. "
-            "To keep this reading without the warning, return jm.Outcome(values).",
-            UserWarning,
+    if len(sizes) > 1 and (nested or max(sizes) > 1) and sum(sizes) != len(names):
+        raise ValueError(
+            f"objectives returned groups of {' and '.join(map(str, sizes))} values, whose roles "
+            "are unknown. If some are constraints, return jm.Outcome(objectives, constraints). "
+            "If some are extra outputs, return one dict, and give objective_names. "
+            f"If all {sum(sizes)} are objectives, return jm.Outcome(values)."
         )
 
 
@@ -168,7 +167,7 @@ def _by_position(returned: Any, counts: Counts, rows: int | None) -> Outcome:
         return Outcome(returned)
     if isinstance(returned, tuple | list) and len(returned) in (2, 2 + bool(counts.equalities)):
         return Outcome(*returned)
-    if _has_failed(_numbers_in(returned)):
+    if _all_failed(returned):
         return Outcome(None, None)
     raise ValueError(
         f"The function returned {returned!r}, but the problem has constraints; return (f, g)."
@@ -202,13 +201,12 @@ def _vector(name: str, values: Any) -> Float[np.ndarray, " values"]:
 
 
 def _block(name: str, values: Any, rows: int, count: int) -> Any:
+    if isinstance(values, tuple) and len(values) == rows == count > 1 and not _all_failed(values):
+        raise ValueError(
+            f"{name} is a tuple, which may hold {rows} rows or {count} columns; give an array with "
+            "a row for each candidate, as np.column_stack makes from columns."
+        )
     if isinstance(values, tuple | list) and len(values) == rows and not checks.is_traced(values):
-        if isinstance(values, tuple) and rows == count > 1:
-            checks.warn(
-                f"{name} is a tuple of {rows} rows or of {count} columns, and is read as rows. "
-                "Return an array with a row for each candidate, as np.column_stack does.",
-                UserWarning,
-            )
         each = [_vector(name, row) for row in values]
         each = [np.full(count, np.nan) if len(r) != count and _has_failed(r) else r for r in each]
         if len({len(row) for row in each}) == 1:
@@ -257,6 +255,10 @@ def _check_kind(name: str, parts: list[Any]) -> None:
 
 def _has_failed(array: Any) -> bool:
     return not checks.is_traced(array) and array.size > 0 and not np.isfinite(array).any()
+
+
+def _all_failed(values: Any) -> bool:
+    return not checks.is_traced(values) and _has_failed(_numbers_in(values))
 
 
 def _is_empty(values: Any) -> bool:

@@ -1,6 +1,7 @@
 """Polishing a front with gradients."""
 
-from dataclasses import dataclass
+from collections import OrderedDict
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea import checks, debugging
+from jaxmoea.columns import by_row
 from jaxmoea.definition.fronts import computed_extras, front_of
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
+from jaxmoea.definition.sampling import Means, evaluate_in_batches
 from jaxmoea.front import Front
 from jaxmoea.gradients.descent import common_descent, project
 from jaxmoea.kernels.products import dot
@@ -27,11 +30,13 @@ _NUDGE = 1e-6
 _SHORTER, _LONGER, _SHORTEST = 0.25, 1.2, 1e-12
 _ROUNDING = 8
 _MOST_DRIFT = 0.1
+_STEPS_FOR_A_SAMPLE, _FEWEST_SAMPLES = 10, 10
+_FRESH = 2**31 - 1  # `fold_in(key, i)` is the i-th key of a split, which a point may have had.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RefinedFront(Front):
-    """A front, and the `evaluations` that refining took, each with its gradients."""
+    """A front, and the `evaluations` that refining took. One with its gradients counts as one."""
 
     evaluations: int = 0
 
@@ -57,7 +62,9 @@ def refine(
         method: "tchebycheff" keeps the front's spread: each point minimises a scalarisation of
             its own, along its ray from the ideal point. "common_descent" follows the direction
             that improves all objectives alike, so points that start far away may run together.
-        key: for a stochastic problem. Each point keeps one sample of the noise throughout.
+        key: for a stochastic problem. Each point keeps one sample of the noise while it moves.
+            Then it is measured afresh where it began and where it ended, and the front is taken
+            from those means.
     """
     if problem.evaluator.on_host:
         raise TypeError(f"{problem.name} runs outside JAX and has no gradients; use run instead.")
@@ -90,18 +97,39 @@ def refine(
         )
     has_moved = (best.x != x).any(axis=1, keepdims=True)
     rows = np.where(has_moved, box.decode_continuous(best.x), designs)
-    extras = computed_extras(problem, rows, key)
-    found = merged([front_of(problem, rows, signed, best.g, extras)[best.violation < np.inf]])
     evaluations = len(x) * (steps + 1) + int(extra.sum(dtype=np.int64))
-    return RefinedFront(
-        found.x,
-        found.f,
-        found.g,
-        found.maximize,
-        evaluations,
-        names=found.names,
-        extras=found.extras,
-    )
+    if problem.stochastic:
+        rows = np.concatenate([designs, rows[has_moved[:, 0]]])
+        samples = max(steps // _STEPS_FOR_A_SAMPLE, _FEWEST_SAMPLES)
+        found = _measured(problem, rows, jax.random.fold_in(key, _FRESH), samples)
+        evaluations += len(rows) * samples
+    else:
+        extras = computed_extras(problem, rows, key)
+        found = front_of(problem, rows, signed, best.g, extras)[best.violation < np.inf]
+    return RefinedFront(**vars(merged([found])), evaluations=evaluations)
+
+
+def _measured(problem: Problem, rows: Any, key: Any, samples: int) -> Front:
+    """The means of fresh evaluations, for the designs that have any."""
+    means, extras = jax.device_get(_sample_means(problem, rows, key, samples))
+    m, of_rows = problem.n_objectives, np.array(by_row(extras, len(rows))) if extras else None
+    front = front_of(problem, rows, means.values[:, :m], means.values[:, m:], of_rows)
+    errors = {"f_error": means.errors[:, :m], "g_error": means.errors[:, m:]}
+    return replace(front, **errors, samples=means.samples)[means.samples > 0]
+
+
+@partial(jax.jit, static_argnames="samples")
+def _sample_means(problem: Problem, rows: Array, key: Any, samples: int) -> tuple[Means, Any]:
+    """And the means of the extra outputs, over the same evaluations."""
+    design = jnp.tile(jnp.arange(len(rows), dtype=jnp.int32), samples)
+    x, keys, evaluator = rows[design], jax.random.split(key, len(design)), problem.evaluator
+    assert isinstance(evaluator, JaxEvaluator)
+    size = min(evaluator.batch_size or len(rows), len(rows))
+    values = evaluate_in_batches(problem, x, jnp.ones(len(x), bool), keys, size)
+    extras = jax.lax.map(lambda row: evaluator.extras_of(*row), (x, keys), batch_size=size)
+    extras = jax.tree.map(lambda a: a.reshape(samples, len(rows), *a.shape[1:]).mean(0), extras)
+    named = OrderedDict(zip(evaluator.extra_names, extras, strict=True))  # `jit` sorts a dict.
+    return Means.of(values, design, len(rows)), named
 
 
 class _Step(NamedTuple):

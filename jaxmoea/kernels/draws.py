@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 from jaxmoea.checks import float_dtype, is_traced
 from jaxmoea.kernels import native
 from jaxmoea.kernels.fusion import unfused
+from jaxmoea.kernels.hashing import mix
 
 Shape = int | tuple[int, ...]
 
@@ -62,7 +63,7 @@ class Draws:
             raise ValueError("A generation needs over 2**32 random numbers; lower pop_size.")
         counter = jax.lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
         offset, salt = _offset_and_salt(self.key)
-        return _mix(_mix(counter + (offset + np.uint32(first))) ^ salt)
+        return mix(mix(counter + (offset + np.uint32(first))) ^ salt)
 
     def uniform(self, shape: Shape) -> Float[Array, "*shape"]:
         """In the open interval (0, 1), so that its logarithm is finite."""
@@ -122,18 +123,11 @@ def _open_loops() -> int:
 
 @jax.jit  # Traced and lowered once, though every draw calls it.
 def _offset_and_salt(key: UInt32[Array, " 2"]) -> tuple[Array, Array]:
-    offset = _mix(key[1] ^ _mix(key[0] + np.uint32(0x9E3779B9)))
-    words = offset, _mix(key[0] + _mix(offset ^ np.uint32(0x85EBCA6B)))
+    offset = mix(key[1] ^ mix(key[0] + np.uint32(0x9E3779B9)))
+    words = offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))
     # In a native function the hashes of a key and of its forks would all be fused into a draw's
     # loop, and the time that LLVM takes to vectorise it doubles with each shift in that chain.
     return unfused(words) if native.is_allowed() else words
-
-
-def _mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
-    """A bijection in which each input bit flips half of the output: Wellons's lowbias32."""
-    word = (word ^ (word >> 16)) * np.uint32(0x7FEB352D)
-    word = (word ^ (word >> 15)) * np.uint32(0x846CA68B)
-    return word ^ (word >> 16)
 
 
 def _two_words(key: Any) -> UInt32[Array, " 2"]:
@@ -145,4 +139,4 @@ def _two_words(key: Any) -> UInt32[Array, " 2"]:
         return words
     # Under "rbg", jax.random.key(s) holds the two words of the seed s twice.
     first, second = words[:2], words[2:]
-    return jnp.where((first == second).all(), first, first ^ _mix(second))
+    return jnp.where((first == second).all(), first, first ^ mix(second))

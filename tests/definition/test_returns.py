@@ -73,10 +73,10 @@ def test_mistakes_get_the_same_message_from_either_kind_of_function(kind, fn, me
         lambda x: (x, x[0] + 2),
     ],
 )
-def test_groups_from_a_jax_function_are_objectives_with_a_warning(fn):
-    with pytest.warns(UserWarning, match="all 3 are read as objectives.*jm.Outcome") as caught:
-        assert values(jm.Problem(fn, [0, 0], 4)) == [[1, 2, 3]]
-    assert [warning.filename for warning in caught] == [__file__]
+def test_groups_from_a_jax_function_need_their_roles(fn):
+    with pytest.raises(ValueError, match=r"jm.Outcome\(objectives, constraints\).*If all 3 are"):
+        jm.Problem(fn, [0, 0], 4)
+    assert values(jm.Problem(lambda x: jm.Outcome(fn(x)), [0, 0], 4)) == [[1, 2, 3]]
 
 
 def test_host_values_by_position():
@@ -123,7 +123,7 @@ def test_a_batch_may_fail_by_the_row_or_as_a_whole():
     assert np.isnan(hosted(lambda x: None, batched=True, n_constraints=1).evaluate(x).g).all()
     with pytest.raises(ValueError, match="column_stack"):
         hosted(lambda x: tuple(x.T), batched=True).evaluate(x)
-    with pytest.warns(UserWarning, match="read as rows"):
+    with pytest.raises(ValueError, match="2 rows or 2 columns"):
         hosted(lambda x: tuple(x.T), batched=True).evaluate(x[:2])
 
 

@@ -49,6 +49,7 @@ class Auto(Algorithm):
     """
 
     drops_copies = True
+    keeps_exploring = True
 
     pop_size: int = count(default=_USUAL_GENERATION, minimum=2)
     capacity: int | None = count(default=None, minimum=2)
@@ -95,6 +96,13 @@ class Auto(Algorithm):
     def start(self, first: Population, draws: Draws) -> Search:
         kind = Modelling if self.models else Evolution
         return kind.start(draws, self.problem.box, first, self.pop_size, self._capacity)
+
+    def start_again(self, search: Search, first: Population, draws: Draws) -> Search:
+        """What it has learnt of the problem's structure outlasts a change of data."""
+        fresh: Any = self.start(first, draws)
+        fresh = fresh._replace(spent=search.spent + first.mask.sum(dtype=jnp.int32))
+        kept: Search = search.with_points_of(fresh)
+        return kept
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
         return search.propose(draws, self.problem.box, self.pop_size, progress)

@@ -68,6 +68,11 @@ class Evolution(NamedTuple):
             scouts, archive, frame, Credit.even(), spent, probes, learners, strides, pioneers
         )
 
+    def with_points_of(self, fresh: Self) -> Self:
+        return fresh._replace(
+            credit=self.credit, probes=self.probes, learners=self.learners, strides=self.strides
+        )
+
     def propose(self, draws: Draws, box: Box, size: int, progress: Float[Array, ""]) -> Proposal:
         budget = jnp.maximum(self.spent, 1).astype(float) / progress
         if (learners := self.learners) is None:

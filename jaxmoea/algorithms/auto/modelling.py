@@ -55,6 +55,11 @@ class Modelling(NamedTuple):
             first = ranked.add(first[:1], frame, len(first) - 1)[0].members
         return cls(archive, frame, spent, Models.of(first, memory))
 
+    def with_points_of(self, fresh: Self) -> Self:
+        return fresh._replace(
+            models=self.models._replace(seen=fresh.models.seen, ages=fresh.models.ages)
+        )
+
     def propose(self, draws: Draws, box: Box, size: int, progress: Float[Array, ""]) -> Proposal:
         members, count = self.archive.members, max(_FEWEST_CANDIDATES, _CANDIDATES_PER_ROW * size)
         targets = random_targets(draws, count, members.f.shape[1], _OVERREACH)

@@ -44,6 +44,7 @@ class GAME(Binary):
     """
 
     drops_copies = True
+    keeps_exploring = True
 
     n_fronts: int = count(default=5, maximum=1000)
     mating_slope: Rate = rate(default=6.0, maximum=1e6)

@@ -54,6 +54,7 @@ class MOEAD(Algorithm):
     """
 
     drops_copies = True
+    keeps_exploring = True
 
     pop_size: int = count(default=100, minimum=3)
     decomposition: str = option(default="tchebycheff", among=("tchebycheff", "pbi"))

@@ -56,6 +56,7 @@ class OMOEA(Algorithm):
     """
 
     drops_copies = True
+    keeps_exploring = True
 
     pop_size: int = count(default=300)
     parents: int = count(default=5, minimum=2, maximum=32)

@@ -1,0 +1,73 @@
+"""The compiled programs behind the methods that users call.
+
+Unlike `run`, these can meet other data at each call, and the user's own mesh. `known` is what
+`hashing.sums_ahead` gives for the problem's data.
+"""
+
+from typing import Any
+
+import jax
+from jaxtyping import Array, Bool, UInt32
+
+from jaxmoea.algorithms import generation, reevaluation
+from jaxmoea.algorithms.generation import Searcher
+from jaxmoea.algorithms.meshes import on_any_mesh
+from jaxmoea.algorithms.state import State
+from jaxmoea.front import PaddedFront
+from jaxmoea.kernels.hashing import Known
+from jaxmoea.pytree import select
+
+Key = UInt32[Array, " 2"]
+
+
+@jax.jit
+@on_any_mesh
+def opened(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Known) -> State:
+    state: State = generation.opened(algorithm, key, budget, starts)
+    return state.replace(data=reevaluation.data_seen(algorithm.problem, known))
+
+
+@jax.jit
+@on_any_mesh
+def init(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Known) -> State:
+    return generation.absorb_evaluated(algorithm, opened(algorithm, key, budget, starts, known))
+
+
+@jax.jit
+@on_any_mesh
+def step(algorithm: Searcher, state: State, key: Key, known: Known) -> State:
+    waiting = reevaluation.asked(algorithm, state, key, known)
+    f, g = generation.evaluate_pending(algorithm.problem, waiting)
+    told: State = tell(algorithm, waiting, f, g, known)
+    return told
+
+
+@jax.jit
+@on_any_mesh
+def ask(algorithm: Searcher, state: State, key: Key, known: Known) -> tuple[Any, State]:
+    """The decoded rows, their mask and the key for their noise."""
+    state = reevaluation.asked(algorithm, state, key, known)
+    assert state.pending is not None
+    (x, mask, _), stream = state.pending
+    return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream)), state
+
+
+@jax.jit
+@on_any_mesh
+def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Known) -> State:
+    state = reevaluation.before_telling(algorithm, state, known)
+    told: State = generation.absorbed(algorithm, state, f, g)
+    if state.search is None:
+        return told
+    return select(algorithm.done(state), state.replace(pending=None), told)
+
+
+@jax.jit
+@on_any_mesh
+def front(algorithm: Searcher, state: State, known: Known) -> tuple[PaddedFront, Bool[Array, ""]]:
+    """And whether its values are of later data than the algorithm's."""
+    rows, is_of_later_data = reevaluation.present_candidates(algorithm, state, known)
+    return generation.users_front(algorithm.problem, rows), is_of_later_data
+
+
+reevaluate = jax.jit(on_any_mesh(reevaluation.reevaluated))
