@@ -19,10 +19,13 @@ class Settings(NamedTuple):
     disable_jit: bool
     debug_nans: bool
     debug_infs: bool
+    threefry_partitionable: bool
+    set_mesh: Any  # None if there is none.
 
     @classmethod
     def now(cls) -> Self:
-        return cls(*(getattr(jax.config, f"jax_{name}") for name in cls._fields))
+        values = (getattr(jax.config, f"jax_{name}") for name in cls._fields[:-1])
+        return cls._make([*values, _mesh()])
 
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:
@@ -31,3 +34,9 @@ class Settings(NamedTuple):
                 if wanted != present:
                     stack.enter_context(getattr(jax, name)(wanted))
             yield
+
+
+def _mesh() -> Any:
+    with contextlib.suppress(ValueError):  # Under `jit` it can be neither read nor set.
+        return None if (mesh := jax.sharding.get_mesh()).empty else mesh
+    return None

@@ -1,59 +1,56 @@
 """A problem's own function of equalities, which the search may call and differentiate."""
 
-import contextlib
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import jax
 from jaxtyping import Array, Float
 
 from jaxmoea import checks
-from jaxmoea.definition import tracing
 from jaxmoea.definition.returns import traced_vector
 from jaxmoea.definition.space import AnyLayout
+from jaxmoea.definition.traced_function import MODES, Derivative, TracedFunction, Traces
 from jaxmoea.pytree import Pytree, static
-
-_MODES: dict[str, Any] = {"reverse": jax.jacrev, "forward": jax.jacfwd}
-
-
-class Derivative(NamedTuple):
-    """The `mode` in which JAX can differentiate a function, if any; and a digest of both."""
-
-    mode: str | None = None
-    digest: str = ""
 
 
 class Equalities(Pytree):
     data: Any
-    function: Callable[..., Any] = static()
-    layout: AnyLayout = static()
-    derivative: Derivative = static(default=Derivative())
+    written: Callable[..., Any] | None = static()  # Two may agree on these data and not on others.
+    function: TracedFunction = static()
+    derivative: Derivative = static()
 
-    def traced(self) -> Derivative | None:
-        """None if the function returns no value."""
-        row = jax.ShapeDtypeStruct((self.layout.size,), checks.float_dtype())
-
-        def of_row(row: Array, data: Any) -> Array:
-            return self.replace(data=data)(row)
-
-        values = tracing.trace(of_row, row, self.data)
+    @staticmethod
+    def traced(
+        written: Callable[..., Any], layout: AnyLayout, widens: bool, data: Any
+    ) -> tuple[TracedFunction, Derivative] | None:
+        """The last two fields; None if the function returns no value."""
+        row = jax.ShapeDtypeStruct((layout.size,), checks.float_dtype())
+        function = TracedFunction(partial(_of_row, written, layout), layout, widens)
+        values = function.traces(row, data).written
         if not values.shapes.size:
             return None
-        for mode, differentiate in _MODES.items():
-            with contextlib.suppress(ValueError, TypeError, NotImplementedError):
-                slopes = tracing.trace(differentiate(of_row), row, self.data)
-                return Derivative(mode, values.digest + slopes.digest)
-        return Derivative(None, values.digest)
+        mode, jacobian = Derivative.of(function.function, layout, widens, row, data)
+        return function, Derivative(mode, jacobian if values.has_users_derivatives else None)
 
     def __call__(self, row: Float[Array, " variables"]) -> Float[Array, " equalities"]:
         """Of a decoded row."""
-        data = () if self.data is None else (self.data,)
-        returned = self.function(self.layout.unflatten(row), *data)
-        values = list(returned.values()) if isinstance(returned, Mapping) else returned
-        return traced_vector("equalities", values, row.dtype)
+        return self.derivative.applied(self.function, row, self.data)
 
     def differentiate(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """Of a `function` that calls these equalities."""
         assert self.derivative.mode
-        slopes: Callable[[Array], Array] = _MODES[self.derivative.mode](function)
+        slopes: Callable[[Array], Array] = MODES[self.derivative.mode](function)
         return slopes
+
+    def traces(self, variables: int) -> list[Traces]:
+        """All that a search compiles of them, in the present precision."""
+        row = jax.ShapeDtypeStruct((variables,), checks.float_dtype())
+        functions = filter(None, (self.function, self.derivative.jacobian))
+        return [function.traces(row, self.data) for function in functions]
+
+
+def _of_row(function: Callable[..., Any], layout: AnyLayout, row: Array, data: Any) -> Array:
+    returned = function(layout.unflatten(row), *(() if data is None else (data,)))
+    values = list(returned.values()) if isinstance(returned, Mapping) else returned
+    return traced_vector("equalities", values, row.dtype)

@@ -1,6 +1,9 @@
 """A user's JAX functions, as one function of flat rows."""
 
+import contextlib
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -10,130 +13,244 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmoea import checks, debugging
-from jaxmoea.definition import tracing
+from jaxmoea.definition import jaxprs, tracing
 from jaxmoea.definition.box import Rows
-from jaxmoea.definition.equalities import Derivative, Equalities
+from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.named_returns import extras_in, is_named, picked, wrong_size
 from jaxmoea.definition.returns import Counts, Outcome, labelled, traced_vector, warn_if_grouped
 from jaxmoea.definition.space import AnyLayout
+from jaxmoea.definition.traced_function import Derivative, TracedFunction, Traces
+from jaxmoea.definition.typed_layout import TypedLayout
+from jaxmoea.digests import digest
 from jaxmoea.names import Names
 from jaxmoea.pytree import Pytree, static
 
 Function = Callable[..., Any]
+Functions = tuple[Function, Function | None, Function | None]
+"""The objectives, the constraints and the equalities."""
+Vectors = tuple[Array, Array, Array]
 
 
 class JaxEvaluator(Pytree):
-    """Equal for the same functions and settings, so that a problem built twice compiles once.
+    """It computes what the functions did when it was `traced`, which fills the later fields.
 
-    The fields after `repair` are what `traced` learns: see `tracing.Trace` and `Derivative`.
+    Equal for the same functions, settings and trace, so that a problem built twice compiles once.
     """
 
     on_host: ClassVar[bool] = False
     calls_python: ClassVar[bool] = False
 
     data: Any
-    functions: tuple[Function, Function | None, Function | None] = static()
+    functions: Functions = static()
     layout: AnyLayout = static()
     names: Names = static()
     stochastic: bool = static()
     batch_size: int | None = static()
     repair: bool = static()
+    widens: bool = static(default=False)  # As a `TracedFunction` does.
     counts: Counts = static(default=Counts(0, 0, 0))
     extra_names: tuple[str, ...] = static(default=())
-    derivative: Derivative | None = static(default=None)
-    digest: str = static(default="")
     work: float = static(default=0)
+    _function: TracedFunction = static(default=None)
+    _derivative: Derivative = static(default=Derivative())
+    _equalities: tuple[TracedFunction, Derivative] | None = static(default=None)
 
     def __post_init__(self) -> None:
         for leaf in jax.tree.leaves(self.data):
-            if not isinstance(leaf, jax.Array) and np.asarray(leaf).dtype.kind not in "biufc":
-                raise TypeError(
-                    f"data holds {leaf!r}; keep to numbers and arrays, close over the rest."
-                )
+            if not isinstance(leaf, jax.Array):
+                _check_datum(leaf)
 
     def traced(self) -> Self:
-        extras: dict[str, Any] = {}
-
-        def of_row(row: Array, key: PRNGKeyArray | None, data: Any) -> tuple[Array, Array, Array]:
-            returned = self._call(row, key, data)
-            warn_if_grouped(returned[0])
-            extras.update(self._extras(returned[0]))
-            return _as_vectors(returned, self.names, row.dtype)
-
-        row = jax.ShapeDtypeStruct((self.layout.size,), checks.float_dtype())
-        key = jax.eval_shape(jax.random.key, 0) if self.stochastic else None
-        shapes, digest, work = tracing.trace(of_row, row, key, self.data)
-        function, derivative = self.functions[2], None
-        if function and self.repair and not self.stochastic:
-            derivative = Equalities(self.data, function, self.layout).traced()
-        counts = Counts(*(vector.size for vector in shapes))
+        python = _OfRow(self.functions, self.layout, self.names)
+        function, arguments = TracedFunction(python, self.layout, self.widens), self._arguments()
+        written = function.traces(*arguments).written
+        _check_switches(python, written, arguments)
+        derivative, equalities = Derivative(), None
+        if written.has_users_derivatives:
+            derivative = Derivative.of(python.joined, self.layout, self.widens, *arguments)
+        if self.functions[2] and self.repair and not self.stochastic:
+            equalities = Equalities.traced(self.functions[2], self.layout, self.widens, self.data)
+        vectors, extras = written.shapes
         return self.replace(
-            counts=counts, extra_names=(*extras,), derivative=derivative, digest=digest, work=work
+            counts=Counts(*(vector.size for vector in vectors)),
+            extra_names=(*extras,),
+            work=written.work,
+            _function=function,
+            _derivative=derivative,
+            _equalities=equalities,
         )
+
+    @property
+    def digest(self) -> str:
+        """Of the trace that is in use, in the present precision."""
+        written, compiled = self._traces()
+        own = (written if self.widens else compiled).digest
+        return digest([own, *self.extra_names]) if self.extra_names else own
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether values come from a callback, so that the digest does not vouch for them."""
+        return self._traces().written.calls_python
+
+    @property
+    def has_callbacks(self) -> bool:
+        return self._traces().written.has_callbacks
 
     @property
     def equalities(self) -> Equalities | None:
         """Those onto which children are moved."""
-        if not (self.derivative and (function := self.functions[2])):
-            return None
-        return Equalities(self.data, function, self.layout, self.derivative)
+        return self._equalities and Equalities(self.data, self.functions[2], *self._equalities)
 
-    def extras_of(self, row: Float[Array, " variables"], key: PRNGKeyArray | None) -> list[Any]:
-        """One for each of `extra_names`."""
-        return list(self._extras(self._call(row, key, self.data)[0]).values())
+    def has_changed(self) -> bool:
+        """Whether the functions would now trace differently, as after a change of a global."""
+        return self._function.has_changed(*self._arguments())
 
     def with_data(self, data: Any) -> Self:
-        """Data of other shapes changes the work, and may change how many values come back."""
+        """Data of other shapes needs another trace, which may return another number of values."""
         changed = self.replace(data=data)
-        shapes = [jax.tree.map(np.shape, each) for each in (self.data, data)]
-        return changed if shapes[0] == shapes[1] else changed.traced()
+        types = [jax.tree.map(_shape_and_dtype, each) for each in (self.data, data)]
+        return changed if types[0] == types[1] else changed.traced()
 
     def of_row(
         self, row: Float[Array, " variables"], key: PRNGKeyArray | None
     ) -> Float[Array, " values"]:
-        """The objectives, inequalities and equalities, end to end."""
-        return jnp.concatenate(self._values(row, key))
+        """The objectives, inequalities and equalities, end to end; to be differentiated."""
+
+        def joined(*arguments: Any) -> Array:
+            return jnp.concatenate(self._outputs(*arguments)[0])
+
+        return self._derivative.applied(joined, row, key if self.stochastic else None, self.data)
+
+    def with_extras(
+        self, row: Float[Array, " variables"], key: PRNGKeyArray | None
+    ) -> tuple[Float[Array, " values"], list[Any]]:
+        """Those values, and one output for each of `extra_names`, from one evaluation.
+
+        An output is a pytree of arrays. An integer that may not fit its type is a `WideInteger`.
+        """
+        vectors, extras = self._outputs(row, key, self.data)
+        return jnp.concatenate(vectors), [*extras.values()]
+
+    def extras_of(self, row: Float[Array, " variables"], key: PRNGKeyArray | None) -> list[Any]:
+        return self.with_extras(row, key)[1]
 
     def of_rows(
         self, x: Rows, mask: Bool[Array, " rows"], keys: PRNGKeyArray | None
     ) -> tuple[Float[Array, "rows objectives"], Float[Array, "rows constraints"]]:
         """`f`, and the inequalities and equalities side by side. Empty rows are evaluated too."""
+
+        def joined(row: Array, key: PRNGKeyArray | None) -> Array:
+            return self.with_extras(row, key)[0]
+
         if debugging.Switches.now().disable_jit and not checks.is_traced((self, x, keys)):
             # One at a time, so that a breakpoint or a print sees numbers.
-            rows = [self.of_row(row, keys if keys is None else keys[i]) for i, row in enumerate(x)]
+            rows = [joined(row, keys if keys is None else keys[i]) for i, row in enumerate(x)]
             values = jnp.stack(rows)
         elif self.batch_size and self.batch_size < len(x):
             # Joined, since lax.map cannot put chunks of an empty array together.
-            values = jax.lax.map(
-                lambda row: self.of_row(*row), (x, keys), batch_size=self.batch_size
-            )
+            values = jax.lax.map(lambda row: joined(*row), (x, keys), batch_size=self.batch_size)
         else:
-            f, g, h = jax.vmap(self._values)(x, keys)
+            f, g, h = jax.vmap(lambda row, key: self._outputs(row, key, self.data)[0])(x, keys)
             return f, jnp.concatenate([g, h], axis=1)
         return values[:, : self.counts.objectives], values[:, self.counts.objectives :]
 
-    def _values(self, row: Array, key: PRNGKeyArray | None) -> tuple[Array, Array, Array]:
-        return _as_vectors(self._call(row, key, self.data), self.names, row.dtype)
+    def _outputs(self, row: Array, key: Any, data: Any) -> tuple[Vectors, dict[str, Any]]:
+        arguments = jnp.asarray(row), _typed(key) if self.stochastic else None, data
+        written, compiled = self._function.traces(*arguments)
+        if debugging.is_on():  # The user's own lines must run, to stop there or to raise there.
+            debugged: tuple[Vectors, dict[str, Any]] = self._function.function(*arguments)
+            if written.has_callbacks and compiled is written:  # They are not to be called twice.
+                return debugged
+        with debugging.suspended():
+            outputs: tuple[Vectors, dict[str, Any]] = compiled(*arguments)
+        return outputs
 
-    def _call(self, row: Array, key: PRNGKeyArray | None, data: Any) -> list[Any]:
+    def _arguments(self) -> tuple[Any, Any, Any]:
+        row = jax.ShapeDtypeStruct((self.layout.size,), checks.float_dtype())
+        return row, jax.eval_shape(_threefry_key) if self.stochastic else None, self.data
+
+    def _traces(self) -> Traces:
+        return self._function.traces(*self._arguments())
+
+
+@dataclass(frozen=True)
+class _OfRow:
+    """The Python code that is traced."""
+
+    functions: Functions
+    layout: AnyLayout
+    names: Names
+
+    def __call__(self, row: Array, key: Any, data: Any) -> tuple[Vectors, dict[str, Any]]:
         arguments = (self.layout.unflatten(row), *(() if data is None else (data,)))
-        keywords = {"key": key} if self.stochastic else {}
-        return [fn(*arguments, **keywords) if fn else () for fn in self.functions]
+        keywords = {} if key is None else {"key": key}
+        returned = [fn(*arguments, **keywords) if fn else () for fn in self.functions]
+        warn_if_grouped(returned[0])
+        extras = _extras(returned[0], self.names)
+        return _as_vectors(returned, self.names, row.dtype), extras
 
-    def _extras(self, returned: Any) -> dict[str, Any]:
-        extras = extras_in(returned, self.names) if is_named(returned, self.names) else {}
-        for name, value in extras.items():
-            if not all(
-                isinstance(v, jax.Array | np.ndarray | np.generic | int | float)
-                for v in jax.tree.leaves(value)
-            ):
-                raise TypeError(
-                    f"The extra output {name!r} is {value!r}; JAX can return only numbers."
-                )
-        return extras
+    def joined(self, *arguments: Any) -> Float[Array, " values"]:
+        return jnp.concatenate(self(*arguments)[0])
 
 
-def _as_vectors(returned: list[Any], names: Names, dtype: Any) -> tuple[Array, Array, Array]:
+def _threefry_key() -> PRNGKeyArray:
+    """The kind that a search gives, whatever JAX's default is."""
+    return jax.random.key(0, impl="threefry2x32")
+
+
+def _typed(key: PRNGKeyArray) -> PRNGKeyArray:
+    """A key of the older kind, as the trace takes it."""
+    is_typed = jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    return key if is_typed else jax.random.wrap_key_data(key)
+
+
+def _shape_and_dtype(leaf: Any) -> str:
+    return f"{jax.typeof(leaf).dtype}{np.shape(leaf)}"
+
+
+def _check_datum(leaf: Any) -> None:
+    if (array := np.asarray(leaf)).dtype.kind not in "biufc":
+        raise TypeError(f"data holds {leaf!r}; keep to numbers and arrays, close over the rest.")
+    if array.dtype.kind in "iu":
+        ends = np.iinfo(jax.dtypes.canonicalize_dtype(array.dtype))
+        if (outside := array[(array < ends.min) | (array > ends.max)]).size:
+            raise ValueError(
+                f"data holds {outside[0]}, which JAX would wrap around to fit {ends.dtype}; give "
+                'it as a float, or use 64 bits, with jax.config.update("jax_enable_x64", True).'
+            )
+
+
+def _check_switches(python: _OfRow, written: tracing.Trace, arguments: Any) -> None:
+    """JAX traces `a + b` of two booleans as `a | b`. With integers for switches, it would not."""
+
+    def count(trace: tracing.Trace, name: str) -> int:
+        return sum(each.primitive.name == name for each in jaxprs.equations(trace.program))
+
+    layout, counting = python.layout, written
+    if not (isinstance(layout, TypedLayout) and count(written, "or")):
+        return
+    if (numeric := layout.with_switches_as_integers()) != layout:
+        with contextlib.suppress(Exception):  # The function may need its booleans.
+            counting = tracing.frozen(replace(python, layout=numeric), *arguments)
+    if count(counting, "or") < count(written, "or"):
+        raise TypeError(
+            "The function adds two Binary variables, and in JAX True + True is True. To count "
+            "them write a.astype(int) + b, or sum([a, b]); for either of them write a | b."
+        )
+
+
+def _extras(returned: Any, names: Names) -> dict[str, Any]:
+    extras = extras_in(returned, names) if is_named(returned, names) else {}
+    for name, value in extras.items():
+        if not all(
+            isinstance(v, jax.Array | np.ndarray | np.generic | int | float)
+            for v in jax.tree.leaves(value)
+        ):
+            raise TypeError(f"The extra output {name!r} is {value!r}; JAX can return only numbers.")
+    return OrderedDict(extras)  # JAX would sort a dict.
+
+
+def _as_vectors(returned: list[Any], names: Names, dtype: Any) -> Vectors:
     first, g, h = returned
     values = partial(traced_vector, dtype=dtype)
     named: list[list[str]] = [[], [], []]

@@ -1,6 +1,7 @@
 """Cheap JAX constraints beside a host function, which never sees a point that breaks them."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxmoea import checks
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.jax_function import Function, JaxEvaluator
 from jaxmoea.definition.returns import Counts
@@ -22,6 +24,9 @@ class KnownConstraints(Pytree):
 
     functions: JaxEvaluator
     tolerance: float
+    _compiled: Callable[..., Any] = (
+        static()
+    )  # Its own, so that the code goes when the problem does.
     of_host: Counts = static(default=Counts(0, 0, 0))
 
     @classmethod
@@ -36,8 +41,11 @@ class KnownConstraints(Pytree):
     ) -> Self:
         layout = layout._replace(on_host=False) if isinstance(layout, TypedLayout) else layout
         functions = _no_objectives, _in_order(constraints, names), _in_order(equalities, names)
-        evaluator = JaxEvaluator(None, functions, layout, Names(), False, None, repair)
-        return cls(evaluator.traced(), tolerance)
+        # `run` searches a host problem in float64, whatever precision it was built in.
+        widens = checks.float_dtype() == np.float32
+        evaluator = JaxEvaluator(None, functions, layout, Names(), False, None, repair, widens)
+        evaluator = evaluator.traced()
+        return cls(evaluator, tolerance, jax.jit(partial(_of_rows, evaluator)))
 
     @property
     def counts(self) -> Counts:
@@ -50,12 +58,10 @@ class KnownConstraints(Pytree):
         joined: np.ndarray = self.joined(np, *flags)
         return joined
 
-    @jax.jit
     def of_rows(self, x: Rows) -> tuple[Float[Array, "rows known"], Bool[Array, " rows"]]:
         """The values, and whether each row meets them all."""
-        values = self.functions.of_rows(x, jnp.ones(len(x), bool), None)[1]
-        g, h = jnp.split(values, [self.functions.counts.inequalities], axis=1)
-        return values, (g <= 0).all(axis=1) & (jnp.abs(h) - self.tolerance <= 0).all(axis=1)
+        found: tuple[Array, Array] = self._compiled(x, self.tolerance)
+        return found
 
     def joined(self, xp: Any, of_host: Any, known: Any) -> Any:
         """All of the problem's values, from the host's and from these."""
@@ -73,6 +79,12 @@ class KnownConstraints(Pytree):
                 "or give n_constraints for the function's own."
             )
         return names._replace(constraints=tuple(name for name, of_host in pairs if of_host))
+
+
+def _of_rows(functions: JaxEvaluator, x: Rows, tolerance: float) -> tuple[Array, Array]:
+    values = functions.of_rows(x, jnp.ones(len(x), bool), None)[1]
+    g, h = jnp.split(values, [functions.counts.inequalities], axis=1)
+    return values, (g <= 0).all(axis=1) & (jnp.abs(h) - tolerance <= 0).all(axis=1)
 
 
 def _no_objectives(_: Any) -> tuple[()]:

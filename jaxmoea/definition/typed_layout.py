@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 
 from jaxmoea import checks
 from jaxmoea.definition.variables import Binary, Choice, Integer, Permutation, Simplex
@@ -37,9 +38,11 @@ class Slot(NamedTuple):
         if self.kind not in (Integer, Permutation, Choice):
             return columns
         in_numpy = isinstance(columns, np.ndarray)
-        whole = (columns if in_numpy or self.kind is Integer else small_integers(columns)).astype(
-            int
-        )
+        if in_numpy or self.kind is Integer:
+            whole = columns.astype(int)
+        else:  # The mask changes no value, and shows in the trace how small they all are.
+            mask = 2 ** len(self.options or range(self.size)).bit_length() - 1
+            whole = (small_integers(columns) & mask).astype(int)
         if not self.options or not (self.options.are_numbers or (on_host and in_numpy)):
             return whole
         table = self.options.values
@@ -115,6 +118,15 @@ class TypedLayout(NamedTuple):
     @property
     def size(self) -> int:
         return sum(slot.size for slot in self.slots)
+
+    def is_integer(self) -> Bool[np.ndarray, " variables"]:
+        return np.repeat([s.kind is Integer for s in self.slots], [s.size for s in self.slots])
+
+    def with_switches_as_integers(self) -> "TypedLayout":
+        slots = (
+            slot._replace(kind=Integer) if slot.kind is Binary else slot for slot in self.slots
+        )
+        return self._replace(slots=tuple(slots))
 
     def placed(self) -> Iterator[tuple[Slot, range]]:
         start = 0

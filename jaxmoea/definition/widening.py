@@ -1,7 +1,7 @@
-"""Repeating in float64 what a function does in float32.
+"""Repeating in float64 what a trace does in float32.
 
-The function itself is never traced in float64. JAX would keep the float64 copies of its NumPy
-constants, and then fail to compile it in float32.
+The function itself is not traced in float64. JAX keeps one copy of each NumPy constant, in the
+precision that met it first, so a function that uses `jit` may then compile in neither.
 """
 
 from collections.abc import Callable
@@ -13,24 +13,31 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
+from jaxmoea.definition import jaxprs, tracing
+from jaxmoea.definition.jaxprs import Program
+from jaxmoea.definition.tracing import Trace
 
-def widened(function: Callable[..., Any], *arguments: Any) -> Callable[..., list[Any]]:
-    """A function of arguments like these, which returns a list of leaves.
 
-    Loops and branches stay in float32.
-    """
-    compiled = jax.jit(partial(_evaluate, jax.make_jaxpr(function)(*arguments)))
+def in_float64(narrow: Trace, *arguments: Any) -> Any:
+    """What `narrow` returns, under `jax.enable_x64`. Loops and branches stay in float32."""
+    leaves = _evaluate(narrow.program, *jax.tree.leaves(arguments))
+    return jax.tree.unflatten(jax.tree.structure(narrow.shapes), leaves)
 
-    def call(*given: Any) -> list[Any]:
+
+def widened(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """`function` in float64, for arguments like these, while the caller stays in float32."""
+    compiled = jax.jit(partial(in_float64, tracing.frozen(function, *arguments)))
+
+    def call(*given: Any) -> Any:
         leaves = [np.asarray(jnp.asarray(leaf)) for leaf in jax.tree.leaves(given)]
         with jax.enable_x64(True):
-            return [np.asarray(leaf) for leaf in compiled(*leaves)]
+            return jax.tree.map(np.asarray, compiled(*leaves))
 
     return call
 
 
-def _evaluate(program: Any, *arguments: Any) -> list[Any]:
-    jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
+def _evaluate(program: Program, *arguments: Any) -> list[Any]:
+    jaxpr, constants = jaxprs.parts(program)
     values = dict(zip((*jaxpr.constvars, *jaxpr.invars), (*constants, *arguments), strict=True))
 
     def read(atom: Any, floats: Any = np.float64) -> Any:
@@ -40,16 +47,15 @@ def _evaluate(program: Any, *arguments: Any) -> list[Any]:
         return jnp.asarray(value, floats if dtype == np.float32 else dtype)
 
     for equation in jaxpr.eqns:
-        primitive, parameters, inputs = equation.primitive, equation.params, equation.invars
-        called = parameters.get("jaxpr" if primitive.name == "jit" else "call_jaxpr")
-        if called is not None:
+        parameters, inputs = equation.params, equation.invars
+        calls_out = "result_avals" in parameters
+        if (called := jaxprs.called(equation)) is not None:
             results = _evaluate(called, *map(read, inputs))
-        elif "bitcast" in primitive.name or any(core.jaxprs_in_params(parameters)):
-            results = primitive.bind(*(read(atom, np.float32) for atom in inputs), **parameters)
+        elif "bitcast" in equation.primitive.name or calls_out or jaxprs.nested(equation):
+            results = jaxprs.bind(equation, [read(atom, np.float32) for atom in inputs])
         else:
             wide = {name: np.dtype(float) for name, p in parameters.items() if _is_float32(p)}
-            results = primitive.bind(*map(read, inputs), **parameters | wide)
-        results = results if primitive.multiple_results else [results]
+            results = jaxprs.bind(equation, [*map(read, inputs)], **wide)
         values.update(zip(equation.outvars, results, strict=True))
     return [read(atom) for atom in jaxpr.outvars]
 
