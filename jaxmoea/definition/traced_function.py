@@ -1,7 +1,7 @@
 """A user's function of a row, which stays as it was when the problem was built."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -107,13 +107,14 @@ class TracedFunction:
         return outside or self._taken.get(context)
 
     @contextlib.contextmanager
-    def _as_traced(self, row: Any) -> Any:
+    def _as_traced(self, row: Any) -> Iterator[Any]:
         """The precision in which the function is traced, and the row in it."""
         if not self._is_widened():
             yield row
             return
+        narrow = jax.typeof(row).update(dtype=np.dtype(np.float32))
         with jax.enable_x64(False):
-            yield jax.typeof(row).update(dtype=np.dtype(np.float32))
+            yield narrow
 
     def _is_widened(self) -> bool:
         return self._widens and checks.float_dtype() == np.float64

@@ -78,6 +78,10 @@ class Batching(NamedTuple):
                 own = jax.tree.map(lambda a: a[0], (carries, inputs))
                 return jax.tree.map(lambda a: a[None], function(shared, *own))
             if self.in_turn:
+                if len(self.devices) > 1:
+                    count = jnp.clip(
+                        count - jax.lax.axis_index("seeds") * self.width, 0, self.width
+                    )
                 return _in_turn(function, self.width, shared, carries, inputs, count)
             return jax.vmap(function, in_axes=(None, 0, 0))(shared, carries, inputs)
 

@@ -15,6 +15,7 @@ from typing import Any
 import jax
 
 from jaxmoea.files.storage import write_atomically
+from jaxmoea.running import patches
 
 VARIABLE = "JAXMOEA_CACHE"
 MOST_BYTES = 2**29
@@ -26,10 +27,13 @@ _SECONDS_TO_WRITE = 600
 def folder() -> Path | None:
     """The user's own folder; None if the cache is off, or if others could write there.
 
-    Whoever can write compiled code can run it as this user.
+    Whoever can write compiled code can run it as this user. A process that has patched our code
+    has no use for the programs of others, nor they for its.
     """
     chosen, of_jax = os.environ.get(VARIABLE), jax.config.values["jax_compilation_cache_dir"]
     if not jax.config.values["jax_enable_compilation_cache"] or str(chosen).lower() in _OFF:
+        return None
+    if patches.changed():
         return None
     try:
         home = Path(of_jax) if of_jax and "://" not in str(of_jax) else _user_cache()

@@ -6,6 +6,7 @@ import platform
 import re
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,11 @@ import jaxlib.version
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.pytree import fields
-from jaxmoea.running import identity
+from jaxmoea.definition import tracing
+from jaxmoea.definition.traced_function import Traces
+from jaxmoea.definition.tracing import Trace
+from jaxmoea.pytree import fields, unchecked_replace
+from jaxmoea.running import patches
 
 _IMPORTED_AT = time.time()
 _PACKAGE = Path(__file__).parents[1]
@@ -40,31 +44,61 @@ def key(devices: tuple[Any, ...], *parts: Any) -> str:
 
 
 def is_ours(algorithm: Algorithm) -> bool:
-    """Whether its code is all in this package. Any other must be traced to tell what it does."""
-    return type(algorithm).__module__.startswith("jaxmoea.algorithms.")
+    """Whether its code is all in this package's files. Any other is known only by its trace."""
+    return type(algorithm).__module__.startswith("jaxmoea.algorithms.") and not patches.changed()
+
+
+def with_traced_schedules(algorithm: Algorithm) -> Algorithm:
+    """One of ours, with each schedule as it is now: what `of_search` names, and is compiled."""
+    traces = {
+        name: _traced(value) for name, value in _settings(algorithm).items() if callable(value)
+    }
+    return unchecked_replace(algorithm, **traces)
+
+
+def users_code_in(algorithm: Algorithm) -> dict[str, Traces]:
+    """All of it that one of our algorithms compiles in: schedules, and equalities to follow."""
+    schedules = {n: _traced(value) for n, value in _settings(algorithm).items() if callable(value)}
+    equalities = (problem := algorithm.problem).evaluator.equalities
+    traces = equalities.traces(problem.n_variables) if equalities else []
+    found = {name: Traces(trace, trace) for name, trace in schedules.items()}
+    return found | dict(zip(["equalities", "jacobian"], traces, strict=False))
 
 
 def of_search(algorithm: Algorithm) -> Any:
     """All that is compiled in of one of our algorithms: its sizes, switches and schedules."""
-    values = {field.name: getattr(algorithm, field.name) for field in fields(algorithm)}
-    problem = values.pop("problem")
-    schedules = {name: identity.plain(value) for name, value in values.items() if callable(value)}
+    values, problem = _settings(algorithm), algorithm.problem
     bare = (
         algorithm.__class__.__qualname__,
         str(jax.tree.structure((problem.space, problem.outputs))),
-        (equalities := problem.evaluator.equalities) and equalities.derivative,
+        (equalities := problem.evaluator.equalities) and equalities.derivative.mode,
     )
     compiled_in = {f.name: values[f.name] for f in fields(algorithm) if "static" in f.metadata}
+    code = {name: traces.compiled.digest for name, traces in users_code_in(algorithm).items()}
     leaves = [
         (jax.tree_util.keystr(p), repr(jax.typeof(v)))
         for p, v in jax.tree.leaves_with_path(algorithm)
     ]
-    return bare, compiled_in, schedules, leaves
+    return bare, compiled_in, code, leaves
+
+
+def our_source() -> str:
+    """A digest of the package, and of the names of the modules that this process has patched."""
+    changed = patches.changed()
+    return hashlib.sha256(repr((_files(), changed)).encode()).hexdigest() if changed else _files()
+
+
+def _settings(algorithm: Algorithm) -> dict[str, Any]:
+    return {f.name: getattr(algorithm, f.name) for f in fields(algorithm) if f.name != "problem"}
+
+
+def _traced(schedule: Callable[..., Any]) -> Trace:
+    return schedule if isinstance(schedule, Trace) else tracing.trace(schedule, np.int32(0))
 
 
 @cache
-def our_source() -> str:
-    """A digest of the package. If it was edited after the import, one that nothing else has.
+def _files() -> str:
+    """A digest of our source. If it was edited after the import, one that nothing else has.
 
     It is the same for a wheel and a checkout. The problems are known by their traced code.
     """

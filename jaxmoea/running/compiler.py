@@ -4,17 +4,17 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
 
 import jax
 from jax.experimental import serialize_executable
 
+from jaxmoea.definition.memo import memory_of as memory_of
+from jaxmoea.definition.tracing import Trace
 from jaxmoea.running import cache, cache_keys, machine
 from jaxmoea.running.batching import Batching, OfOneSeed
 
 Options = dict[str, Any]
-Value = TypeVar("Value")
 
 _WIDE: Options = {"xla_cpu_prefer_vector_width": 512}
 """Comparisons of all pairs fill the widest vectors that the processor has."""
@@ -71,25 +71,33 @@ class Compiler(NamedTuple):
     batching: Batching
     announce: Callable[[], contextlib.AbstractContextManager[Any]]
 
-    def options(self, size: float) -> Options:
+    def options(self, size: float, optimised: bool = True) -> Options:
         """XLA's settings for work of that `size`. They never depend on the seeds."""
-        return _WIDE | (_IN_ONE_THREAD if size <= LIGHT else {}) if self.batching.on_cpu else {}
+        if not self.batching.on_cpu:
+            return {}
+        return (
+            _WIDE | (_IN_ONE_THREAD if size <= LIGHT else {}) | ({} if optimised else _UNOPTIMISED)
+        )
 
-    def source(
-        self, function: OfOneSeed, shapes: tuple[Any, Any, Any], size: float, optimised: bool = True
-    ) -> Source:
+    def for_callbacks(self, has_any: bool) -> "Compiler":
+        """Under `vmap` both branches of a condition run, so a callback would fire for every seed
+        of a block, wanted or not. Code that has one takes the seeds in turn."""
+        return self._replace(batching=self.batching._replace(in_turn=True)) if has_any else self
+
+    def source(self, function: OfOneSeed, shapes: tuple[Any, Any, Any], options: Options) -> Source:
         """`function` over a block, from the `shapes` of its arguments for one seed."""
-        quick = _UNOPTIMISED if self.batching.on_cpu and not optimised else {}
-        return Source(self.batching.trace(function, *shapes).lower(), self.options(size) | quick)
+        return Source(self.batching.trace(function, *shapes).lower(), options)
 
     def key(self, *parts: Any) -> str:
         return cache_keys.key(self.batching.devices, self.batching[1:], *parts)
 
-    def key_of(self, sources: Sequence[Source]) -> str:
-        """A key from the code itself, with all its constants and its arguments."""
-        codes = [(s.lowered.as_text(), str(s.lowered.in_tree), s.options) for s in sources]
-        threaded = any(_IN_ONE_THREAD.keys() - source.options.keys() for source in sources)
-        return self.key(codes, threaded and machine.cores())
+    def key_of(self, traces: Sequence[Trace], options: Sequence[Options], shapes: Any) -> str:
+        """A key from the code itself, with all its constants, and the `shapes` of its arguments."""
+        codes = [(trace.digest, str(jax.tree.structure(trace.shapes))) for trace in traces]
+        leaves, structure = jax.tree.flatten(shapes)
+        types = str(structure), [repr(jax.typeof(leaf)) for leaf in leaves]
+        threaded = any(_IN_ONE_THREAD.keys() - own.keys() for own in options)
+        return self.key(codes, types, options, threaded and machine.cores())
 
     def load(self, key: str) -> list[Program] | None:
         devices, programs = self.batching.devices, []
@@ -126,19 +134,6 @@ class Compiler(NamedTuple):
         programs = self.compile(own)
         self.store(key, programs, own)
         return programs
-
-
-_memory: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
-_token = jax.jit(lambda *_: ())
-
-
-def memory_of(*arguments: Any) -> dict[Any, Any]:
-    """A place for what follows from the arguments' structure and shapes, in this process.
-
-    It hangs on an empty trace, so it lasts just as JAX's own compiled code does: there is one for
-    each precision and the like, and `jax.clear_caches` ends it.
-    """
-    return _memory.setdefault(_token.trace(*arguments).jaxpr, {})
 
 
 def calls_out(source: Source) -> bool:

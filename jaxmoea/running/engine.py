@@ -1,5 +1,6 @@
 """The search, compiled without the user's function: from settings and shapes alone."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,24 +9,38 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxmoea.algorithms import Auto, generation
+from jaxmoea.algorithms import Auto
 from jaxmoea.algorithms.state import State, leaf_names
+from jaxmoea.definition import tracing
+from jaxmoea.definition.memo import memory_of
 from jaxmoea.definition.problem import without_function
+from jaxmoea.definition.tracing import Trace
 from jaxmoea.kernels import native
-from jaxmoea.pytree import unchecked_replace
-from jaxmoea.running import cache, cache_keys, machine
+from jaxmoea.pytree import Pytree, static, unchecked_replace
+from jaxmoea.running import cache, cache_keys, machine, patches
+from jaxmoea.running.batching import OfOneSeed
 from jaxmoea.running.compiler import (
     LIGHT,
     LOOPS_AS_WRITTEN,
     Compiler,
     Guest,
+    Options,
     Program,
     Source,
-    memory_of,
 )
 from jaxmoea.running.evaluation import Function
 from jaxmoea.running.packing import Leaves, Packing
-from jaxmoea.running.turn import Orders, Plan, Request, native_turn, report, request_of, turn, turns
+from jaxmoea.running.turn import (
+    Orders,
+    Plan,
+    Request,
+    Steps,
+    native_turn,
+    report,
+    request_of,
+    turn,
+    turns,
+)
 
 _KEY = jax.ShapeDtypeStruct((2,), np.uint32)
 _FEW_CANDIDATES = 128
@@ -35,25 +50,48 @@ class Engine(NamedTuple):
     """Each program takes `(shared, carry, inputs, count)`, as `Batching.trace` describes."""
 
     key: str
+    has_callbacks: bool
     open: Program  # From the controls to the first request.
     turn: Program
     report: Program
+
+
+class _Draft(NamedTuple):
+    """One of an engine's programs as a function of one seed, with the rest of its `Source`."""
+
+    function: OfOneSeed
+    shapes: tuple[Any, Any, Any]
+    options: Options
+    fallback: Callable[[], Source] | None = None
+    guest: Guest = Guest()
+
+
+class _Traced(Pytree):
+    """An engine as `memory_of` knows it."""
+
+    traces: tuple[Trace, ...] = static()
 
 
 class Search:
     """Finds or makes the plan and the engine for a run's orders.
 
     Those of our own algorithms are found on disk by their settings, with no tracing. A user's
-    algorithm may use anything, even the problem's function, so it is found by its traced code.
+    algorithm may use anything, even the problem's function, so each run traces it afresh, and
+    finds or compiles just that trace.
     """
 
     def __init__(self, orders: Orders) -> None:
         self.is_ours = cache_keys.is_ours(orders.algorithm)
         if self.is_ours:
             problem = without_function(orders.algorithm.problem)
-            algorithm, opening = (unchecked_replace(each, problem=problem) for each in orders[:2])
+            algorithm, opening = (
+                cache_keys.with_traced_schedules(unchecked_replace(each, problem=problem))
+                for each in orders[:2]
+            )
             orders = orders._replace(algorithm=algorithm, opening=opening)
-        self._orders, self._known = orders, memory_of(orders)
+        with patches.kept_apart():
+            self._orders, self._known = orders, memory_of(orders) if self.is_ours else {}
+        self._steps: Steps = self._remembered("steps", Steps.new)
         self.shared, self._structure = jax.tree.flatten(orders)
         self._packing: Packing | None = None
         self._is_ours_alone = self.is_ours and not orders.algorithm.problem.evaluator.equalities
@@ -75,28 +113,48 @@ class Search:
         found: Plan = self._remembered("plan", find)
         return found
 
+    @patches.kept_apart()
     def engine(self, plan: Plan, compiler: Compiler, function: Function | None) -> Engine:
-        """One that must be compiled takes a small `function` in, at almost no cost. It serves any
-        other function as well, with a call for each generation."""
-
-        def sources() -> list[Source]:
-            guest = function if function and function.is_small and self.is_ours else None
-            return self._sources(plan, compiler, guest)
+        """One of ours that must be compiled takes a small `function` in, at almost no cost. It
+        serves any other function as well, with a call for each generation."""
+        if not self.is_ours:
+            return self._engine_by_trace(plan, compiler)
 
         def find() -> Engine:
-            if self.is_ours:
-                threads = plan.state_bytes > LIGHT and machine.cores()
-                key = compiler.key("engine", self._identity(), threads)
-                return Engine(key, *compiler.obtain(key, sources))
-            key = compiler.key_of(traced := sources())
-            return Engine(key, *compiler.obtain(key, lambda: traced))
+            code = cache_keys.users_code_in(self._orders.algorithm).values()
+            has_callbacks = any(traces.written.has_callbacks for traces in code)
+            own = compiler.for_callbacks(has_callbacks)
+            guest = function if function and function.is_small else None
+            key = own.key("engine", self._identity(), plan.state_bytes > LIGHT and machine.cores())
+            programs = own.obtain(
+                key, lambda: [_source(own, draft) for draft in self._drafts(plan, own, guest)]
+            )
+            return Engine(key, has_callbacks, *programs)
 
         found: Engine = self._remembered(compiler.batching, find)
         return found
 
+    @patches.kept_apart()
     def turn_with(self, function: Function, plan: Plan, compiler: Compiler, key: str) -> Program:
         """The engine's `turn` with this function in it."""
-        return compiler.obtain(key, lambda: [self._turn_source(plan, compiler, function)])[0]
+
+        def sources() -> list[Source]:
+            draft = self._turn_draft(plan, compiler, function)
+            return [_source(compiler, draft if self.is_ours else _frozen(draft))]
+
+        return compiler.obtain(key, sources)[0]
+
+    def _engine_by_trace(self, plan: Plan, compiler: Compiler) -> Engine:
+        drafts = [*map(_frozen, self._drafts(plan, compiler, None))]
+        traces, shapes, options, *_ = zip(*drafts, strict=True)
+        has_callbacks = any(trace.has_callbacks for trace in traces)
+        own = compiler.for_callbacks(has_callbacks)
+        key, known = own.key_of(traces, options, shapes), memory_of(_Traced(traces))
+        if key not in known:
+            programs = own.obtain(key, lambda: [_source(own, draft) for draft in drafts])
+            known[key] = Engine(key, has_callbacks, *programs)
+        found: Engine = known[key]
+        return found
 
     def _orders_from(self, shared: Leaves) -> Orders:
         leaves = self._packing.unpack(shared) if self._packing else shared
@@ -124,16 +182,17 @@ class Search:
             algorithm, opening, budget, starts = self._orders
             # The shapes are the same either way, and so a native turn finds its parts traced.
             with native.allowed() if self._is_ours_alone else nullcontext():
-                first = generation.opened.eval_shape(opening, _KEY, budget, starts)
+                first = self._steps.opened.eval_shape(opening, _KEY, budget, starts)
                 x, problem = first.pending[0].x, algorithm.problem
                 widths = problem.n_objectives, problem.n_constraints
                 f, g = (jax.ShapeDtypeStruct((len(x), width), x.dtype) for width in widths)
-                told = generation.absorbed.eval_shape(opening, first, f, g)
-                return first, told, generation.asked.eval_shape(algorithm, told, _KEY)
+                told = self._steps.absorbed.eval_shape(opening, first, f, g)
+                return first, told, self._steps.asked.eval_shape(algorithm, told, _KEY)
 
         states: tuple[State, State, State] = self._remembered("states", trace)
         return states
 
+    @patches.kept_apart()
     def _trace_plan(self) -> Plan:
         (first, told, asked), algorithm = self._states(), self._orders.algorithm
         request, first_request = (jax.eval_shape(request_of, algorithm, s) for s in (asked, first))
@@ -142,10 +201,10 @@ class Search:
         decodes = algorithm.problem.box.decodes
         return Plan(leaf_names(told), *packings, request, first_request, decodes)
 
-    def _sources(self, plan: Plan, compiler: Compiler, guest: Function | None) -> list[Source]:
+    def _drafts(self, plan: Plan, compiler: Compiler, guest: Function | None) -> list[_Draft]:
         def open_(shared: Leaves, _: Any, controls: Array) -> Any:
             _, opening, budget, starts = self._orders_from(shared)
-            first = generation.opened(opening, controls[:2], budget, starts)
+            first = self._steps.opened(opening, controls[:2], budget, starts)
             return (), tuple(request_of(opening, first))
 
         def report_(shared: Leaves, _: Any, state: Leaves) -> Any:
@@ -153,25 +212,27 @@ class Search:
             return (), report(algorithm, self._state_from(plan.state.unpack(state)))
 
         size, search = plan.state_bytes, self._states()[1].search
-        candidates = len(generation.flat_front.eval_shape(self._orders.algorithm, search).mask)
+        candidates = len(jax.eval_shape(lambda a, s: a.candidates(s), self._orders[0], search).x)
         kinds = self._orders.algorithm.problem.box.kinds
         optimised = candidates > _FEW_CANDIDATES or bool(kinds.logarithmic or kinds.simplices)
         return [
-            compiler.source(open_, (self.shared, (), plan.carry[-1]), size),
-            self._turn_source(plan, compiler, guest),
-            compiler.source(report_, (self.shared, (), plan.state.packed), size, optimised),
+            _Draft(open_, (self.shared, (), plan.carry[-1]), compiler.options(size)),
+            self._turn_draft(plan, compiler, guest),
+            _Draft(
+                report_, (self.shared, (), plan.state.packed), compiler.options(size, optimised)
+            ),
         ]
 
-    def _turn_source(
+    def _turn_draft(
         self, plan: Plan, compiler: Compiler, guest: Function | None, may_be_native: bool = True
-    ) -> Source:
+    ) -> _Draft:
         is_native = (
             may_be_native
             and self._is_ours_alone
             and compiler.batching.in_turn
             and plan.state_bytes <= LIGHT
         )
-        one_turn = native_turn if is_native else turn
+        one_turn = partial(native_turn if is_native else turn, self._steps)
         held, waiting = len(plan.state.packed), len(plan.pending.packed)
 
         def turn_(shared: tuple[Leaves, Array, Leaves], carry: Leaves, values: Any) -> Any:
@@ -192,18 +253,34 @@ class Search:
         values = [values_for(request, problem) for request in (plan.first_request, plan.request)]
         shapes = (self.shared, np.int32(0), data), plan.carry, values
         size = max(plan.state_bytes, guest.work if guest else 0)
-        source = compiler.source(turn_, shapes, size)
+        options, fallback = compiler.options(size), None
         # Auto's models compute inside loops, which would then round unlike `ask` and `tell`.
         has_models = isinstance(own := self._orders.algorithm, Auto) and own.models
         if self.is_ours and compiler.batching.on_cpu and size <= LIGHT and not has_models:
-            source = source._replace(options=source.options | LOOPS_AS_WRITTEN)
+            options |= LOOPS_AS_WRITTEN
         if is_native:
-            fallback = partial(self._turn_source, plan, compiler, guest, False)
-            source = source._replace(options=source.options | native.OPTIONS, fallback=fallback)
+            plain = self._turn_draft(plan, compiler, guest, may_be_native=False)
+            options, fallback = options | native.OPTIONS, partial(_source, compiler, plain)
         about = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in data]
-        return source._replace(guest=Guest(guest.key, about)) if guest else source
+        return _Draft(
+            turn_, shapes, options, fallback, Guest(guest.key, about) if guest else Guest()
+        )
+
+
+@patches.kept_apart()
+def _source(compiler: Compiler, draft: _Draft) -> Source:
+    source = compiler.source(draft.function, draft.shapes, draft.options)
+    return source._replace(fallback=draft.fallback, guest=draft.guest)
+
+
+def _frozen(draft: _Draft) -> _Draft:
+    """With its own copy of each constant, which the newest JAX would share with the user."""
+    return draft._replace(function=tracing.frozen(draft.function, *draft.shapes))
 
 
 def values_for(request: Request, problem: Any) -> jax.ShapeDtypeStruct:
     width = problem.n_objectives + problem.n_constraints
     return jax.ShapeDtypeStruct((len(request.rows), width), request.rows.dtype)
+
+
+patches.watch()  # This module imports all that goes into a program.

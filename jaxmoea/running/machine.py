@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxmoea.jax_settings import Settings
+
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
@@ -54,11 +56,11 @@ def in_threads(
     """
     if threads <= 1:
         return [function(item) for item in items]
-    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    callers = Settings.now()
 
     def call(item: Item) -> Output:
         try:
-            with jax.enable_x64(x64):  # The setting is per thread.
+            with callers.applied():
                 return function(item)
         except BaseException:
             on_error()

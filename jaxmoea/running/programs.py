@@ -87,7 +87,7 @@ class Programs:
             constants, batching.sharding(by_seed=False)
         )
         self._fusing, self._expected_loss = None, 0.0
-        if not in_python:
+        if not (in_python or self._engine.has_callbacks):
             self._fusing = fusing.Fusing(search, self.plan, self._engine, self._evaluate, compiler)
 
     def expect(self, blocks: list[list[int]], evaluations: int) -> None:

@@ -2,7 +2,8 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -48,6 +49,23 @@ class Orders(NamedTuple):
     opening: Algorithm  # The settings for the first batch.
     budget: Any
     starts: Any
+
+
+class Steps(NamedTuple):
+    """The steps of `generation`, each traced once for one engine.
+
+    JAX knows an algorithm by its class, so the `jit`s that all share would give the trace from
+    before a helper was defined anew. They would also keep every trace for good.
+    """
+
+    opened: Any
+    absorbed: Any
+    asked: Any
+
+    @classmethod
+    def new(cls) -> Self:
+        shared = (getattr(generation, name) for name in cls._fields)
+        return cls(*(jax.jit(partial(getattr(step, "__wrapped__", step))) for step in shared))
 
 
 class Request(NamedTuple):
@@ -105,6 +123,7 @@ def request_of(algorithm: Algorithm, waiting: State, wanted: Any = True) -> Requ
 
 
 def turn(
+    steps: Steps,
     orders: Orders,
     phase: Int[Array, ""],
     state: State,
@@ -121,7 +140,7 @@ def turn(
 
     def told(settings: Algorithm, waiting: State, values: Values) -> Any:
         f, g = jnp.split(values, [outputs.counts.objectives], axis=1)
-        state = generation.absorbed(settings, waiting, *outputs.evaluation(f, g))
+        state = steps.absorbed(settings, waiting, *outputs.evaluation(f, g))
         free, free_invalid = controls[Control.FREE.value :].astype(jnp.int32)
         return state.replace(
             search=settings.refund(state.search, free),
@@ -130,7 +149,7 @@ def turn(
         )
 
     def start() -> Any:
-        return told(opening, generation.opened(opening, key, budget, starts), first_values)
+        return told(opening, steps.opened(opening, key, budget, starts), first_values)
 
     def go_on() -> Any:
         is_told = (phase == Phase.TELL.value) & (controls[Control.WAITS.value] == 0)
@@ -140,7 +159,7 @@ def turn(
             lambda: state.replace(pending=None),
         )
 
-    asked = generation.asked(algorithm, jax.lax.cond(phase == Phase.START.value, start, go_on), key)
+    asked = steps.asked(algorithm, jax.lax.cond(phase == Phase.START.value, start, go_on), key)
     return asked, request_of(algorithm, asked, _is_going(algorithm, asked, controls))
 
 

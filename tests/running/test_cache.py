@@ -1,10 +1,10 @@
 """Compiled code on disk: it saves compiling, and never changes a result."""
 
-import importlib.util
 import os
 import stat
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import numpy as np
@@ -12,7 +12,10 @@ import pytest
 from contract import arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
-from jaxmoea.running import cache, cache_keys, machine
+from jaxmoea.algorithms import nsga2
+from jaxmoea.kernels import backends, native
+from jaxmoea.running import cache, cache_keys, machine, turn
+from jaxmoea.running.user_algorithms import code_digest
 
 pytestmark = [
     pytest.mark.usefixtures("quick_compiles"),
@@ -37,18 +40,19 @@ def afresh(problem, algorithm=jm.NSGA2, **settings):
     return jm.run(algorithm(problem, pop_size=10, **settings), evaluations=200).front()
 
 
-def test_an_edit_compiles_only_the_function_and_damage_costs_only_time(
-    programs, compilations, monkeypatch
-):
+def test_an_edit_compiles_only_the_function_and_damage_costs_only_time(programs, compilations):
     first = afresh(sloped(1.0))
-    whole, edited = len(compilations), sloped(2.0)
-    with monkeypatch.context() as untraced:
-        untraced.setattr(jm.NSGA2, "propose", None)
-        compilations.clear()
-        assert_same_bits(arrays(afresh(sloped(1.0))), arrays(first))
-        assert not compilations
-        after_the_edit = afresh(edited, crossover_rate=0.8)
-        assert len(compilations) == 1
+    whole, edited, called = len(compilations), sloped(2.0), set()
+    compilations.clear()
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_name))
+    try:
+        again = afresh(sloped(1.0))
+    finally:
+        sys.setprofile(None)
+    assert_same_bits(arrays(again), arrays(first))
+    assert not compilations and "propose" not in called and "advance" in called
+    after_the_edit = afresh(edited, crossover_rate=0.8)
+    assert len(compilations) == 1
     assert_sound(after_the_edit, edited)
 
     for i, path in enumerate(programs.iterdir()):
@@ -59,25 +63,145 @@ def test_an_edit_compiles_only_the_function_and_damage_costs_only_time(
     assert len(compilations) == whole
 
 
-OWN = """
-import jaxmoea as jm
-def shrink(x):
-    return x * {}
-class Mine(jm.NSGA2):
-    def propose(self, *arguments):
-        proposal = super().propose(*arguments)
-        return proposal._replace(x=shrink(proposal.x))
-"""
+def front_of(problem, algorithm=jm.NSGA2, **settings):
+    return jm.run(algorithm(problem, pop_size=10, **settings), evaluations=200).front()
 
 
-def test_an_edit_of_a_helper_of_a_users_algorithm_is_seen(tmp_path):
-    def front_with(factor):
-        (path := tmp_path / f"{factor}.py").write_text(OWN.format(factor))
-        specification = importlib.util.spec_from_file_location("mine", path)
-        specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
-        return afresh(sloped(1.0), module.Mine)
+def test_problems_that_differ_in_a_large_array_or_a_late_global_get_their_own_programs():
+    table, problems = np.ones(999, np.float32), []
 
-    assert front_with(0.1).f.tolist() != front_with(1.0).f.tolist()
+    def function(x):
+        return (x[0] * table)[-1], 1 - x[0] + x[1]
+
+    def scale(front):
+        return round(float(front.f[-1, 0] / front.x[-1, 0]), 3)
+
+    for table[-1] in 2, 3, 2:
+        problems.append(jm.Problem(function, [0, 0], [1, 1]))
+    table[-1] = 4
+    assert [scale(front_of(problem)) for problem in problems] == [2, 3, 2]
+    assert scale(afresh(problems[1])) == 3
+
+
+def test_a_key_in_data_works_and_leaves_an_engine_that_serves_others():
+    def shifted(x, key):
+        return x + jax.random.normal(key, (2,))
+
+    keyed = jm.Problem(shifted, [0, 0], [1, 1], data=jax.random.key(0))
+    for problem in keyed, sloped(1.0):
+        assert_sound(afresh(problem), problem)
+
+
+class Fixed(jm.Algorithm):
+    """All its children are what `child` gives."""
+
+    def start(self, first, draws):
+        return first
+
+    def propose(self, search, draws, progress):
+        return jm.parts.Proposal(0 * search.x + child(progress))
+
+    def absorb(self, search, offspring, draws, progress):
+        return offspring
+
+    def candidates(self, search):
+        return search
+
+
+def child(progress):
+    raise NotImplementedError
+
+
+def test_a_users_algorithm_is_known_by_what_it_computes_now(monkeypatch, compilations):
+    problem, table = sloped(1.0), np.full(999, 0.25, np.float32)
+
+    def child_with(helper):
+        monkeypatch.setitem(globals(), "child", helper)
+        return front_of(problem, Fixed).x[0, 0], code_digest(Fixed(problem, pop_size=10))
+
+    first = child_with(lambda progress: (table + 0 * progress)[-1])
+    copy, table[-1] = table.copy(), 0.5
+    second = child_with(child)
+    assert (first[0], second[0]) == (0.25, 0.5) and first[1] != second[1]
+    compilations.clear()
+    assert child_with(lambda progress: (copy + 0 * progress)[-1]) == first and not compilations
+
+
+@pytest.mark.exhaustive
+def test_so_is_one_with_a_callback(monkeypatch):
+    def child_with(value):
+        call = partial(jax.pure_callback, lambda _: np.float32(value))
+        monkeypatch.setitem(globals(), "child", lambda progress: call(progress, progress))
+        return front_of(sloped(1.0), Fixed).x[0, 0], code_digest(Fixed(sloped(1.0), pop_size=10))
+
+    first, second, third = map(child_with, (0.25, 0.5, 0.25))
+    assert (first[0], second[0]) == (0.25, 0.5) and first == third and first[1] != second[1]
+
+
+@pytest.mark.usually(part=["equalities"])
+@pytest.mark.parametrize("part", ["equalities", "schedule"])
+def test_an_engine_has_the_equalities_and_schedules_of_its_run(part):
+    table = np.zeros(999, np.float32)
+
+    def equality(x):
+        return (x[1] - table)[-1]
+
+    def schedule(generation):
+        return (table + 0.0 * generation)[-1]
+
+    if part == "equalities":
+        build = partial(jm.Problem, lambda x: (x[0], 1 - x[0]), [0, 0], 1, equalities=equality)
+        problems = [build() for table[-1] in (0.25, 0.5)]
+        for value, problem in zip((0.25, 0.5), problems, strict=True):
+            np.testing.assert_allclose(front_of(problem).x[:, 1], value, atol=1e-4)
+    else:
+        for table[-1] in 0, 1:
+            expected = front_of(sloped(1.0), mutation_rate=float(table[-1]))
+            np.testing.assert_allclose(
+                front_of(sloped(1.0), mutation_rate=schedule).x, expected.x, atol=1e-5
+            )
+
+
+def test_patched_and_plain_code_each_get_their_own_results(monkeypatch, programs):
+    def unchanged(self, search, draws, progress):
+        return jm.parts.Proposal(search.x)
+
+    def is_of_the_first_batch(front):
+        return {*map(tuple, front.x)} <= {*map(tuple, first.x)}
+
+    problem, source = sloped(1.0), cache_keys.our_source()
+    first = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=10).front()
+    stored = set(programs.iterdir())
+    with monkeypatch.context() as patch:
+        patch.setattr(jm.NSGA2, "propose", unchanged)
+        assert is_of_the_first_batch(front_of(problem)) and cache_keys.our_source() != source
+    assert set(programs.iterdir()) == stored
+    jax.clear_caches()
+    assert not is_of_the_first_batch(front_of(problem)) and cache_keys.our_source() == source
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [
+        (nsga2, "tournament", None),
+        (jm.NSGA2, "done", lambda *_: True),
+        (backends, "FEW_ROWS", 1),
+        (backends.on_cpu, "__code__", (lambda: 0).__code__),
+        (backends.for_each, "__defaults__", (1,)),
+        (turn, "generation", None),
+        (jax.numpy, "argsort", None),
+        (native.OPTIONS, "xla_new", 1),
+    ],
+)
+def test_any_kind_of_patch_is_noticed_until_it_is_undone(owner, name, value, monkeypatch):
+    algorithm = jm.NSGA2(sloped(1.0))
+    with monkeypatch.context() as patch:
+        if isinstance(owner, dict):
+            patch.setitem(owner, name, value)
+        else:
+            patch.setattr(owner, name, value)
+        assert not cache_keys.is_ours(algorithm) and cache.folder() is None
+    assert cache_keys.is_ours(algorithm) and cache.folder()
 
 
 def test_the_key_changes_with_all_that_the_code_depends_on(monkeypatch):

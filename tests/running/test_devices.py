@@ -82,6 +82,32 @@ def test_seven_seeds_on_four_devices_agree_with_one_and_never_communicate(tmp_pa
     assert not re.search(r"all-reduce|all-gather|all-to-all|collective-|reduce-scatter", program)
 
 
+ELSEWHERE = """
+import jax, numpy as np
+jax.config.update("jax_num_cpu_devices", 2)
+import jaxmoea as jm
+from jax.experimental import io_callback
+calls, table = [], np.linspace(0, 2, 999, dtype=np.float32)
+placed = jax.device_put(table, jax.devices()[1])
+def function(x):
+    io_callback(lambda _: calls.append(1), None, x)
+    return (x[0] * placed)[-1], 1 - x[0]
+algorithm = jm.NSGA2(jm.Problem(function, [0], [1]), pop_size=4)
+def check():
+    calls.clear()
+    result = jm.run(algorithm, evaluations=20, seeds=3, block_size=2)
+    jax.effects_barrier()
+    assert len(calls) == 60 and (result.front(2).f[:, 0] == 2 * result.front(2).x[:, 0]).all()
+check()
+with jax.set_mesh(jax.make_mesh((2,), ("d",))):
+    check()
+"""
+
+
+def test_an_array_on_one_device_a_callback_and_the_users_mesh_work_on_two():
+    finish(subprocess.Popen([sys.executable, "-c", ELSEWHERE]))
+
+
 def two_processes(folder, fault):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

@@ -1,13 +1,18 @@
 """The search that is compiled apart from the function, and the loop that calls both."""
 
+import gc
+import weakref
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from contract import arrays, assert_same_bits
+from jax.experimental import io_callback
 
 import jaxmoea as jm
-from jaxmoea.running import fusing
+from jaxmoea.definition import memo
+from jaxmoea.running import fusing, machine, patches
 from jaxmoea.running.packing import Packing
 from jaxmoea.running.programs import Programs
 
@@ -51,16 +56,47 @@ def test_a_long_run_gets_the_single_program_and_a_short_one_does_not(monkeypatch
     assert fused_strides(3.0, 10**6) > 1
 
 
-def test_a_function_with_an_effect_is_called_once_for_each_generation():
+@pytest.mark.parametrize("block_size", [None, 2])
+@pytest.mark.parametrize(
+    "callback", [jax.debug.callback, lambda call, x: io_callback(call, None, x)]
+)
+def test_a_function_with_an_effect_is_called_once_for_each_evaluation(callback, block_size):
     calls = []
 
     def noting(x):
-        jax.debug.callback(lambda _: calls.append(1), x)
+        callback(lambda _: calls.append(1), x)
         return jnp.stack([x[0], 1 - x[0]])
 
-    jm.run(jm.NSGA2(jm.Problem(noting, [0], [1]), pop_size=10), evaluations=100, seeds=2)
+    algorithm = jm.NSGA2(jm.Problem(noting, [0], [1]), pop_size=10)
+    jm.run(algorithm, evaluations=100, seeds=3, block_size=block_size)
     jax.effects_barrier()
-    assert len(calls) == 200
+    assert len(calls) == 300
+
+
+def test_the_code_of_functions_that_are_long_gone_is_let_go():
+    def run(slope):
+        def function(x):
+            return x[0], 1 - slope * x[0]
+
+        jm.run(jm.NSGA2(jm.Problem(function, [0], [1]), pop_size=10), evaluations=10)
+        return weakref.ref(function)
+
+    old = run(2.0)
+    for size in range(memo.MOST_ENTRIES):
+        with patches.kept_apart():
+            memo.memory_of(np.zeros(size))
+    gc.collect()
+    assert old() is None
+
+
+def test_our_threads_keep_the_callers_settings():
+    def settings(_):
+        names = "default_matmul_precision", "default_device", "enable_x64", "threefry_partitionable"
+        return [jax.config.values[f"jax_{name}"] for name in names]
+
+    device = jax.devices()[0]
+    with jax.default_matmul_precision("highest"), jax.default_device(device), jax.enable_x64(True):
+        assert machine.in_threads(settings, range(2), 2) == [["highest", device, True, True]] * 2
 
 
 class Batches:
