@@ -48,7 +48,10 @@ def advance(algorithm: Searcher, state: State, key: UInt32[Array, " 2"]) -> Stat
 
 
 def evaluate_pending(problem: Problem, state: State) -> Evaluation:
-    values = problem.outputs.evaluation(*problem.evaluator.of_rows(*pending_rows(problem, state)))
+    evaluator = problem.evaluator
+    if evaluator.on_host and state.search is None:
+        evaluator = evaluator.replace(is_first=True)
+    values = problem.outputs.evaluation(*evaluator.of_rows(*pending_rows(problem, state)))
     return values if problem.evaluator.on_host else unfused(values)
 
 

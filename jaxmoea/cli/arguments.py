@@ -80,6 +80,7 @@ def _export_arguments(export: argparse.ArgumentParser) -> None:
     add = export.add_argument
     add("source", type=Path, help="a log or a run's folder; with --front, also a checkpoint")
     add("--front", action="store_true", help="write the front of all seeds, not every evaluation")
+    add("--ties", action="store_true", help="the front, with other designs of the same objectives")
     _add_out(export, "a .csv or .xlsx file; default: print CSV")
 
 

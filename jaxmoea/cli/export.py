@@ -18,7 +18,7 @@ from jaxmoea.results.logs import read_log
 def main(options: argparse.Namespace) -> int:
     require_free(options.out, options.overwrite, options.source)
     with progress.bar(f"Exporting {options.source}"):
-        table = _table(options.source, options.front)
+        table = _table(options.source, options.front, options.ties)
         if options.out:
             write_table(options.out, table)
             return 0
@@ -27,9 +27,9 @@ def main(options: argparse.Namespace) -> int:
     return 0
 
 
-def _table(source: Path, front: bool) -> dict[str, np.ndarray]:
-    if front:
-        return fronts_to_table({"all": load(source).merged_front()})
+def _table(source: Path, front: bool, ties: bool) -> dict[str, np.ndarray]:
+    if front or ties:
+        return fronts_to_table({"all": load(source).merged_front(ties=ties)})
     log = source / LOG if source.is_dir() else source
     if source.exists() and not (log.exists() and is_log(log)):
         raise ValueError(f"{source} holds no log; pass --front for its front.")

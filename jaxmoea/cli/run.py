@@ -27,7 +27,7 @@ from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.files.tables import Table, number, print_table, to_csv
+from jaxmoea.files.tables import Table, csv_bytes, number, print_table, to_csv
 from jaxmoea.plots.canvas import as_text, projection, to_png
 from jaxmoea.plots.fronts import plot_front
 from jaxmoea.results.loading import LOG, RESULT
@@ -205,7 +205,6 @@ def _summary(
     feasible = sum(result.front(i).feasible for i in range(len(result)))
     notes = [f"{feasible} of {len(result)} seeds found feasible points."]
     if (names := result.front().names).objectives and not names.are_the_users:
-        # A built-in problem's files number its objectives, but its page and plot name them.
         notes.append(f"{', '.join(f'f{i} is {n}' for i, n in enumerate(names.objectives, 1))}.")
     if scaled := [measure.label for measure in scores if measure.normalize]:
         known = yardstick.reference is not None
@@ -239,8 +238,8 @@ def _files(
     plot_front(result if merged.feasible else merged, reference=yardstick.reference, ax=ax)
     ax.set_title(as_text(title), size="medium")
     return {
-        "fronts.csv": fronts_to_csv(fronts).encode(),
-        "merged.csv": fronts_to_csv({"all": merged}).encode(),
-        "scores.csv": to_csv(header, rows).encode(),
+        "fronts.csv": csv_bytes(fronts_to_csv(fronts)),
+        "merged.csv": csv_bytes(fronts_to_csv({"all": merged})),
+        "scores.csv": csv_bytes(to_csv(header, rows)),
         "fronts.png": to_png(figure),
     }

@@ -1,5 +1,6 @@
 """A problem's function, JAX's or the host's, in the form that the executor calls."""
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,10 @@ from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.calling import Calling
+from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
+
+_ROWS_FOR_EXTRAS = 16
 
 
 def function_of(problem: Problem, rows_at_once: int) -> Function:
@@ -34,6 +38,14 @@ def function_of(problem: Problem, rows_at_once: int) -> Function:
         calling=Calling(batched=True),
         draws=_draws_of,
     )
+
+
+def extras_of(problem: Problem, x: Designs) -> Any:
+    """The extra outputs of a JAX function with no noise, if it has any."""
+    if not getattr(problem.evaluator, "extra_names", ()):
+        return None
+    with contextlib.closing(Executor(function_of(problem, _ROWS_FOR_EXTRAS))) as executor:
+        return executor.evaluate(x, np.zeros(len(x), np.int64)).extras_of_a_front
 
 
 def _draws_of(stream: Any, count: int) -> Draws:
@@ -61,7 +73,7 @@ def _evaluate(
 
 def _of_row(evaluator: JaxEvaluator, row: Any, words: Any) -> tuple[Any, list[Any]]:
     key = jax.random.wrap_key_data(words, impl="threefry2x32") if evaluator.stochastic else None
-    return evaluator.of_row(row, key), evaluator.extras_of(row, key)
+    return evaluator.with_extras(row, key)
 
 
 _of_rows = jax.jit(jax.vmap(_of_row, (None, 0, 0)))

@@ -19,6 +19,7 @@ from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.known_constraints import KnownConstraints
 from jaxmoea.definition.named_returns import extras_in, host_outcome, is_named
 from jaxmoea.definition.returns import Counts, read_host, rounded_values
+from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.evaluation.calling import Calling
 from jaxmoea.evaluation.executor import Executor, seed_of
@@ -47,6 +48,7 @@ class HostEvaluator(Pytree):
     stochastic: bool = static()
     version: str = static()
     known: KnownConstraints | None = None
+    is_first: bool = static(default=False)  # Its batch is spread over the box.
 
     @property
     def counts(self) -> Counts:
@@ -123,6 +125,7 @@ class HostEvaluator(Pytree):
             found = executor.evaluate(x[occupied], np.asarray(draws, np.int64)[occupied])
         values = np.full((len(x), sum(self.own)), np.nan)
         values[occupied] = found.values[:, function.own]
+        check_rounding(values[:, : self.own.objectives], x.dtype, self.names, self.is_first)
         return rounded_values(values, self.own.objectives, x.dtype)
 
 

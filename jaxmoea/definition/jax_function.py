@@ -17,7 +17,7 @@ from jaxmoea.definition import jaxprs, tracing
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.named_returns import extras_in, is_named, picked, wrong_size
-from jaxmoea.definition.returns import Counts, Outcome, labelled, traced_vector, warn_if_grouped
+from jaxmoea.definition.returns import Counts, Outcome, labelled, refuse_groups, traced_vector
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.traced_function import Derivative, TracedFunction, Traces
 from jaxmoea.definition.typed_layout import TypedLayout
@@ -38,7 +38,6 @@ class JaxEvaluator(Pytree):
     """
 
     on_host: ClassVar[bool] = False
-    calls_python: ClassVar[bool] = False
 
     data: Any
     functions: Functions = static()
@@ -131,9 +130,6 @@ class JaxEvaluator(Pytree):
         vectors, extras = self._outputs(row, key, self.data)
         return jnp.concatenate(vectors), [*extras.values()]
 
-    def extras_of(self, row: Float[Array, " variables"], key: PRNGKeyArray | None) -> list[Any]:
-        return self.with_extras(row, key)[1]
-
     def of_rows(
         self, x: Rows, mask: Bool[Array, " rows"], keys: PRNGKeyArray | None
     ) -> tuple[Float[Array, "rows objectives"], Float[Array, "rows constraints"]]:
@@ -185,7 +181,7 @@ class _OfRow:
         arguments = (self.layout.unflatten(row), *(() if data is None else (data,)))
         keywords = {} if key is None else {"key": key}
         returned = [fn(*arguments, **keywords) if fn else () for fn in self.functions]
-        warn_if_grouped(returned[0])
+        refuse_groups(returned[0], self.names.objectives)
         extras = _extras(returned[0], self.names)
         return _as_vectors(returned, self.names, row.dtype), extras
 

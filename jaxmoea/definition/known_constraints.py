@@ -24,9 +24,7 @@ class KnownConstraints(Pytree):
 
     functions: JaxEvaluator
     tolerance: float
-    _compiled: Callable[..., Any] = (
-        static()
-    )  # Its own, so that the code goes when the problem does.
+    _compiled: Callable[..., Any] = static()  # Its own, so that the code goes with the problem.
     of_host: Counts = static(default=Counts(0, 0, 0))
 
     @classmethod
@@ -58,7 +56,9 @@ class KnownConstraints(Pytree):
         joined: np.ndarray = self.joined(np, *flags)
         return joined
 
-    def of_rows(self, x: Rows) -> tuple[Float[Array, "rows known"], Bool[Array, " rows"]]:
+    def of_rows(
+        self, x: Rows | np.ndarray
+    ) -> tuple[Float[Array, "rows known"], Bool[Array, " rows"]]:
         """The values, and whether each row meets them all."""
         found: tuple[Array, Array] = self._compiled(x, self.tolerance)
         return found

@@ -14,6 +14,7 @@ from jaxmoea.evaluation.function import Designs, Flags, Function, Values
 from jaxmoea.evaluation.known import Known
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
+from jaxmoea.files.design_files import Columns
 from jaxmoea.files.log_file import SOUND
 from jaxmoea.front import Front
 
@@ -32,6 +33,7 @@ class _Rows(NamedTuple):
     errors: Values | None = None
     samples: np.ndarray | None = None
     is_measured: bool = True
+    lines: np.ndarray | None = None  # In the file, if they come from one.
 
 
 def read_known(given: Any, problem: Problem, function: Function) -> Known | None:
@@ -48,7 +50,7 @@ def read_known(given: Any, problem: Problem, function: Function) -> Known | None
     is_inside, (f, g) = problem.space.contains(rows.x), function.f_and_g(rows.values)
     is_known_to_fail = rows.is_said_to_fail | np.isinf(f).any(axis=1) | (g > 0).any(axis=1)
     is_pending = is_inside & function.has_failed(rows.values) & ~is_known_to_fail
-    _count_left_out(problem, rows.x, is_inside, is_pending)
+    _count_left_out(problem, rows, is_inside, is_pending)
     if not (kept := is_inside & ~is_pending).any():
         return None
     some = Evaluations.of(rows.x, rows.values, rows.extras).take(kept)
@@ -95,8 +97,11 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     if len({column.shape for column in table.values()}) > 1:
         raise ValueError("The columns of known differ in length; give a value in every row.")
     table = {name: column.reshape(-1) for name, column in table.items()}
+    lines = given.lines if isinstance(given, Columns) else None
     if is_log := "status" in table and "duration" in table and "seed" in table:
-        table = _of_one_version(table, problem.version)
+        is_kept = _are_of_one_version(table, problem.version)
+        table = {name: column[is_kept] for name, column in table.items()}
+        lines = lines if lines is None else lines[is_kept]
     variables, objectives, constraints = tables.spellings(problem)
     unnamed = [
         [f"{letter}{i + 1}" for i in range(len(own))]
@@ -104,7 +109,7 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     ]
     objectives = tables.picked("known", table, objectives, unnamed[0])
     outputs = objectives + tables.picked("known", table, constraints, unnamed[1])
-    cells, are_failed = zip(*(_cells(name, table[name]) for name in outputs), strict=True)
+    cells, are_failed = zip(*(_cells(name, table[name], lines) for name in outputs), strict=True)
     values, is_failed = np.column_stack(cells), np.any(are_failed, axis=0)
     used = {*tables.picked("known", table, *variables), *outputs}
     for name in (name for name in table if name.casefold() in ("status", "state")):
@@ -123,18 +128,19 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     values = function.values_of(*np.hsplit(values, [len(objectives)]))
     x = tables.rows_in("known", table, problem)
     # A noisy function's best draws are its luckiest, so those of a log are measured again.
-    return _Rows(x, values, extras, is_failed, errors, samples, not (is_log and problem.stochastic))
+    is_measured = not (is_log and problem.stochastic)
+    return _Rows(x, values, extras, is_failed, errors, samples, is_measured, lines)
 
 
-def _of_one_version(log: dict[str, np.ndarray], version: str | None) -> dict[str, np.ndarray]:
+def _are_of_one_version(log: dict[str, np.ndarray], version: str | None) -> Flags:
     """The problem's, if the log has it; or else the last. A call that failed may be tried again."""
     is_kept = np.isin(log["status"], SOUND)
     if len(versions := log.get("version", np.zeros(0)).astype(str)):
         is_kept &= versions == (version if version in versions else versions[-1])
-    return {name: column[is_kept] for name, column in log.items()}
+    return is_kept
 
 
-def _cells(name: str, column: np.ndarray) -> tuple[np.ndarray, Flags]:
+def _cells(name: str, column: np.ndarray, lines: np.ndarray | None) -> tuple[np.ndarray, Flags]:
     """Numbers, with NaN in place of a word; and where that word says that the design failed."""
     is_failed = np.zeros(len(column), bool)
     if column.dtype.kind in "biuf":
@@ -148,21 +154,25 @@ def _cells(name: str, column: np.ndarray) -> tuple[np.ndarray, Flags]:
                 values[row] = float(cell)
             except (TypeError, ValueError):
                 raise ValueError(
-                    f"known's column {name!r} must hold numbers, and has {cell!r} in row {row + 1} "
-                    "below its header. Write `failed` for a design that failed, and `pending` or "
-                    "nothing for one that has no value yet."
+                    f"known's column {name!r} must hold numbers, and has {cell!r} in "
+                    f"{_place(row, lines)}. Write `failed` for a design that failed, and `pending` "
+                    "or nothing for one that has no value yet."
                 ) from None
     return values, is_failed
 
 
-def _count_left_out(problem: Problem, x: Designs, is_inside: Flags, is_pending: Flags) -> None:
-    reasons = []
+def _place(row: int, lines: np.ndarray | None) -> str:
+    return f"row {row + 1}" if lines is None else f"line {lines[row]}"
+
+
+def _count_left_out(problem: Problem, rows: _Rows, is_inside: Flags, is_pending: Flags) -> None:
+    x, reasons = rows.x, []
     if not is_inside.all():
         row = int(is_inside.argmin())
         column = int(problem.space.allows(x[row : row + 1])[0].argmin())
         reasons.append(
             f"{(~is_inside).sum():,} with a value that the problem does not allow (first for "
-            f"variable {problem.space.layout.label(column)} in row {row + 1})"
+            f"variable {problem.space.layout.label(column)} in {_place(row, rows.lines)})"
         )
     if is_pending.any():
         reasons.append(f"{is_pending.sum():,} with no result yet")

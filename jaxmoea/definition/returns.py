@@ -65,7 +65,7 @@ def traced_vector(name: str, values: Any, dtype: Any) -> Float[Array, " values"]
     return jnp.concatenate([jnp.zeros(0, dtype), *(part.astype(dtype).ravel() for part in parts)])
 
 
-def warn_if_grouped(returned: Any, names: tuple[str, ...] = ()) -> None:
+def refuse_groups(returned: Any, names: tuple[str, ...] = ()) -> None:
     """A pair such as (f, g) or (f, extras) may not be meant as objectives alone, unless there is
     one of the objectives' `names` for each value."""
     if isinstance(returned, Outcome) or not isinstance(returned, tuple | list):

@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea import checks, debugging
 from jaxmoea.columns import by_row
-from jaxmoea.definition.fronts import computed_extras, front_of
+from jaxmoea.definition.fronts import front_of
+from jaxmoea.definition.functions import extras_of
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import Means, evaluate_in_batches
@@ -104,8 +105,8 @@ def refine(
         found = _measured(problem, rows, jax.random.fold_in(key, _FRESH), samples)
         evaluations += len(rows) * samples
     else:
-        extras = computed_extras(problem, rows, key)
-        found = front_of(problem, rows, signed, best.g, extras)[best.violation < np.inf]
+        found = front_of(problem, rows, signed, best.g, extras_of(problem, rows))
+        found = found[best.violation < np.inf]
     return RefinedFront(**vars(merged([found])), evaluations=evaluations)
 
 
@@ -126,7 +127,7 @@ def _sample_means(problem: Problem, rows: Array, key: Any, samples: int) -> tupl
     assert isinstance(evaluator, JaxEvaluator)
     size = min(evaluator.batch_size or len(rows), len(rows))
     values = evaluate_in_batches(problem, x, jnp.ones(len(x), bool), keys, size)
-    extras = jax.lax.map(lambda row: evaluator.extras_of(*row), (x, keys), batch_size=size)
+    extras = jax.lax.map(lambda row: evaluator.with_extras(*row)[1], (x, keys), batch_size=size)
     extras = jax.tree.map(lambda a: a.reshape(samples, len(rows), *a.shape[1:]).mean(0), extras)
     named = OrderedDict(zip(evaluator.extra_names, extras, strict=True))  # `jit` sorts a dict.
     return Means.of(values, design, len(rows)), named

@@ -18,6 +18,7 @@ from jaxmoea.results.result import SeedResult
 from jaxmoea.running.checkpoint import Checkpoint, Progress, Saved
 from jaxmoea.running.confirming import FEWEST_SAMPLES
 from jaxmoea.running.final_front import Candidates, Final, Fronts
+from jaxmoea.running.latest import Latest
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best, Patience
 from jaxmoea.running.programs import Keys, Limits, Programs, Serve
@@ -94,6 +95,7 @@ class Block:
         self._told = [seed.told for seed in self.seeds]  # As of `state`.
         self._saved: Leaves | None = None
         self._save_after = 0.0
+        self._latest = Latest() if job.programs.keeps_latest else None
         self._begin()
 
     def run_to(self, evaluations: int) -> None:
@@ -104,7 +106,9 @@ class Block:
                 stride = target if job.programs.in_python else behind + job.pace.evaluations
                 until = np.minimum(self._next_stops(), min(target, stride)) * self._are_going()
                 began = time.perf_counter()
-                state, failure = job.programs.advance(self.state, self.keys, until, self._serve())
+                state, failure = job.programs.advance(
+                    self.state, self.keys, until, self._serve(), self._latest
+                )
                 self._take(state)
                 if failure:
                     raise failure.error
@@ -223,7 +227,9 @@ class Block:
             not (saved or s.must_restart) for saved, s in zip(self._loaded, self.seeds, strict=True)
         ]
         serve = self._serve(is_first=True)
-        state, failure = programs.begin(self.keys, wanted, serve) if any(wanted) else ([], None)
+        state, failure = (
+            programs.begin(self.keys, wanted, serve, self._latest) if any(wanted) else ([], None)
+        )
         self.state, self._told = state, [seed.told for seed in self.seeds]
         if failure and not all(wanted):
             raise failure.error
@@ -269,6 +275,8 @@ class Block:
     def _take(self, state: Leaves) -> None:
         """Move to `state`, and make the looks and the entries that have come due."""
         job, spent = self.job, self.job.programs.spent(state, len(self.positions))
+        if self._latest:
+            self._latest.move_to(self.seeds)
         gained = int(spent.sum() - self.spent.sum()) - self._scheduler.take_shown()
         self.state, self.spent, self._told = state, spent, [seed.told for seed in self.seeds]
         job.exhausted.update(

@@ -20,14 +20,18 @@ from jaxmoea.results.thinning import thin
 Variances = Float[np.ndarray, " values"]
 
 FEWEST_SAMPLES = 2
-MOST_SEEN = 2_000
-"""The latest evaluations of a search, among whose designs the front is chosen."""
 
+_MOST_SEEN, _FEWEST_SEEN, _MOST_NUMBERS_SEEN = 2_000, 100, 2**20
 _NEIGHBOURS = 1, 2, 4, 8, 16, 32, 64
 _PILOT_SHARE, _PILOT_DESIGNS, _FEWEST_FOR_A_PILOT = 0.1, 8, 12
 _LEAST_PRIOR = 0.15  # Of the noise's variance: how far a design may lie from its neighbours.
 _ERROR_PER_GAP = 0.2
 _MARGIN = 2.0  # Standard deviations, by which a chosen design is expected to meet a constraint.
+
+
+def most_seen(variables: int) -> int:
+    """How many of a search's latest evaluations take part in the choice."""
+    return min(max(_MOST_NUMBERS_SEEN // variables, _FEWEST_SEEN), _MOST_SEEN)
 
 
 def confirmed(

@@ -94,9 +94,13 @@ class Fronts(NamedTuple):
             taken.append(function.has_failed(found.values))
             return found
 
-        seen = seed.store.with_designs()
-        if not self.problem.evaluator.on_host:
-            seen = self._stored(seed, candidates, np.flatnonzero(candidates.defined), False)
+        latest = seed.store.with_designs().take(
+            slice(-confirming.most_seen(function.variables), None)
+        )
+        best = self._stored(seed, candidates, np.flatnonzero(candidates.on_front), False)
+        held = {*keys_of(latest.x)}
+        is_older = np.array([own not in held for own in keys_of(best.x)], bool)
+        seen = Evaluations.joined([best.take(is_older), latest])
         seen = seen.take(~self._are_measured(seen.x) & ~function.has_failed(seen.values))
         parts = [
             confirming.confirmed(

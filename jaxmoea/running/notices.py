@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from jaxmoea import checks, debugging
+from jaxmoea.definition.jax_function import JaxEvaluator
+from jaxmoea.definition.memo import memory_of
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.widening import widened
 from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files import progress
 from jaxmoea.front import Front
 from jaxmoea.results.result import Result
-from jaxmoea.running.compiler import memory_of
 
 _COARSE_STEPS = 1000
 _POINTS_TO_CHECK = 32
@@ -37,6 +38,18 @@ def progress_bar(
 
     with progress.bar(label, total, wanted=wanted, at_once=True) as bar:
         yield bar.advance, compiling
+
+
+def warn_of_edits(problem: Problem) -> None:
+    known = getattr(problem.evaluator, "known", None)
+    traced = known.functions if known else problem.evaluator
+    if isinstance(traced, JaxEvaluator) and traced.has_changed():
+        checks.warn(
+            f"Something that {problem.name} reads has changed since the problem was built, such "
+            "as a global or an array. This run computes with what it held then. For what it holds "
+            "now, build the problem again.",
+            UserWarning,
+        )
 
 
 def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:

@@ -18,6 +18,7 @@ from jaxmoea.running.batching import Batching
 from jaxmoea.running.compiler import LIGHT, Compiler, Program
 from jaxmoea.running.engine import Search, values_for
 from jaxmoea.running.evaluation import CompiledEvaluation
+from jaxmoea.running.latest import Latest
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.turn import CONTROLS, Control, Orders, Phase, Request
 
@@ -54,11 +55,12 @@ class Programs:
         announce: Callable[[], AbstractContextManager[Any]] = nullcontext,
         in_python: bool = False,
         free_starts: int = 0,
+        keeps_latest: bool = False,
     ) -> None:
         problem, self.algorithm = algorithm.problem, algorithm
         opening = algorithm.fit_first_batch(budget)
         search = Search(Orders(algorithm, opening, np.int32(budget), starts))
-        self.in_python = in_python
+        self.in_python, self.keeps_latest = in_python, keeps_latest and not in_python
         devices = machine.devices()[: 1 if in_python else seeds]
         self.plan, self.memory = search.plan(devices), machine.memory(devices[0])
         check_first_batch(algorithm, budget, len(self.plan.first_request.rows) - free_starts)
@@ -87,7 +89,7 @@ class Programs:
             constants, batching.sharding(by_seed=False)
         )
         self._fusing, self._expected_loss = None, 0.0
-        if not (in_python or self._engine.has_callbacks):
+        if not (in_python or keeps_latest or self._engine.has_callbacks):
             self._fusing = fusing.Fusing(search, self.plan, self._engine, self._evaluate, compiler)
 
     def expect(self, blocks: list[list[int]], evaluations: int) -> None:
@@ -98,7 +100,7 @@ class Programs:
         )
 
     def begin(
-        self, keys: Keys, wanted: list[bool], serve: Serve | None
+        self, keys: Keys, wanted: list[bool], serve: Serve | None, latest: Latest | None = None
     ) -> tuple[Leaves, Failure | None]:
         """The states after the first batch. Those that are not `wanted` mean nothing."""
         controls, count, failure = self._controls(keys, 0), np.int32(len(keys)), None
@@ -112,11 +114,18 @@ class Programs:
             controls, failure = self._served(serve, request, controls, values[0], len(keys))
         else:
             values[0] = self._evaluate(request, count)
+            if latest:
+                latest.note(request, values[0])
         carry = [*self._blank(self.plan.carry[:-1]), controls]
         return self._state_in(self._turn(np.int32(Phase.START), carry, values, count)), failure
 
     def advance(
-        self, state: Leaves, keys: Keys, until: Limits, serve: Serve | None
+        self,
+        state: Leaves,
+        keys: Keys,
+        until: Limits,
+        serve: Serve | None,
+        latest: Latest | None = None,
     ) -> tuple[Leaves, Failure | None]:
         """Towards `until` evaluations for each seed, which its budget must allow.
 
@@ -127,7 +136,7 @@ class Programs:
             agrees = partial(self._agrees, state, keys, until)
             if program := self._fusing.program(lost, self._expected_loss, agrees):
                 return self._advance_fused(program, state, keys, until), None
-        return self._advance_apart(state, keys, until, serve if self.in_python else None)
+        return self._advance_apart(state, keys, until, serve if self.in_python else None, latest)
 
     def report(self, state: Leaves, count: int) -> Any:
         """What `turn.report` gives, with a row for each seed."""
@@ -140,7 +149,12 @@ class Programs:
         return np.array(state[self.plan.names.index("evaluations")][:count], np.int64)
 
     def _advance_apart(
-        self, state: Leaves, keys: Keys, until: Limits, serve: Serve | None = None
+        self,
+        state: Leaves,
+        keys: Keys,
+        until: Limits,
+        serve: Serve | None = None,
+        latest: Latest | None = None,
     ) -> tuple[Leaves, Failure | None]:
         plan, count, carry = self.plan, np.int32(len(keys)), self._carry(state, keys, until)
         blank, controls = self._blank(self._blank_values), self._controls(keys, until)
@@ -157,8 +171,10 @@ class Programs:
                 carry[-1], failure = self._served(serve, request, controls, values, len(keys))
             else:
                 values = self._evaluate(request, placed)
+            if latest:
+                latest.note(request, values)
             carry = self._turn(self._tell, carry, [unused, values], placed)
-            if failure or (serve and time.perf_counter() > deadline):
+            if failure or (serve and time.perf_counter() > deadline) or (latest and latest.is_full):
                 break
             if is_large:  # Calls that wait in a queue hold their memory already.
                 carry[-1].block_until_ready()

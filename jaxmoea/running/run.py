@@ -98,6 +98,7 @@ def run(
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(_settings_of_the_search(problem))
+        notices.warn_of_edits(problem)
         settings, starts = identity.describe(algorithm), problem.space.read_starts(x0)
         function = function_of(problem, planned(algorithm, evaluations).generation_size)
         given = None if known is None else read_known(known, problem, function)
@@ -138,11 +139,11 @@ def run(
 
         title, total = f"{settings['algorithm']} on {problem.name}", budget * len(own)
         show, compiling = stack.enter_context(notices.progress_bar(progress, title, total))
-        stack.enter_context(user_algorithms.watching(algorithm))
         scheduler = Scheduler(executor, paid, problem.space.designs, show)
         count, is_vouched_for = max(len(own), 1), all(store.is_vouched_for for store in stores)
+        modes = in_python, free, budget < evaluations
         job = Job(
-            Programs(algorithm, budget, starts, count, block_size, compiling, in_python, free),
+            Programs(algorithm, budget, starts, count, block_size, compiling, *modes),
             budget,
             evaluations,
             keys,
@@ -177,7 +178,7 @@ def run(
 @contextlib.contextmanager
 def _settings_of_the_search(problem: Problem) -> Iterator[None]:
     """For a host function, float64 keeps all its digits, and the CPU leaves it any GPU."""
-    settings = Settings.now()
+    settings = Settings.now()._replace(set_mesh=None)  # The run shards its seeds itself.
     if problem.evaluator.on_host:
         settings = settings._replace(enable_x64=True)
         if jax.default_backend() != "cpu" and not settings.default_device:

@@ -11,6 +11,7 @@ import numpy as np
 from jaxmoea import checks, debugging
 from jaxmoea.algorithms import Auto, generation
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.reevaluation import data_seen
 from jaxmoea.algorithms.state import RepairCalls, State, leaf_names
 from jaxmoea.definition.functions import function_of
 from jaxmoea.definition.problem import Problem, without_function
@@ -55,16 +56,20 @@ class StateFile(NamedTuple):
             if not (name.startswith(_UNCOMPARED) or is_allowed(name, before)):
                 raise self.refusal(f"with {name} = {before}, not {now}")
 
-    def state(self, algorithm: Algorithm, plan: dict[str, Any]) -> State:
+    def state(self, algorithm: Algorithm, plan: dict[str, Any], of_a_run: bool = True) -> State:
         arrays, started = self.arrays, self.metadata["started"]
         algorithm = algorithm.replace(**plan) if plan else algorithm
         template = _template(algorithm, started, self.metadata["pending"])
         # A state from before children were moved onto equalities has made no such call.
-        calls = {f"state.repair_calls.{n}": np.zeros((), np.int32) for n in RepairCalls._fields}
+        unsaved = {f"state.repair_calls.{n}": np.zeros((), np.int32) for n in RepairCalls._fields}
+        if of_a_run:
+            template = template.replace(data=None)  # A run's data never change.
+        elif seen := data_seen(algorithm.problem):  # The settings show that the data are the same.
+            unsaved |= {f"state.data.{n}": np.asarray(a) for n, a in seen._asdict().items()}
         try:
             if isinstance(algorithm, Auto) and started:
                 arrays = with_missing_parts(algorithm, template, arrays)
-            leaves = [(calls | arrays)[f"state.{name}"] for name in leaf_names(template)]
+            leaves = [(unsaved | arrays)[f"state.{name}"] for name in leaf_names(template)]
         except KeyError as error:
             raise storage.damaged("state", self.path, error) from None
         state: State = jax.tree.unflatten(jax.tree.structure(template), leaves)
@@ -121,7 +126,7 @@ def load_state(path: storage.PathLike, algorithm: Algorithm) -> State:
         identity.describe(algorithm),
     )
     file.require(problem, settings)
-    state = file.state(algorithm, file.metadata["settings"].get("plan", {}))
+    state = file.state(algorithm, file.metadata["settings"].get("plan", {}), of_a_run=False)
     if problem.version and (version := file.problem.get("version", "")) not in (
         "",
         problem.version,

@@ -1,6 +1,5 @@
 """What a checkpoint or a study knows a user's algorithm by."""
 
-import contextlib
 from typing import Any
 
 import jax
@@ -15,10 +14,6 @@ from jaxmoea.digests import digest
 from jaxmoea.running import patches
 from jaxmoea.running.cache_keys import is_ours, our_source
 from jaxmoea.running.turn import Steps
-
-
-def watching(_: Algorithm) -> contextlib.AbstractContextManager[None]:
-    return contextlib.nullcontext()
 
 
 def code_digest(algorithm: Algorithm, budget: int = 2**31 - 1) -> str:

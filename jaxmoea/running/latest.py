@@ -1,0 +1,42 @@
+"""A compiled search's latest evaluations, among which a stochastic problem's front is chosen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxmoea.evaluation.scheduler import Seed
+from jaxmoea.evaluation.store import Evaluations, keys_of
+from jaxmoea.running.confirming import most_seen
+from jaxmoea.running.turn import Request, Values
+
+_MOST_BYTES = 2**25
+
+
+class Latest:
+    """Gathers a block's batches, so that the stores are written once for many generations."""
+
+    def __init__(self) -> None:
+        self._batches: list[tuple[np.ndarray, ...]] = []
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._batches) * sum(a.nbytes for a in self._batches[0]) > _MOST_BYTES
+
+    def note(self, request: Request, values: Values) -> None:
+        # Copies, since the next generation overwrites the request.
+        self._batches.append(tuple(map(np.array, (*request, values))))
+
+    def move_to(self, seeds: Sequence[Seed]) -> None:
+        batches, self._batches = self._batches, []
+        if not batches:
+            return
+        x, words, values = (np.stack(each, axis=1) for each in zip(*batches, strict=True))
+        request, most = Request(x, words), most_seen(x.shape[-1])
+        streams = np.ascontiguousarray(request.stream).view(np.int64)[..., 0]
+        for i, (seed, mask) in enumerate(zip(seeds, request.mask, strict=False)):
+            batch, row = (places[-most:] for places in np.nonzero(mask))
+            some = Evaluations.of(x[i, batch, row].astype(float), values[i, batch, row])
+            seed.store.add(keys_of(some.x, streams[i, batch] + row), some)
+            if (size := len(seed.store)) > 2 * most:
+                seed.store = seed.store.only(np.arange(size - most, size))
+            seed.told = len(seed.store), 0
