@@ -139,7 +139,7 @@ def _some_designs(front: Designs, result: Result) -> Table:
     if ignored := result.merged_front().extra_names:
         notes.append(f"Extra outputs, which the search ignored: {', '.join(ignored)}.")
     if tied := len(result.merged_front(ties=True)) - len(front):
-        notes.append(f"{tied:,} more designs tie with these in every objective: see export --ties.")
+        notes.append(f"Other designs that tie in every objective: {tied:,}. See export --ties.")
     kind = "front" if front.feasible.all() else "front, which is not feasible"
     return Table(f"Of the {len(front):,} designs on the {kind}", ["", *rows], cells, notes)
 

@@ -136,6 +136,12 @@ def _are_of_one_version(log: dict[str, np.ndarray], version: str | None) -> Flag
     """The problem's, if the log has it; or else the last. A call that failed may be tried again."""
     is_kept = np.isin(log["status"], SOUND)
     if len(versions := log.get("version", np.zeros(0)).astype(str)):
+        if version and version not in versions and versions[-1]:
+            raise ValueError(
+                f"known is a log of version {str(versions[-1])!r}, whose values do not hold for "
+                f"version {version!r}. Pass its file as log= instead, and the search starts from "
+                "its best designs."
+            )
         is_kept &= versions == (version if version in versions else versions[-1])
     return is_kept
 

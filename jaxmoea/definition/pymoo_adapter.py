@@ -41,12 +41,11 @@ def space_of(problem: Any, variables: Any) -> dict[str, Any]:
         )
     is_whole = dtype_of(problem) is not float
     if is_whole and problem.n_var > 3 and not np.any(lower) and np.all(upper == problem.n_var - 1):
-        checks.warn(
+        raise ValueError(
             f"{type(problem).__name__} has {problem.n_var} integers from 0 to {problem.n_var - 1}, "
             "which may repeat. If they are an order, pass "
             f"variables=jm.Permutation({problem.n_var}). "
-            f"If not, pass variables=jm.Integer(0, {problem.n_var - 1}, shape={problem.n_var}).",
-            UserWarning,
+            f"If not, pass variables=jm.Integer(0, {problem.n_var - 1}, shape={problem.n_var})."
         )
     return {"lower": lower, "upper": upper, "integer": is_whole}
 

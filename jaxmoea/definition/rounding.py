@@ -1,4 +1,4 @@
-"""Whether objectives from outside survive being held in float32."""
+"""Whether objectives survive being held in float32."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ def check_rounding(
             continue
         raise ValueError(
             f"The objective {names.objective(i)} {fault}. Search in float64: call "
-            'jax.config.update("jax_enable_x64", True) before init, or set JAX_ENABLE_X64=1. '
+            'jax.config.update("jax_enable_x64", True) first, or set JAX_ENABLE_X64=1. '
             "Or rescale the objective, and subtract any large constant."
         )
 

@@ -2,17 +2,23 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from typing import Any
 
+import jax
 import numpy as np
 
 from jaxmoea import checks, debugging
+from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.memo import memory_of
 from jaxmoea.definition.problem import Problem
+from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.definition.widening import widened
 from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files import progress
 from jaxmoea.front import Front
+from jaxmoea.kernels.draws import Draws
+from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.results.result import Result
 
 _COARSE_STEPS = 1000
@@ -54,6 +60,7 @@ def warn_of_edits(problem: Problem) -> None:
 
 def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:
     fronts = [result.front(i) for i in range(len(result))]
+    _refuse_collapse(max(fronts, key=len), problem)
     for message in [
         *_failures(result, fronts, scheduler),
         *_concerns(result, fronts),
@@ -104,19 +111,54 @@ def _concerns(result: Result, fronts: list[Front]) -> Iterator[str]:
             f"the least-violating points and have feasible=False.{_broken(fronts)} "
             "Check that the constraints are <= 0 where feasible, or allow more evaluations."
         )
-    f, names = (best := max(fronts, key=len)).f, best.names.objectives
-    if f.dtype == np.float32 and len(f) and f.shape[1] > 1:
-        f = f.astype(np.float64)
-        span, step = np.ptp(f, axis=0), np.abs(f).max(axis=0) * np.finfo(np.float32).eps
+    if (steps := _steps_across(best := max(fronts, key=len))) is not None:
         # With no span at all the objective may simply be constant, unless its steps exceed one.
-        coarse = np.where(span > 0, span < _COARSE_STEPS * step, step > 1)
-        if coarse.any():
-            i = coarse.argmax()
+        is_large = np.abs(best.f).max(axis=0) * np.finfo(np.float32).eps > 1
+        if (coarse := np.where(steps > 0, steps < _COARSE_STEPS, is_large)).any():
+            i, names = coarse.argmax(), best.names.objectives
             yield (
-                f"Objective {names[i] if names else i} is near {f[0, i]:g} and spans only "
-                f"{span[i]:g} on the front, which is too fine for float32. "
+                f"Objective {names[i] if names else i} is near {best.f[0, i]:g} and spans only "
+                f"{np.ptp(best.f[:, i]):g} on the front, which is too fine for float32. "
                 f"Subtract its constant part, or {_TO_FLOAT64}."
             )
+
+
+def _steps_across(front: Front) -> np.ndarray | None:
+    """About how many values float32 has in each objective's range, if that is its precision."""
+    if not (front.f.dtype == np.float32 and len(front) and front.f.shape[1] > 1):
+        return None
+    f = front.f.astype(np.float64)
+    step = np.abs(f).max(axis=0) * np.finfo(np.float32).eps
+    return np.asarray(np.ptp(f, axis=0) / np.maximum(step, np.finfo(np.float64).tiny))
+
+
+def _refuse_collapse(front: Front, problem: Problem) -> None:
+    """A narrow front may be all that rounding has left of an objective, such as 1e6 + 0.02x."""
+    steps = _steps_across(front)
+    if steps is None or steps.min() >= _COARSE_STEPS or problem.stochastic:
+        return
+    if problem.evaluator.calls_python:  # Its calls may be costly, and keep their own precision.
+        return
+    with debugging.suspended():
+        rows = np.asarray(_spread_over(problem.box))
+    if values := _in_float64(problem, rows):
+        check_rounding(values[0], np.float32, problem.names, is_first=True)
+
+
+@jax.jit
+def _spread_over(box: Box) -> Rows:
+    return box.decode(uniform_sample(Draws(jax.random.key(0)), box, _POINTS_TO_CHECK))
+
+
+def _in_float64(problem: Problem, rows: np.ndarray) -> Any:
+    """A JAX function's values with its arithmetic repeated in float64, if it can be."""
+    arguments = problem.evaluator, rows, np.ones(len(rows), bool), None
+    # An operation or the device may have no float64, and this is only a check.
+    with contextlib.suppress(Exception), debugging.suspended():
+        if widened not in (known := memory_of(problem.evaluator)):
+            known[widened] = widened(type(problem.evaluator).of_rows, *arguments)
+        return known[widened](*arguments)
+    return None
 
 
 def _broken(fronts: list[Front]) -> str:
@@ -137,14 +179,9 @@ def unresolved_equalities(front: Front, problem: Problem) -> Iterator[str]:
         return
     some = front[np.linspace(0, len(front) - 1, _POINTS_TO_CHECK).astype(int)]
     rows = np.asarray(problem.space.layout.flatten("x", some.x), np.float32)
-    arguments = problem.evaluator, rows, np.ones(len(rows), bool), None
-    try:
-        with debugging.suspended():
-            if widened not in (known := memory_of(problem.evaluator)):
-                known[widened] = widened(type(problem.evaluator).of_rows, *arguments)
-            exact = np.abs(known[widened](*arguments)[1]) - float(problem.tolerance)
-    except Exception:  # An operation or the device may have no float64, and this is only a check.
+    if not (values := _in_float64(problem, rows)):
         return
+    exact = np.abs(values[1]) - float(problem.tolerance)
     error = np.nan_to_num(np.abs(exact - some.g)[:, -problem.n_equalities :], posinf=0).max(axis=0)
     if error[i := error.argmax()] > problem.tolerance:
         names = problem.names.constraints[problem.outputs.counts.inequalities :]

@@ -115,6 +115,22 @@ def test_a_run_that_fails_leaves_no_file_of_the_run_before(how, jaxmoea, calls):
     assert jaxmoea(f"{RUN} --out out {how.replace('--overwrite', '')}")[0] == 0
 
 
+def test_designs_that_tie_are_counted_and_exported(jaxmoea):
+    Path("sums.py").write_text(
+        "import jaxmoea as jm\n"
+        "problem = jm.Problem(lambda x: (x.sum(), -x.sum()), [0, 0], [1, 1], integer=True)"
+    )
+    out = jaxmoea("run sums.py --algorithm nsga2 --option pop_size=10 --evaluations 50 --out s")[1]
+    assert "in every objective: 1." in out
+    assert [jaxmoea(f"export s {how}")[1].count("\n") for how in ("--front", "--ties")] == [4, 5]
+
+
+def test_a_word_among_known_values_is_named_with_its_line(jaxmoea, calls):
+    Path("a.csv").write_text("# bench\nwidth,open,wood,cost,sag\n0.5,0,oak,1,2\n\n0.6,0,oak,hm,1\n")
+    status, _, err = jaxmoea(f"{RUN} --known a.csv")
+    assert status == 2 and "'hm' in line 5" in err
+
+
 def test_a_folder_in_use_is_refused(jaxmoea, calls):
     with locked(Path("out")):
         status, _, err = jaxmoea(f"{RUN} --out out --overwrite")

@@ -50,6 +50,17 @@ def test_each_problem_keeps_the_array_that_it_was_built_with(use):
     assert first == third != second
 
 
+def test_a_run_says_so_if_the_function_would_now_compute_something_else():
+    given = types.SimpleNamespace(load=2.0)
+    problem = jm.Problem(lambda x: (given.load * x[0], 1 - x[0] + x[1]), [0, 0], [1, 1])
+    with warnings.catch_warnings(action="error"):
+        jm.run(jm.NSGA2(problem, pop_size=10), evaluations=30)
+    given.load = 3.0
+    with pytest.warns(UserWarning, match="build the problem again"):
+        front = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=30).front()
+    assert front.f[:, 0].tolist() == (2 * front.x[:, 0]).tolist()
+
+
 @pytest.mark.filterwarnings("ignore:refine improved none")
 def test_solve_refine_and_extra_outputs_use_the_trace_too():
     given = types.SimpleNamespace(load=2.0)

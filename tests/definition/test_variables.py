@@ -176,6 +176,6 @@ def test_pymoos_named_variables_and_permutations():
     assert front.f[0, 0] == pytest.approx(theirs.get_route_length(front.x[0]))
 
     own = ElementwiseProblem(n_var=5, xl=0, xu=4, vtype=int)
-    with pytest.warns(UserWarning, match=r"variables=jm.Permutation\(5\)"):
+    with pytest.raises(ValueError, match=r"variables=jm.Permutation\(5\)"):
         jm.Problem.from_pymoo(own)
     assert jm.Problem.from_pymoo(own, variables=jm.Permutation(5)).box.kinds.orders

@@ -58,6 +58,24 @@ def test_the_errors_are_those_of_the_means_and_feasible_designs_are_so(search):
     assert lucky.samples is None and (lucky.f - means_of(lucky.x)[:, :2]).mean() < -0.1
 
 
+def test_a_jax_function_finds_designs_that_meet_a_constraint_with_much_noise():
+    def function(x, key):
+        return jm.Outcome(x, 1 - x.sum() + 0.1 * jax.random.normal(key))
+
+    problem = jm.Problem(function, [0, 0], [1, 1], stochastic=True)
+    result = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=1_000, seeds=4)
+    for front in map(result.front, range(4)):
+        assert front.feasible and len(front) > 3 and (front.x.sum(axis=1) >= 1).mean() >= 0.9
+
+
+def test_a_compiled_search_chooses_the_same_front_with_a_log_in_rounds_and_resumed(tmp_path):
+    run = partial(jm.run, jax_search(), evaluations=6_000, seeds=2)
+    plain = run()
+    assert_same_fronts(run(log=tmp_path / "log"), plain)
+    run(checkpoint=tmp_path / "saved", callback=lambda so_far: so_far.evaluations[0] >= 4_500)
+    assert_same_fronts(run(checkpoint=tmp_path / "saved"), plain)
+
+
 def test_extra_outputs_are_of_the_same_evaluations_and_all_survives_a_file(tmp_path):
     result = jm.run(jax_search(), evaluations=300, record=jm.Record(100, fronts=True))
     result.save(tmp_path / "result")

@@ -156,6 +156,29 @@ def test_a_host_function_keeps_every_digit(offset, scale):
     np.testing.assert_array_equal(algorithm.problem.evaluate(front.x).f, front.f)
 
 
+@pytest.mark.parametrize("how", ["run of a JAX function", "step of a host function"])
+def test_where_float32_would_merge_the_designs_the_search_stops(how):
+    def search(offset):
+        def function(x):
+            return offset + 0.02 * x[0], 1 - x[0] + x[1]
+
+        if "JAX" in how:
+            problem = jm.Problem(function, [0, 0], [1, 1])
+            return jm.run(jm.NSGA2(problem, pop_size=10), evaluations=100).front().f
+        problem = jm.Problem.from_host(function, [0, 0], [1, 1], n_objectives=2)
+        return np.asarray(jm.NSGA2(problem, pop_size=10).init(jax.random.key(0), 100).evaluations)
+
+    with pytest.raises(Exception, match=r"f1 varies by .* too little for float32"):
+        search(1e6)
+    assert search(0).size
+
+
+def test_a_log_of_another_version_is_not_taken_as_known(tmp_path):
+    jm.run(beam_search(beam, version="1"), evaluations=20, log=tmp_path / "log")
+    with pytest.raises(ValueError, match=r"a log of version '1'.* as log="):
+        jm.run(beam_search(beam, version="2"), evaluations=20, known=jm.read_log(tmp_path / "log"))
+
+
 def test_extra_outputs_are_named_as_ignored():
     result = jm.run(jm.NSGA2(mixed.host_problem(), pop_size=10), evaluations=30)
     assert "extra outputs that the search ignored: " in repr(result) and "note" in repr(result)
