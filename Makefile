@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint test-all test-newest benchmark
+.PHONY: demo test lint test-all test-as-users test-newest benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmoea run welded_beam --seeds 30 --out results/beam --overwrite
@@ -19,11 +19,17 @@ lint: $(VENV)/.installed-test
 test-all: $(VENV)/.installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 8 -m ""
 
-# A quick subset for the newest jax, as in: make test-newest PYTHON=python3.13 VENV=.venv-newest
+# Every algorithm through `jm.run`, without the tests' own settings of the compiler.
+test-as-users: $(VENV)/.installed-test
+	$(BIN)/pytest -q -rfEs -n auto --maxprocesses 8 --dist load -m as_users
+
+# The cache, the run and the store, as in: make test-newest PYTHON=python3.13 VENV=.venv-newest
 test-newest: $(VENV)/.installed-test
-	$(BIN)/pytest -q -W error::DeprecationWarning \
-		tests/kernels/test_callbacks.py tests/kernels/test_fusion.py \
-		tests/definition/test_problem.py tests/test_stored.py \
+	$(BIN)/pytest -q -rfEs -n auto --maxprocesses 8 -W error::DeprecationWarning \
+		tests/running tests/evaluation tests/definition tests/test_stored.py \
+		tests/kernels/test_callbacks.py tests/kernels/test_draws_in_loops.py \
+		tests/kernels/test_fusion.py tests/algorithms/test_changed_data.py \
+		tests/algorithms/test_meshes.py \
 		tests/algorithms/test_contract.py tests/algorithms/test_contract_mixed.py \
 		-k "not test_contract or (nsga2-float32 and not rnsga2)"
 

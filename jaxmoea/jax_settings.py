@@ -24,8 +24,8 @@ class Settings(NamedTuple):
 
     @classmethod
     def now(cls) -> Self:
-        values = (getattr(jax.config, f"jax_{name}") for name in cls._fields[:-1])
-        return cls._make([*values, _mesh()])
+        values = {name: getattr(jax.config, f"jax_{name}") for name in cls._fields[:-1]}
+        return cls(**values, set_mesh=_mesh())
 
     @contextlib.contextmanager
     def applied(self) -> Iterator[None]:

@@ -114,6 +114,7 @@ def runs_of(algorithm: Algorithm, evaluations: int, seeds: Any = 1, x0: Any = No
             evaluations=evaluations,
             seeds=seeds,
             x0=x0,
+            confirm=0,
             progress=False,
             block_size=block_size,
         )

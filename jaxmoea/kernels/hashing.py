@@ -37,7 +37,7 @@ def checksum(tree: Any, known: Known | None = None) -> Word:
     total: Array = jnp.uint32(0)
     for i, (path, leaf) in enumerate(jax.tree.leaves_with_path(tree)):
         own: Any = known[i] if known and i in known else _of_array(leaf)
-        total += mix(own ^ _of_text(jax.tree_util.keystr(path)))
+        total += mix(jnp.asarray(own) ^ _of_text(jax.tree_util.keystr(path)))
     return total
 
 

@@ -51,9 +51,9 @@ def warn_of_edits(problem: Problem) -> None:
     traced = known.functions if known else problem.evaluator
     if isinstance(traced, JaxEvaluator) and traced.has_changed():
         checks.warn(
-            f"Something that {problem.name} reads has changed since the problem was built, such "
-            "as a global or an array. This run computes with what it held then. For what it holds "
-            "now, build the problem again.",
+            f"A global or an array that {problem.name!r} reads has changed since the problem was "
+            "built. This run computes with what it held then. For what it holds now, build the "
+            "problem again.",
             UserWarning,
         )
 

@@ -58,10 +58,10 @@ def test_run_writes_what_score_reads(jaxmoea):
             assert [float(row[name]) for row in scored] == pytest.approx(expected, rel=1e-4)
 
     before = Path("out/result.npz").read_bytes()
-    status, _, err = jaxmoea(f"run kita {SMALL} --evaluations 420 --out out")
+    status, _, err = jaxmoea(f"run kita {SMALL} --evaluations 380 --out out")
     assert (status, Path("out/result.npz").read_bytes()) == (2, before)
     assert "--overwrite" in err
-    assert jaxmoea(f"run kita {SMALL} --evaluations 420 --out out --overwrite")[0] == 0
+    assert jaxmoea(f"run kita {SMALL} --evaluations 380 --out out --overwrite")[0] == 0
     assert Path("out/result.npz").read_bytes() != before
 
 

@@ -140,12 +140,11 @@ def test_the_command_line_uses_the_names(jaxmoea):
         assert np.isin(np.float32(analysis.read_front(f"o/{name}")), np.float32(saved)).all()
 
 
-def test_built_in_designs_have_names_in_plots_and_keep_their_columns(jaxmoea):
+def test_built_in_designs_have_names_in_plots_and_files(jaxmoea):
     command = "run welded_beam --algorithm nsga2 --option pop_size=10 --evaluations 200 --out o"
     assert "f1 is cost, f2 is deflection." in jaxmoea(command)[1]
-    assert (
-        Path("o/merged.csv").read_text().startswith("seed,feasible,f1,f2,g1,g2,g3,g4,x1,x2,x3,x4\n")
-    )
+    header = "seed,feasible,cost,deflection,g1,g2,g3,g4,weld size,weld length,height,width\n"
+    assert Path("o/merged.csv").read_text().startswith(header)
     result = jm.load("o")
     assert list(result.front().table())[3:6] == ["width", "cost", "deflection"]
     for plot in analysis.plot_front, analysis.plot_attainment:

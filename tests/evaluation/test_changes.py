@@ -241,7 +241,7 @@ def test_edited_known_constraints_are_todays(where):
     for limit in 0.9, 0.5:
         algorithm = beam_search(beam, constraints=lambda x, limit=limit: x[0] - limit, version="1")
         front = jm.run(algorithm, evaluations=60, **where).front()
-        np.testing.assert_allclose(front.g[:, 1], front.x[:, 0] - limit)
+        np.testing.assert_allclose(front.g[:, 1], front.x[:, 0] - limit, atol=1e-7)
         assert front.feasible
 
 

@@ -112,7 +112,8 @@ class Batches:
 
 
 def run_on(batches, seeds, **options):
-    problem = jm.Problem.from_host(batches, [0, 0], [1, 1], n_objectives=2, batched=True)
+    settings = {"n_objectives": 2, "batched": True, "version": "1"}
+    problem = jm.Problem.from_host(batches, [0, 0], [1, 1], **settings)
     result = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=50, seeds=seeds, **options)
     return [arrays(result.front(i)) for i in range(len(result))]
 
@@ -123,7 +124,6 @@ def test_seeds_advance_together_and_each_call_gets_one_seeds_generation():
     assert [together.seen[i::3] for i in range(3)] == [own.seen for own in alone]
 
 
-@pytest.mark.filterwarnings("ignore:.*has changed")
 @pytest.mark.parametrize("failing", [1, 7, 9])
 def test_a_failure_within_a_block_repeats_no_call(tmp_path, failing):
     sound, faulty = Batches(), Batches(failing)
