@@ -166,11 +166,11 @@ class Scheduler:
             values[:, ~np.asarray(function.own)], is_wanted = known, mask & is_allowed
         wanted = np.flatnonzero(is_wanted)
         x, draws = x.take(wanted, axis=0), 0 * wanted if draws is None else draws[wanted]
-        rows, places = store.enter(keys_of(x, draws), x)
-        if not places and not is_first and self._has_no_new_design(seed, len(mask)):
+        rows, new = store.enter(keys_of(x, draws), x)
+        if not len(new) and not is_first and self._has_no_new_design(seed, len(mask)):
             seed.is_exhausted = True
             return
-        new, is_paid = np.array(places, np.intp), np.zeros(len(mask), bool)
+        is_paid = np.zeros(len(mask), bool)
         task = Task(seed, rows.take(new), x.take(new, axis=0), draws.take(new))
         if function.known:
             store.values[task.rows] = values[wanted[new]]

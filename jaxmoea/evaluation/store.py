@@ -85,19 +85,18 @@ class Store:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def enter(self, keys: list[bytes], x: Designs) -> tuple[Int[np.ndarray, " rows"], list[int]]:
+    def enter(
+        self, keys: list[bytes], x: Designs
+    ) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " new"]]:
         """The row of each key; and where the keys are new. Those rows still need their values."""
-        setdefault, size, rows, new = self._rows.setdefault, len(self), [], []
-        for place, key in enumerate(keys):
-            rows.append(row := setdefault(key, size))
-            if row == size:
-                size += 1
-                new.append(place)
-        if size > len(self.values):
-            self._grow(2 * size)
-        found, places = np.array(rows, np.intp), np.array(new, np.intp)
-        self.keep_designs(found.take(places), x.take(places, axis=0))
-        return found, new
+        # Each key is offered the next row, as the size is just then, with no loop of Python's.
+        before, offers = len(self), map(len, itertools.repeat(self._rows))
+        rows = np.array([before - 1, *map(self._rows.setdefault, keys, offers)], np.intp)
+        (new,) = (rows[1:] > np.maximum.accumulate(rows)[:-1]).nonzero()
+        if len(self) > len(self.values):
+            self._grow(2 * len(self))
+        self.keep_designs(np.arange(before, len(self)), x.take(new, axis=0))
+        return rows[1:], new
 
     def add(self, keys: list[bytes], some: Evaluations) -> None:
         """Those that it does not hold yet."""
@@ -129,8 +128,12 @@ class Store:
         found = Evaluations.of(x, self.values[rows], extras)
         return found._replace(is_earlier=self.is_earlier[rows])
 
-    def with_designs(self) -> Evaluations:
-        latest = self.take(np.arange(max(len(self) - self._most_designs, 0), len(self)))
+    def with_designs(self, alike: Values | None = None) -> Evaluations:
+        """If asked, only those whose first value is that of a row of `alike`."""
+        rows = np.arange(max(len(self) - self._most_designs, 0), len(self))
+        if alike is not None:
+            rows = rows[np.isin(self.values[rows, 0], alike[:, 0])]
+        latest = self.take(rows)
         return latest.take(~np.isnan(latest.x).any(axis=1))
 
     def only(self, rows: Int[np.ndarray, " rows"]) -> "Store":

@@ -138,6 +138,7 @@ class Block:
     def finish(self) -> list[SeedResult]:
         """With the last evaluation of each front."""
         job, fronts = self.job, self.job.fronts
+        self._store_latest()
 
         def final(i: int, own: Candidates) -> Final:
             if not fronts.problem.stochastic:
@@ -160,6 +161,7 @@ class Block:
         if self.job.checkpoint is None or self._saved is self.state:
             return
         began = time.perf_counter()
+        self._store_latest()
         self._write(self.results(), only)
         self._saved = self.state
         self._save_after = began + _WORK_PER_SAVE * (time.perf_counter() - began)
@@ -192,6 +194,11 @@ class Block:
                 )
             )
         return results
+
+    def _store_latest(self) -> None:
+        if self._latest:
+            self._latest.move_to(self.seeds)
+            self._told = [seed.told for seed in self.seeds]
 
     def _new_store(self) -> Store:
         return Store(self._scheduler.function.variables, self._scheduler.function.width)
@@ -276,7 +283,9 @@ class Block:
         """Move to `state`, and make the looks and the entries that have come due."""
         job, spent = self.job, self.job.programs.spent(state, len(self.positions))
         if self._latest:
-            self._latest.move_to(self.seeds)
+            self._latest.settle()
+            if self._latest.is_full:
+                self._store_latest()
         gained = int(spent.sum() - self.spent.sum()) - self._scheduler.take_shown()
         self.state, self.spent, self._told = state, spent, [seed.told for seed in self.seeds]
         job.exhausted.update(

@@ -22,6 +22,7 @@ Variances = Float[np.ndarray, " values"]
 FEWEST_SAMPLES = 2
 
 _MOST_SEEN, _FEWEST_SEEN, _MOST_NUMBERS_SEEN = 2_000, 100, 2**20
+_ROWS_AT_ONCE = 32
 _NEIGHBOURS = 1, 2, 4, 8, 16, 32, 64
 _PILOT_SHARE, _PILOT_DESIGNS, _FEWEST_FOR_A_PILOT = 0.1, 8, 12
 _LEAST_PRIOR = 0.15  # Of the noise's variance: how far a design may lie from its neighbours.
@@ -81,16 +82,25 @@ def _posterior(own: Means, x: Designs, noise: Variances) -> tuple[Values, Values
 def _of_neighbours(x: Designs, values: Values) -> tuple[Values, Variances]:
     """The mean of each design's nearest others, and its mean squared error. For each output,
     so many are taken as predict the designs' own values best."""
-    from scipy.spatial import KDTree
-
     if len(x) == 1:
         return values, np.zeros(values.shape[1])
-    x = x / np.where((span := np.ptp(x, axis=0)) > 0, span, 1)
-    counts = [count for count in _NEIGHBOURS if count < len(x)]
-    nearest = KDTree(x).query(x, counts[-1] + 1)[1][:, 1:]  # The first is the design itself.
-    means = np.array([values[nearest[:, :count]].mean(axis=1) for count in counts])
+    counts = np.array([count for count in _NEIGHBOURS if count < len(x)])
+    sums = values[_nearest(x, counts[-1]).T].cumsum(axis=0)
+    means = sums[counts - 1] / counts[:, None, None]
     errors = ((means - values) ** 2).mean(axis=1)
     return means[errors.argmin(axis=0), :, np.arange(values.shape[1])].T, errors.min(axis=0)
+
+
+def _nearest(x: Designs, count: int) -> Int[np.ndarray, "rows count"]:
+    """Each design's others, in order of distance. With many variables a tree would be slower."""
+    x = (x - x.mean(axis=0)) / np.where((span := np.ptp(x, axis=0)) > 0, span, 1)
+    halves, found = (x**2).sum(axis=1) / 2, []
+    for rows in np.array_split(np.arange(len(x)), len(x) // _ROWS_AT_ONCE + 1):
+        ranks = halves - x[rows] @ x.T  # In each row, these rise with the distance.
+        ranks[np.arange(len(rows)), rows] = np.inf
+        near = np.argpartition(ranks, count - 1)[:, :count]
+        found.append(np.take_along_axis(near, np.take_along_axis(ranks, near, 1).argsort(), 1))
+    return np.concatenate(found)
 
 
 def _size_of_the_front(function: Function, values: Values, noise: Variances, samples: int) -> int:

@@ -142,7 +142,7 @@ class Fronts(NamedTuple):
         rows = np.flatnonzero(defined & ~on_front & np.isin(f[:, 0], f[on_front, 0]))
         others = self._stored(seed, candidates, rows, is_resumed)
         if len(seed.store):
-            others = Evaluations.joined([seed.store.with_designs(), others])
+            others = Evaluations.joined([seed.store.with_designs(alike=best.values), others])
             others = others.take(np.isin(others.values[:, 0], best.values[:, 0]))
         if not len(others.x):
             return others

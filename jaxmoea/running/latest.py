@@ -17,17 +17,23 @@ class Latest:
 
     def __init__(self) -> None:
         self._batches: list[tuple[np.ndarray, ...]] = []
+        self._settled = 0
 
     @property
     def is_full(self) -> bool:
-        return len(self._batches) * sum(a.nbytes for a in self._batches[0]) > _MOST_BYTES
+        size = sum(a.nbytes for batch in self._batches[-1:] for a in batch)
+        return size * len(self._batches) > _MOST_BYTES
 
     def note(self, request: Request, values: Values) -> None:
         # Copies, since the next generation overwrites the request.
         self._batches.append(tuple(map(np.array, (*request, values))))
 
+    def settle(self) -> None:
+        """The block's state now has them all. Any later ones are void if it is interrupted."""
+        self._settled = len(self._batches)
+
     def move_to(self, seeds: Sequence[Seed]) -> None:
-        batches, self._batches = self._batches, []
+        batches, self._batches, self._settled = self._batches[: self._settled], [], 0
         if not batches:
             return
         x, words, values = (np.stack(each, axis=1) for each in zip(*batches, strict=True))

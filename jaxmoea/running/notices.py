@@ -49,13 +49,19 @@ def progress_bar(
 def warn_of_edits(problem: Problem) -> None:
     known = getattr(problem.evaluator, "known", None)
     traced = known.functions if known else problem.evaluator
-    if isinstance(traced, JaxEvaluator) and traced.has_changed():
+    if isinstance(traced, JaxEvaluator) and not _is_built_in(traced) and traced.has_changed():
         checks.warn(
             f"A global or an array that {problem.name!r} reads has changed since the problem was "
             "built. This run computes with what it held then. For what it holds now, build the "
             "problem again.",
             UserWarning,
         )
+
+
+def _is_built_in(evaluator: JaxEvaluator) -> bool:
+    """Such a function reads nothing of the user's, so it need not be traced again."""
+    given = (getattr(each, "func", each) for each in evaluator.functions if each)
+    return all(str(getattr(f, "__module__", "")).startswith("jaxmoea.problems.") for f in given)
 
 
 def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:

@@ -9,6 +9,7 @@ import itertools
 import operator
 import sys
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -31,7 +32,10 @@ class _Watched(NamedTuple):
     imported: list[Any]
 
 
+_Changes = list[tuple[str, list[Any]]]
+
 _watched: list[_Watched] = []
+_within: ContextVar[_Changes | None] = ContextVar("changes", default=None)
 _latest: tuple[list[Any], object] = [], None
 _version: Any = jax.make_user_context(None)
 _CODE = operator.attrgetter("__code__", "__defaults__", "__kwdefaults__")
@@ -57,17 +61,27 @@ def changed() -> list[str]:
 def kept_apart() -> Iterator[None]:
     """What JAX and `memory_of` remember in here is of the code as it is now, and of no other."""
     global _latest
-    now, latest = [item for _, items in _changes() for item in items], _latest
+    changes, latest = _changes(), _latest
+    now = [item for _, items in changes for item in items]
     if now and not _are_same(now, latest[0]):
         _latest = latest = now, object()
-    with _version(latest[1] if now else "as imported"):
-        yield
+    token = _within.set(changes)
+    try:
+        with _version(latest[1] if now else "as imported"):
+            yield
+    finally:
+        _within.reset(token)
 
 
-def _changes() -> Iterator[tuple[str, list[Any]]]:
-    for name, read, imported in _watched:
-        if (now := read()) is not imported and not _are_same(now, imported):
-            yield name, [name, *now]
+def _changes() -> _Changes:
+    """Looking takes milliseconds, so the outermost `kept_apart` looks for all inside it."""
+    if (known := _within.get()) is not None:
+        return known
+    return [
+        (name, [name, *now])
+        for name, read, imported in _watched
+        if (now := read()) is not imported and not _are_same(now, imported)
+    ]
 
 
 def _defined_in(value: Any, module: str, seen: set[int]) -> Iterator[Any]:

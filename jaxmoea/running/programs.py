@@ -13,7 +13,7 @@ from jaxtyping import Int, UInt32
 
 from jaxmoea.algorithms.base import Algorithm, check_first_batch
 from jaxmoea.evaluation.scheduler import Answer
-from jaxmoea.running import fusing, machine
+from jaxmoea.running import fusing, machine, patches
 from jaxmoea.running.batching import Batching
 from jaxmoea.running.compiler import LIGHT, Compiler, Program
 from jaxmoea.running.engine import Search, values_for
@@ -45,6 +45,7 @@ class Programs:
     A block has the seeds whose `keys` are given, and is filled up with copies of the last.
     """
 
+    @patches.kept_apart()
     def __init__(
         self,
         algorithm: Algorithm,
