@@ -47,9 +47,13 @@ def mixed_variables(trial: Trial) -> None:
 
 
 @rule(f"In start, keep the best rows of the first batch. {PURE}")
-@jax.enable_x64(True)  # As `run` searches a host function.
 def mixed_ask_and_tell(trial: Trial) -> None:
     """With every kind of variable, ask and tell equal a run from the same starting point."""
+    with jax.enable_x64(True):  # As `run` searches a host function.
+        _compare_with_a_run(trial)
+
+
+def _compare_with_a_run(trial: Trial) -> None:
     problem, key = mixed.host_problem(stochastic=True), jax.random.key(3)
     algorithm = trial.build(problem)
     runs = runs_of(algorithm, 400, [3], mixed.BEST)

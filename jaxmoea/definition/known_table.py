@@ -102,6 +102,7 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
         is_kept = _are_of_one_version(table, problem.version)
         table = {name: column[is_kept] for name, column in table.items()}
         lines = lines if lines is None else lines[is_kept]
+    table = table if lines is None else Columns(table, lines.tolist())
     variables, objectives, constraints = tables.spellings(problem)
     unnamed = [
         [f"{letter}{i + 1}" for i in range(len(own))]
@@ -161,14 +162,10 @@ def _cells(name: str, column: np.ndarray, lines: np.ndarray | None) -> tuple[np.
             except (TypeError, ValueError):
                 raise ValueError(
                     f"known's column {name!r} must hold numbers, and has {cell!r} in "
-                    f"{_place(row, lines)}. Write `failed` for a design that failed, and `pending` "
-                    "or nothing for one that has no value yet."
+                    f"{tables.place(row, lines)}. Write `failed` for a design that failed, "
+                    "and `pending` or nothing for one that has no value yet."
                 ) from None
     return values, is_failed
-
-
-def _place(row: int, lines: np.ndarray | None) -> str:
-    return f"row {row + 1}" if lines is None else f"line {lines[row]}"
 
 
 def _count_left_out(problem: Problem, rows: _Rows, is_inside: Flags, is_pending: Flags) -> None:
@@ -178,7 +175,7 @@ def _count_left_out(problem: Problem, rows: _Rows, is_inside: Flags, is_pending:
         column = int(problem.space.allows(x[row : row + 1])[0].argmin())
         reasons.append(
             f"{(~is_inside).sum():,} with a value that the problem does not allow (first for "
-            f"variable {problem.space.layout.label(column)} in {_place(row, rows.lines)})"
+            f"variable {problem.space.layout.label(column)} in {tables.place(row, rows.lines)})"
         )
     if is_pending.any():
         reasons.append(f"{is_pending.sum():,} with no result yet")

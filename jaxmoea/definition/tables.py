@@ -8,6 +8,7 @@ import numpy as np
 from jaxmoea import columns
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import TypedLayout
+from jaxmoea.files.design_files import Columns
 
 
 def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
@@ -63,13 +64,22 @@ def picked(source: str, table: Mapping[str, Any], *ways: list[str]) -> list[str]
     )
 
 
+def place(row: int, lines: np.ndarray | None) -> str:
+    return f"row {row + 1}" if lines is None else f"line {lines[row]}"
+
+
 def numbers(source: str, table: Mapping[str, Any], names: list[str]) -> np.ndarray:
-    found = []
+    found, lines = [], table.lines if isinstance(table, Columns) else None
     for name in names:
-        try:
-            found.append(np.asarray(table[name], float).reshape(-1))
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{source}'s column {name!r} must hold numbers: {error}.") from None
+        found.append(np.zeros(len(cells := np.reshape(table[name], -1))))
+        for row, cell in enumerate(cells.tolist()):
+            try:
+                found[-1][row] = cell
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"{source}'s column {name!r} must hold numbers, and has {cell!r} in "
+                    f"{place(row, lines)}."
+                ) from None
     if len({*map(len, found)}) > 1:
         raise ValueError(f"The columns of {source} differ in length; give a value in every row.")
     return np.column_stack(found)

@@ -125,8 +125,9 @@ def test_designs_that_tie_are_counted_and_exported(jaxmoea):
     assert [jaxmoea(f"export s {how}")[1].count("\n") for how in ("--front", "--ties")] == [4, 5]
 
 
-def test_a_word_among_known_values_is_named_with_its_line(jaxmoea, calls):
-    Path("a.csv").write_text("# bench\nwidth,open,wood,cost,sag\n0.5,0,oak,1,2\n\n0.6,0,oak,hm,1\n")
+@pytest.mark.parametrize("row", ["0.6,0,oak,hm,1", "hm,0,oak,1,1"])
+def test_a_word_among_known_values_is_named_with_its_line(row, jaxmoea, calls):
+    Path("a.csv").write_text(f"# bench\nwidth,open,wood,cost,sag\n0.5,0,oak,1,2\n\n{row}\n")
     status, _, err = jaxmoea(f"{RUN} --known a.csv")
     assert status == 2 and "'hm' in line 5" in err
 
