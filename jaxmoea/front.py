@@ -153,11 +153,21 @@ def concatenated(fronts: Sequence[Front]) -> Front:
 def upper_bound(
     means: Float[np.ndarray, "points values"], errors: Any, samples: Int[np.ndarray, " points"]
 ) -> Float[np.ndarray, "points values"]:
-    """One-sided, from Student's t. A single evaluation has no error, and stands for itself."""
+    """One-sided, from Student's t. A single measurement has no error, and stands for itself.
+
+    A lucky draw has an infinite error. Its bound is just above 0 at least, so that it still ranks.
+    """
     from scipy.special import stdtrit
 
     margins = stdtrit(samples[:, None] - 1, _CONFIDENCE) * errors
-    return np.asarray(means + np.where(np.isnan(margins), 0, margins))
+    bounds = means + np.where(np.isnan(margins), 0, margins)
+    return np.where(np.isinf(errors), np.maximum(bounds, np.finfo(np.float32).tiny), bounds)
+
+
+def as_lucky_draws(front: Front) -> Front:
+    """Of a stochastic search that has not measured it, so that no constraint counts as met."""
+    f_error, g_error = np.full_like(front.f, np.nan), np.full_like(front.g, np.inf)
+    return replace(front, f_error=f_error, g_error=g_error, samples=np.ones(len(front), int))
 
 
 def in_order(f: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.log_file import is_log
+from jaxmoea.front import as_lucky_draws
 from jaxmoea.results import history, logs
 from jaxmoea.results.result import Result, SeedResult, from_bytes
 
@@ -32,7 +33,7 @@ def load(path: storage.PathLike) -> Result:
 
 
 def _checkpoint(files: list[Path]) -> Result:
-    seeds, runs = [], []
+    seeds, runs, is_lucky = [], [], False
     for path in files:
         metadata, arrays = storage.decode("state", path.read_bytes(), path)
         if "front" not in metadata:
@@ -43,7 +44,11 @@ def _checkpoint(files: list[Path]) -> Result:
         with storage.blaming_damage("state", path):
             maximize, own = tuple(metadata["settings"]["problem"]["maximize"]), metadata["front"]
             (front,) = stored_fronts.unpack("front.", own["x"], arrays, maximize, None)
+            if "confirm" in metadata["settings"] and front.samples is None:
+                front, is_lucky = as_lucky_draws(front), True
             (entries,) = history.unpack(metadata["history"], arrays, maximize, None)
             runs.append(SeedResult(front, entries=entries, **own["counts"]))
             seeds.append(own["seed"])
+    if is_lucky:
+        logs.warn_of_luck(files[0].parent)
     return Result(np.array(seeds), runs, metadata["settings"])

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import columns
+from jaxmoea import checks, columns
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import Slot, TypedLayout
 from jaxmoea.definition.variables import Variable
@@ -15,7 +15,7 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.log_file import CONFIRM, LogFile
-from jaxmoea.front import Front
+from jaxmoea.front import Front, as_lucky_draws
 from jaxmoea.results.merging import merged
 from jaxmoea.results.result import Result, SeedResult
 
@@ -43,18 +43,30 @@ def result_in(path: storage.PathLike) -> Result:
     if not is_current.any():
         raise ValueError(f"{path} holds no evaluation yet; open it again when a call has ended.")
     rows = Evaluations.of(entries.x, entries.values, entries.extras)
-    seeds, runs = np.unique(entries.seed[is_current]), []
+    seeds, runs, is_lucky = np.unique(entries.seed[is_current]), [], False
     for seed in seeds:
         own = is_current & (entries.seed == seed)
         sound, count = own & (entries.status == "ok"), int((own & ~entries.retry).sum())
-        if about["stochastic"]:
-            fresh = sound & (entries.purpose == CONFIRM)
+        fresh = sound & (entries.purpose == CONFIRM)
+        if "confirm" in about["settings"] and not fresh.any():
+            points, is_lucky = as_lucky_draws(_points(about, rows.take(sound))), True
+        elif about["stochastic"]:
             points = _means(about, rows.take(fresh if fresh.any() else sound))
         else:
             points = _points(about, rows.take(sound))
         invalid = int((own & ~entries.retry & ~sound).sum())
         runs.append(SeedResult(merged([points]), count, invalid, 0, []))
+    if is_lucky:
+        warn_of_luck(path)
     return Result(seeds, runs, about["settings"])
+
+
+def warn_of_luck(path: storage.PathLike) -> None:
+    checks.warn(
+        f"The stochastic run in {path} has not measured its front yet. The values are its luckiest "
+        "draws, and no constraint counts as met. Finish the run for fresh means.",
+        UserWarning,
+    )
 
 
 def describe(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:

@@ -131,6 +131,25 @@ def test_without_a_version_the_front_is_measured_again_and_with_one_it_is_not(ki
     assert not calls
 
 
+@pytest.mark.parametrize("kind", ["log", "checkpoint"])
+def test_a_run_that_broke_off_calls_no_lucky_draw_feasible(kind, jaxmoea):
+    def simulate(x, seed):
+        if len(calls) == 150:
+            raise KeyError("mesh")
+        calls.append(x)
+        return on_host(x, seed)
+
+    calls = []
+    with pytest.raises(KeyError):
+        jm.run(beam_search(simulate, stochastic=True), evaluations=400, **{kind: "place"})
+    with pytest.warns(UserWarning, match="has not measured its front"):
+        front = jm.load("place").front()
+    assert len(front) > 3 and (front.g <= 0).all() and not front.feasible
+    status, out, _ = jaxmoea("pick place")
+    assert status == 1 and "not surely met" in out
+    assert "true" not in jaxmoea("export place --front")[1] and jaxmoea("explore place")[0] == 0
+
+
 def test_a_run_that_stops_early_keeps_the_share():
     search = beam_search(on_host, stochastic=True)
     result = jm.run(search, evaluations=10_000, callback=lambda r: r.evaluations[0] >= 450)
