@@ -219,7 +219,8 @@ def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
     starts = jax.lax.scan(
         lambda total, count: (total + count, total), jnp.int32(0), counts, unroll=native.unroll()
     )[1]
-    return _deal(labels, rows, starts)
+    # Under an explicit mesh, the scan's result lacks the mesh that the labels' type has.
+    return _deal(labels, rows, starts + jnp.zeros_like(labels, jnp.int32, shape=()))
 
 
 def _deal(labels: Array, rows: Array, starts: Array) -> Array:

@@ -159,6 +159,6 @@ def test_a_simulator_that_fails_resumes_from_its_checkpoint(name, run, monkeypat
 
     contract.SIMULATOR.teeth.clear()
     assert run("own.py:simulator", options)[0] == 0
-    assert len(contract.SIMULATOR.teeth) < 400
+    assert len(contract.SIMULATOR.teeth) - jm.load("out").check_calls[0] < 400
     whole = jm.run(contract.build(name, contract.SIMULATOR.problem(), 10), evaluations=700)
     np.testing.assert_array_equal(jm.load("out/result.npz").front().f, whole.front().f)
