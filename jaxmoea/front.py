@@ -161,7 +161,8 @@ def upper_bound(
 
     margins = stdtrit(samples[:, None] - 1, _CONFIDENCE) * errors
     bounds = means + np.where(np.isnan(margins), 0, margins)
-    return np.where(np.isinf(errors), np.maximum(bounds, np.finfo(np.float32).tiny), bounds)
+    above_zero = np.maximum(bounds, np.finfo(np.float32).tiny)
+    return np.asarray(np.where(np.isinf(errors), above_zero, bounds))
 
 
 def as_lucky_draws(front: Front) -> Front:
