@@ -195,8 +195,8 @@ def test_blocks_shrink_to_the_memory_and_one_seed_too_large_is_refused(monkeypat
 
 
 def test_objectives_too_fine_for_float32_are_noted():
-    problem = jm.Problem(lambda x: (1e6 + x[0], 1 - x[0]), 0, 1)
-    with pytest.warns(RuntimeWarning, match="Objective 0 is near 1e.06 .*jax_enable_x64"):
+    problem = jm.Problem(lambda x: (1e4 + x[0], 1 - x[0]), 0, 1)
+    with pytest.warns(RuntimeWarning, match="Objective 0 is near 10000 .*jax_enable_x64"):
         jm.run(jm.NSGA2(problem, pop_size=10), evaluations=100)
 
 
