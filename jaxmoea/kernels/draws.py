@@ -115,7 +115,7 @@ def _open_loops() -> int:
     """
     count, frame = 0, inspect.currentframe()
     while frame:
-        is_loop = frame.f_code.co_qualname.partition(".")[0] in _LOOPS
+        is_loop = frame.f_code.co_qualname.partition(".")[0].lstrip("_") in _LOOPS
         count += is_loop and frame.f_globals.get("__name__", "").startswith("jax.")
         frame = frame.f_back
     return count
