@@ -1,5 +1,6 @@
 """The folder that `jaxmoea run` writes: one run at a time, and never the files of two."""
 
+import itertools
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ def make_room(
     """
     if not overwrite and not (folder / RESULT).exists():
         ours = [*folder.glob(f"{Path(LOG).stem}*{Path(LOG).suffix}*"), folder / PREVIOUS]
+        ours += folder.glob(f"{PREVIOUS}-[0-9]*")
         require_empty(folder, _REMEDY, *inputs, *ours)
         return
     if not overwrite:
@@ -86,8 +88,10 @@ def _goes_further(result: Result, before: Result) -> bool:
 
 def _set_aside(folder: Path) -> None:
     if present := [name for name in OUTPUTS if (folder / name).exists()]:
-        _clear(folder / PREVIOUS)
-        (folder / PREVIOUS).mkdir(exist_ok=True)
+        if (folder / PREVIOUS).exists():
+            names = (folder / f"{PREVIOUS}-{i}" for i in itertools.count(1))
+            (folder / PREVIOUS).rename(next(name for name in names if not name.exists()))
+        (folder / PREVIOUS).mkdir()
         for name in present:
             (folder / name).replace(folder / PREVIOUS / name)
 

@@ -132,6 +132,13 @@ def test_a_word_among_known_values_is_named_with_its_line(row, jaxmoea, calls):
     assert status == 2 and "'hm' in line 5" in err
 
 
+def test_no_former_versions_result_is_lost(jaxmoea, calls):
+    for version in "123":
+        assert jaxmoea(f"{RUN} --out out --version {version}")[0] == 0
+    places = "out/previous-1", "out/previous", "out"
+    assert [jm.load(place).settings["problem"]["version"] for place in places] == [*"123"]
+
+
 def test_a_folder_in_use_is_refused(jaxmoea, calls):
     with locked(Path("out")):
         status, _, err = jaxmoea(f"{RUN} --out out --overwrite")
