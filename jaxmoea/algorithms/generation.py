@@ -78,11 +78,6 @@ def users_front(problem: Problem, rows: Population) -> PaddedFront:
     return PaddedFront(problem.space.layout.unflatten(x), f, g, mask)
 
 
-@jax.jit
-def flat_front(algorithm: Searcher, search: Any) -> PaddedFront:
-    return _padded(*flat_candidates(algorithm, search))
-
-
 def flat_candidates(algorithm: Searcher, search: Any) -> tuple[PaddedFront, Array]:
     """The decoded rows that have objectives, and which of them are the front."""
     return _decoded(algorithm.problem, algorithm.candidates(search))

@@ -2,13 +2,10 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
-
-Output = TypeVar("Output")
 
 MOST_ENTRIES = 48
 
@@ -31,14 +28,3 @@ def memory_of(*arguments: Any) -> dict[Any, Any]:
         while len(memories) > MOST_ENTRIES:
             memories.popitem(last=False)
     return memory
-
-
-def jit_for(owner: Any, function: Callable[..., Output]) -> Callable[..., Output]:
-    """`jax.jit(function)`, kept only while `owner` is remembered.
-
-    A `jit` of a module keeps its code for every problem that it has ever been given.
-    """
-    compiled: Callable[..., Output] = memory_of(owner).setdefault(
-        function, jax.jit(lambda *arguments: function(*arguments))
-    )
-    return compiled

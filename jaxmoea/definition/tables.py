@@ -71,7 +71,10 @@ def place(row: int, lines: np.ndarray | None) -> str:
 def numbers(source: str, table: Mapping[str, Any], names: list[str]) -> np.ndarray:
     found, lines = [], table.lines if isinstance(table, Columns) else None
     for name in names:
-        found.append(np.zeros(len(cells := np.reshape(table[name], -1))))
+        if (cells := np.reshape(table[name], -1)).dtype.kind in "biuf":
+            found.append(cells.astype(float))
+            continue
+        found.append(np.zeros(len(cells)))
         for row, cell in enumerate(cells.tolist()):
             try:
                 found[-1][row] = cell

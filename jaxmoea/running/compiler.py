@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import jax
 from jax.experimental import serialize_executable
 
-from jaxmoea.definition.memo import memory_of as memory_of
 from jaxmoea.definition.tracing import Trace
 from jaxmoea.running import cache, cache_keys, machine
 from jaxmoea.running.batching import Batching, OfOneSeed
