@@ -12,9 +12,9 @@ from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.ordering import order
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import columns
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.pareto.truncation import best_by_rank
-from jaxmoea.population import Population
 from jaxmoea.running import machine
 from jaxmoea.running.batching import Batching
 from jaxmoea.running.compiler import Compiler

@@ -23,7 +23,7 @@ from jaxmoea.contract.checking import check_algorithm
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
 from jaxmoea.definition.variables import Binary, Choice, Integer, Permutation, Real, Simplex
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.gradients.refine import refine
 from jaxmoea.results.loading import load
 from jaxmoea.results.logs import read_log

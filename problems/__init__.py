@@ -4,7 +4,7 @@ import inspect
 import re
 from typing import Any
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.problems import (
     cec2009,

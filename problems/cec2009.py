@@ -11,7 +11,7 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
 from jaxmoea.problems.cec2009_fronts import FRONTS

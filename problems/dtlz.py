@@ -9,7 +9,7 @@ from functools import cache, partial
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.pareto.directions import Points
 from jaxmoea.problems.formulas import Scalar, Vector, bind, nested_products, power, quarter_turn

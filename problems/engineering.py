@@ -9,14 +9,14 @@ from importlib import resources
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import unchecked_replace
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
-from jaxmoea.names import BUILT_IN_NAMES
+from jaxmoea.fronts.names import BUILT_IN_NAMES
 from jaxmoea.pareto.directions import Points
 from jaxmoea.problems.formulas import Vector, bind
 from jaxmoea.problems.sampling import DENSE, image, polyline, spread_on_curve
-from jaxmoea.pytree import unchecked_replace
 
 
 def two_bar_truss(x: Vector) -> Outcome:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
 from jaxmoea.definition.variables import Binary, Permutation, Simplex

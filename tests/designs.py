@@ -3,7 +3,7 @@
 import numpy as np
 
 import jaxmoea as jm
-from jaxmoea.names import Names, Options
+from jaxmoea.fronts.names import Names, Options
 from jaxmoea.results.result import Result, SeedResult
 
 MASS, LIFE, STRESS, LABEL = "</script><b>mass", "=1+1", "<!--stress", '@oak, "<i>old</i>"'

@@ -7,10 +7,9 @@ import pytest
 from sources import MODULES
 
 LAYERS = [
-    {"checks", "debugging", "jax_settings", "version", "names", "user_code"},
-    {"columns"},
-    {"pytree", "digests", "front", "kernels"},
-    {"population", "files", "indicators"},
+    {"common", "version"},
+    {"fronts", "kernels"},
+    {"files", "indicators"},
     {"evaluation"},
     {"definition"},
     {"pareto", "results"},

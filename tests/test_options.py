@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from jaxmoea.names import Options
+from jaxmoea.fronts.names import Options
 
 PLACES = np.random.default_rng(0).integers(2000, size=5000)
 

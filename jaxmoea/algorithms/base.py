@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxmoea import checks, debugging
 from jaxmoea.algorithms import generation, reevaluation, stepping
 from jaxmoea.algorithms.state import Batch, Proposal, State
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.pytree import Pytree, count, unchecked_replace
 from jaxmoea.definition.problem import Problem, evaluate_apart
 from jaxmoea.definition.told import read_told
-from jaxmoea.front import PaddedFront
+from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.hashing import Known, sums_ahead
 from jaxmoea.operators.sampling import uniform_sample
-from jaxmoea.population import Population
-from jaxmoea.pytree import Pytree, count, unchecked_replace
+from jaxmoea.pareto.population import Population
 
 _NOT_BEGUN = "state holds no evaluated point yet; ask and tell the first batch."
 

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, static
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.binary import (
@@ -17,7 +18,6 @@ from jaxmoea.operators.binary import (
     flip_bits,
     two_point,
 )
-from jaxmoea.pytree import Rate, count, static
 
 _USUAL_BITS = 30
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxmoea.algorithms.genetic import Genetic, breed
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.kernels.backends import for_each
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
@@ -17,9 +18,8 @@ from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.mutation import polynomial_mutation
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.operators.selection import tournament
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.strength import MOST_ROWS, truncate_by_strength
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
 
 
 class Search(NamedTuple):

@@ -12,11 +12,11 @@ from jaxmoea.algorithms.generation import Searcher
 from jaxmoea.algorithms.state import State
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.sampling import Means, evaluate_in_batches
-from jaxmoea.front import PaddedFront, upper_bound
+from jaxmoea.fronts.front import PaddedFront, upper_bound
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.pareto.normalisation import greatest, least, normalised
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _STREAM = -2  # The first batch has -1, and each generation its number.
 

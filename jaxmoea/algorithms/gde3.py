@@ -5,15 +5,15 @@ from jaxtyping import Array
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.repair import bounce_back
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.pareto.dominance import beats, columns, no_worse
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.pruning import prune_by_crowding, truncate_by_pruning
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, rate
 
 
 class GDE3(Algorithm):

@@ -7,17 +7,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
 
 from jaxmoea.algorithms.state import Proposal, RepairCalls, State
+from jaxmoea.common.pytree import at_generation, unchecked_replace
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.outputs import Evaluation
 from jaxmoea.definition.problem import Problem
-from jaxmoea.front import PaddedFront
+from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.gradients.projection import Projection
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.operators.copies import are_copies
 from jaxmoea.pareto.dominance import distinct_front, least_violating
-from jaxmoea.population import Population
-from jaxmoea.pytree import at_generation, unchecked_replace
+from jaxmoea.pareto.population import Population
 
 
 class Searcher(Protocol):

@@ -8,6 +8,7 @@ from jaxtyping import Array, Int
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
@@ -15,8 +16,7 @@ from jaxmoea.operators.crossover import simulated_binary
 from jaxmoea.operators.mutation import polynomial_mutation, usual_rate
 from jaxmoea.operators.selection import paired_alike
 from jaxmoea.operators.variation import varied_by_kind
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, rate
+from jaxmoea.pareto.population import Population
 
 
 class Genetic(Algorithm):

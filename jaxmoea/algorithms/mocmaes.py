@@ -9,13 +9,13 @@ from jaxtyping import Array, Float
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import put, take
 from jaxmoea.operators.covariance import Strategies
 from jaxmoea.pareto.contributions import prune_by_contribution
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.pruning import best_by_pruning
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, rate
 
 _LEAST_STEP_ON_NEW_DATA = 1e-3
 

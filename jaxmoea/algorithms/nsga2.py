@@ -6,8 +6,8 @@ from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import tournament
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.truncation import truncate_by_crowding
-from jaxmoea.population import Population
 
 
 class NSGA2(Genetic):

@@ -25,7 +25,7 @@ from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.hashing import Known, checksum
 from jaxmoea.kernels.ordering import order
 from jaxmoea.operators.sampling import uniform_sample
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 Tree = TypeVar("Tree")
 

@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
 from jaxmoea.algorithms.nsga2 import NSGA2
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Rate, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.normalisation import scaled
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.preference import best_by_preference
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.pareto.truncation import truncate_by_crowding
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, option, rate
 
 
 class RNSGA2(NSGA2):

@@ -9,13 +9,13 @@ from jaxtyping import Array, Bool, Float
 
 from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, option, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import choose_among
 from jaxmoea.pareto.angles import Vectors, best_of_niches
 from jaxmoea.pareto.directions import reference_directions
 from jaxmoea.pareto.normalisation import Point, half_ranges, in_ranges, least
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, option, rate
+from jaxmoea.pareto.population import Population
 
 _LEAST_STRETCH = 1e-12  # So that a stretched vector's length does not underflow.
 

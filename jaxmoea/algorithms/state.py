@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, UInt32
 
-from jaxmoea.pytree import Pytree
+from jaxmoea.common.pytree import Pytree
 
 
 class Proposal(NamedTuple):

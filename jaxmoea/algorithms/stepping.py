@@ -13,9 +13,9 @@ from jaxmoea.algorithms import generation, reevaluation
 from jaxmoea.algorithms.generation import Searcher
 from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
-from jaxmoea.front import PaddedFront
+from jaxmoea.common.pytree import select
+from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.hashing import Known
-from jaxmoea.pytree import select
 
 Key = UInt32[Array, " 2"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxmoea import checks
-from jaxmoea.front import Front, Points
+from jaxmoea.common import checks
+from jaxmoea.fronts.front import Front, Points
 from jaxmoea.results.points import as_points, signs, spans
 
 _TIE_BREAK = 1e-6

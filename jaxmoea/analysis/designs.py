@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxmoea import columns
 from jaxmoea.analysis import choosing
 from jaxmoea.files.roles import Statistics, roles_of
-from jaxmoea.front import Front, Points, upper_bound
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front, Points, upper_bound
 from jaxmoea.results.points import signs
 
 _ACTIVE_SHARE, _ALWAYS_ACTIVE, _NEIGHBOURS = 0.01, 1e-4, 10

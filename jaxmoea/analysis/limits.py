@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.analysis.designs import Designs
 from jaxmoea.analysis.sources import column_named
+from jaxmoea.common import checks
 from jaxmoea.files.delimited import folded
 from jaxmoea.files.numerals import is_number, may_be_thousands
 

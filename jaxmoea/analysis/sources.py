@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.analysis.designs import Candidates, Designs
+from jaxmoea.common import checks
 from jaxmoea.files.delimited import folded
 from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_files import ReadingNotice, WholeFile, read_whole
@@ -19,8 +19,8 @@ from jaxmoea.files.front_tables import Column, Reading
 from jaxmoea.files.log_file import LogFile, is_log
 from jaxmoea.files.roles import LOG_COLUMNS, front_beside, is_log_table
 from jaxmoea.files.storage import PathLike
-from jaxmoea.front import Front
-from jaxmoea.names import NO_NAMES
+from jaxmoea.fronts.front import Front
+from jaxmoea.fronts.names import NO_NAMES
 from jaxmoea.results.loading import LOG, RESULT, load
 from jaxmoea.results.logs import read_log
 from jaxmoea.results.points import signs

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from jaxmoea.cli.arguments import parser
+from jaxmoea.common.user_code import user_traceback
 from jaxmoea.evaluation.remote import REMOTE
-from jaxmoea.user_code import user_traceback
 
 __all__ = ["main"]
 

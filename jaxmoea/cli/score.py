@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from rich.console import Console
 
-from jaxmoea import checks
 from jaxmoea.cli.paths import columns_in, require_free
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files import progress
 from jaxmoea.files.delimited import folded
@@ -15,7 +15,7 @@ from jaxmoea.files.front_files import FrontFile, read_alike
 from jaxmoea.files.front_tables import Reading
 from jaxmoea.files.table_files import columns_to_csv, write_table
 from jaxmoea.files.tables import Table, number, print_table
-from jaxmoea.front import Points
+from jaxmoea.fronts.front import Points
 from jaxmoea.studies.measures import UNARY, Measure, Yardstick, nondominated
 from jaxmoea.studies.sources import load_problem
 

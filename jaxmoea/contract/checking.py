@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
+from jaxmoea.common.user_code import user_traceback
 from jaxmoea.contract import hard_inputs, kinds, methods, ways
 from jaxmoea.contract.design import design_problem
 from jaxmoea.contract.trial import BrokenRuleError, Rule, Trial
-from jaxmoea.user_code import user_traceback
 
 RULES: dict[str, Rule] = {
     rule.check.__name__: rule

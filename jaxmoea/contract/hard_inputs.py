@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxmoea import checks, problems
+from jaxmoea import problems
+from jaxmoea.common import checks
 from jaxmoea.contract.design import EVALUATIONS, design_igd
 from jaxmoea.contract.trial import (
     STAY_INSIDE,
@@ -16,7 +17,7 @@ from jaxmoea.contract.trial import (
     runs_of,
 )
 from jaxmoea.definition.problem import Problem
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 _BY_VIOLATION = (
     "Put feasible rows first and the others in order of their `violation`, as "

@@ -6,7 +6,7 @@ import numpy as np
 from jaxmoea.contract import mixed
 from jaxmoea.contract.trial import Runs, Trial, arrays, require, rule, runs_of, same_bits
 from jaxmoea.contract.ways import PURE, require_no_host_call, told_by_hand
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.running.solve import solve
 
 # With one starting point in every run, all of them share a compiled search.

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import at_generation
 from jaxmoea.contract.design import EVALUATIONS, design_problem
 from jaxmoea.contract.trial import Trial, require, rule
 from jaxmoea.definition import tracing
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
-from jaxmoea.pytree import at_generation
+from jaxmoea.pareto.population import Population
 
 _KEY = np.zeros(2, np.uint32)
 

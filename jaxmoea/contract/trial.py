@@ -11,10 +11,10 @@ import jax
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common.pytree import fields
 from jaxmoea.contract.design import EVALUATIONS, POP_SIZE, Simulator, design_problem
 from jaxmoea.definition.problem import Problem
-from jaxmoea.front import Front
-from jaxmoea.pytree import fields
+from jaxmoea.fronts.front import Front
 from jaxmoea.results.result import Result
 from jaxmoea.running import machine
 from jaxmoea.running.run import run

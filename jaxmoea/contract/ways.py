@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import State
+from jaxmoea.common.pytree import fields
 from jaxmoea.contract.design import EVALUATIONS, LOWER, UPPER, design_problem, flat
 from jaxmoea.contract.trial import (
     BrokenRuleError,
@@ -28,8 +29,7 @@ from jaxmoea.contract.trial import (
     same_bits,
 )
 from jaxmoea.definition.problem import Problem
-from jaxmoea.population import Population
-from jaxmoea.pytree import fields
+from jaxmoea.pareto.population import Population
 from jaxmoea.running.solve import solve
 from jaxmoea.running.state_files import load_state, save_state
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.box import Box, Kinds
 from jaxmoea.definition.layout import Layout, is_number, layout_of
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.kernels.row_orders import argsort_rows
 from jaxmoea.kernels.selecting import clipped
-from jaxmoea.pytree import Pytree, static
 
 Rows = Float[Array, "rows variables"]
 Points: TypeAlias = Float[Array, "*rows variables"]

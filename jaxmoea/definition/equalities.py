@@ -7,11 +7,11 @@ from typing import Any
 import jax
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.returns import traced_vector
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.traced_function import MODES, Derivative, TracedFunction, Traces
-from jaxmoea.pytree import Pytree, static
 
 
 class Equalities(Pytree):

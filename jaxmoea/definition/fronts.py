@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from jaxmoea.definition.problem import Problem
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 
 def front_of(problem: Problem, rows: Any, f: Any, g: Any, extras: Any = None) -> Front:

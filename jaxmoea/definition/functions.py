@@ -8,14 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks, debugging
-from jaxmoea.columns import by_row
+from jaxmoea.common import checks, debugging
 from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.calling import Calling
 from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
+from jaxmoea.fronts.columns import by_row
 
 _ROWS_FOR_EXTRAS = 16
 

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxmoea import checks
-from jaxmoea.columns import by_row
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.known_constraints import KnownConstraints
@@ -24,9 +24,9 @@ from jaxmoea.definition.space import AnyLayout
 from jaxmoea.evaluation.calling import Calling
 from jaxmoea.evaluation.executor import Executor, seed_of
 from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
+from jaxmoea.fronts.columns import by_row
+from jaxmoea.fronts.names import Names
 from jaxmoea.kernels.callbacks import call_host
-from jaxmoea.names import Names
-from jaxmoea.pytree import Pytree, static
 
 
 class HostEvaluator(Pytree):

@@ -12,7 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxmoea import checks, debugging
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.digests import digest
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition import jaxprs, tracing
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
@@ -21,9 +23,7 @@ from jaxmoea.definition.returns import Counts, Outcome, labelled, refuse_groups,
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.traced_function import Derivative, TracedFunction, Traces
 from jaxmoea.definition.typed_layout import TypedLayout
-from jaxmoea.digests import digest
-from jaxmoea.names import Names
-from jaxmoea.pytree import Pytree, static
+from jaxmoea.fronts.names import Names
 
 Function = Callable[..., Any]
 Functions = tuple[Function, Function | None, Function | None]

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.jax_function import Function, JaxEvaluator
 from jaxmoea.definition.returns import Counts
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.typed_layout import TypedLayout
-from jaxmoea.names import Names
-from jaxmoea.pytree import Pytree, static
+from jaxmoea.fronts.names import Names
 
 
 class KnownConstraints(Pytree):

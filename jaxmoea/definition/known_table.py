@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea import checks, columns
+from jaxmoea.common import checks
 from jaxmoea.definition import tables
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import rounded_values
@@ -16,7 +16,8 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files.design_files import Columns
 from jaxmoea.files.log_file import SOUND
-from jaxmoea.front import Front
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front
 
 _PENDING = {"", "-", "–", "—", "?", "n/a", "na", "<na>", "nan", "none", "tbd", "todo", "to do"}
 _PENDING |= {"pending", "planned", "queued", "running", "in progress", "scheduled", "waiting"}

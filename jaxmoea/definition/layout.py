@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxmoea import checks
-from jaxmoea.pytree import children
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import children
 
 
 class Layout(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.returns import Counts, Outcome, has_roles
-from jaxmoea.names import Names
+from jaxmoea.fronts.names import Names
 
 
 def read_names(of_variables: Names, objectives: Any, constraints: Any) -> Names:

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.returns import Counts
-from jaxmoea.pytree import Pytree, static
 
 
 class Evaluation(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 from jax.extend import core
 from jaxtyping import Array
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition import integer_ranges, jaxprs, tracing
 from jaxmoea.definition.integer_ranges import Analysis, Origin, Range
 from jaxmoea.definition.jaxprs import Equation, Program

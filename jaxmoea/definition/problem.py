@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxmoea import checks, debugging
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.pytree import Pytree, fields, static, unchecked_replace
 from jaxmoea.definition import pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.equalities import Equalities
@@ -22,8 +23,7 @@ from jaxmoea.definition.named_returns import check_counts, host_counts, maximise
 from jaxmoea.definition.outputs import Evaluation, Outputs
 from jaxmoea.definition.space import Space
 from jaxmoea.evaluation.calling import Calling
-from jaxmoea.names import Names
-from jaxmoea.pytree import Pytree, fields, static, unchecked_replace
+from jaxmoea.fronts.names import Names
 
 Evaluator = JaxEvaluator | HostEvaluator
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.returns import Outcome
 from jaxmoea.definition.variables import Binary, Choice, Integer, Permutation, Real, Variable
 

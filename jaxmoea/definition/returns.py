@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 
 _ROLES = {"objectives": 0, "f": 0, "constraints": 1, "g": 1, "equalities": 2, "h": 2}
 _LETTERS = {"objectives": "f", "constraints": "g", "equalities": "h"}

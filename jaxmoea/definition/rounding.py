@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxmoea.names import Names
+from jaxmoea.fronts.names import Names
 
 _MOST_ERROR = 0.01  # Of an objective's range.
 _ROUND_OFF = 1e-13  # A relative range that is only the noise of float64's arithmetic.

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.bounds import read_bounds, read_start
 from jaxmoea.definition.box import Box
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.typed_bounds import read_variables
 from jaxmoea.definition.typed_layout import TypedLayout
-from jaxmoea.front import Front, PaddedFront
-from jaxmoea.names import Names
-from jaxmoea.pytree import Pytree, static
+from jaxmoea.fronts.front import Front, PaddedFront
+from jaxmoea.fronts.names import Names
 
 AnyLayout = Layout | TypedLayout
 _SUM_TOLERANCE = 1e-4

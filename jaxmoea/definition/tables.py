@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import columns
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import TypedLayout
 from jaxmoea.files.design_files import Columns
+from jaxmoea.fronts import columns
 
 
 def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:

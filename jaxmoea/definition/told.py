@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.outputs import Evaluation
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import read_values, to_precision

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition import overflow, tracing, widening
 from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.tracing import Trace

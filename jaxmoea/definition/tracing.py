@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from jaxmoea import checks, debugging
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.digests import digest
 from jaxmoea.definition import jaxprs, static_indices
 from jaxmoea.definition.jaxprs import Program
-from jaxmoea.digests import digest
 
 _UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,

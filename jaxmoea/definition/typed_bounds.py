@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.bounds import MOST_VARIABLES, boxes_between
 from jaxmoea.definition.box import Box, Kinds
 from jaxmoea.definition.typed_layout import Slot, TypedLayout
@@ -23,7 +23,7 @@ from jaxmoea.definition.variables import (
     Simplex,
     Variable,
 )
-from jaxmoea.names import Options
+from jaxmoea.fronts.names import Options
 
 
 def read_variables(variables: Any, on_host: bool) -> tuple[TypedLayout, dict[str, Box]]:

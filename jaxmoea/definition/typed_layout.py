@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.variables import Binary, Choice, Integer, Permutation, Simplex
+from jaxmoea.fronts.names import Options
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.row_orders import small_integers
-from jaxmoea.names import Options
 
 _SUM_TOLERANCE = 1e-4
 

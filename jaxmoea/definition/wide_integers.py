@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea import checks
-from jaxmoea.pytree import Pytree, static
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, static
 
 _ROUNDS_OF_DIVISION = 3  # Each gains the digits of a float.
 

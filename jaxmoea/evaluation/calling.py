@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.evaluation import remote
 from jaxmoea.evaluation.pools import FuturesPool, Pool, workers_of
 

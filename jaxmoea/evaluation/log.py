@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Int
 
-from jaxmoea import checks
-from jaxmoea.digests import digest
+from jaxmoea.common import checks
+from jaxmoea.common.digests import digest
 from jaxmoea.evaluation.function import Designs, Draws, Flags, Function
 from jaxmoea.evaluation.log_layout import AnotherLogError, Layout, Translation
 from jaxmoea.evaluation.pools import Attempt

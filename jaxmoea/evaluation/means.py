@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from jaxmoea.evaluation.function import Values, has_failed
 from jaxmoea.evaluation.store import Evaluations, keys_of
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 
 class Means(NamedTuple):

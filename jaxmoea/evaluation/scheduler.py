@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, UInt32
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.evaluation.executor import Executor, Outcome, Task, put
 from jaxmoea.evaluation.function import Designs, Draws, Flags, Values
 from jaxmoea.evaluation.known import Known

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files import numerals
 from jaxmoea.files.delimited import Row, folded, read_sheet, unmarked
 from jaxmoea.files.front_files import ReadingNotice

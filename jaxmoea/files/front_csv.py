@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import columns
 from jaxmoea.files.roles import roles_of
 from jaxmoea.files.table_files import columns_to_csv
-from jaxmoea.front import Front, concatenated
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front, concatenated
 
 
 def fronts_to_csv(fronts: Mapping[Any, Front]) -> str:

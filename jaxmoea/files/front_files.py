@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmoea import checks
-from jaxmoea.columns import as_dict
+from jaxmoea.common import checks
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_tables import ArrayTable, Column, FrontTable, Reading, TextTable
 from jaxmoea.files.roles import Statistics, statistics_in
 from jaxmoea.files.text import read_unpacked
-from jaxmoea.front import Points, feasible_points
+from jaxmoea.fronts.columns import as_dict
+from jaxmoea.fronts.front import Points, feasible_points
 
 
 class FrontFile(NamedTuple):

@@ -14,8 +14,8 @@ import numpy as np
 from jaxmoea.files import feasibility, numerals, progress, roles
 from jaxmoea.files.delimited import counts_rows, folded, read_sheet, some_lines, unmarked
 from jaxmoea.files.feasibility import Kind, Marks
-from jaxmoea.front import Front, Points
-from jaxmoea.names import BUILT_IN_NAMES
+from jaxmoea.fronts.front import Front, Points
+from jaxmoea.fronts.names import BUILT_IN_NAMES
 
 Column = str | int
 """A name, or a position from 1."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmoea import columns
 from jaxmoea.files import storage, stored_fronts
-from jaxmoea.front import Front
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front
 
 LOG_COLUMNS = "seed", "status", "error", "duration", "version", "purpose"
 """Those that a log adds to the columns of a front."""

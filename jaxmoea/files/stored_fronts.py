@@ -8,10 +8,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from jaxmoea.common.pytree import children
 from jaxmoea.files.storage import Arrays
-from jaxmoea.front import STATISTICS, Front, concatenated
-from jaxmoea.names import NO_NAMES, Names, Options
-from jaxmoea.pytree import children
+from jaxmoea.fronts.front import STATISTICS, Front, concatenated
+from jaxmoea.fronts.names import NO_NAMES, Names, Options
 
 Conform = Callable[[Front], Front] | None
 """Gives a stored front back its classes, where the problem is at hand."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files import progress
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.common.pytree import select
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.pytree import select
 
 Slopes = Float[Array, "rows equalities variables"]
 Residuals = Float[Array, "rows equalities"]

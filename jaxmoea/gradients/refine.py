@@ -10,18 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea import checks, debugging
-from jaxmoea.columns import by_row
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.pytree import Pytree, select, static
 from jaxmoea.definition.fronts import front_of
 from jaxmoea.definition.functions import extras_of
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import Means, evaluate_in_batches
-from jaxmoea.front import Front
+from jaxmoea.fronts.columns import by_row
+from jaxmoea.fronts.front import Front
 from jaxmoea.gradients.descent import common_descent, project
 from jaxmoea.kernels.products import dot
-from jaxmoea.population import Population
-from jaxmoea.pytree import Pytree, select, static
+from jaxmoea.pareto.population import Population
 from jaxmoea.results.merging import merged
 
 _BEYOND_IDEAL = 0.01  # Where rays start, as a share of the range: no weight is then infinite.

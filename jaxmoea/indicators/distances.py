@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxmoea import debugging
+from jaxmoea.common import debugging
 from jaxmoea.indicators import formulas
 from jaxmoea.indicators.sets import clean, read_reference, read_set
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 
 Values = Float[Array | np.ndarray, " rows"]
 Number = Any  # a JAX or a NumPy scalar

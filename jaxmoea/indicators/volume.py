@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxmoea import checks, debugging
+from jaxmoea.common import checks, debugging
 from jaxmoea.indicators.distances import Mask, Rows, Score
 from jaxmoea.indicators.sets import clean, read_reference_point, read_set
 from jaxmoea.kernels.callbacks import call_host

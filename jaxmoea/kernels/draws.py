@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from jaxmoea.checks import float_dtype, is_traced
+from jaxmoea.common.checks import float_dtype, is_traced
 from jaxmoea.kernels import native
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.hashing import mix

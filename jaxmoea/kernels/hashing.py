@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, UInt32
 
-from jaxmoea.checks import is_traced
+from jaxmoea.common.checks import is_traced
 
 Word = UInt32[Array, ""]
 Known = dict[int, np.uint32]

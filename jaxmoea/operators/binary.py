@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
-from jaxmoea import checks
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Pytree, Rate
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.pytree import Pytree, Rate
 
 MOST_BITS = 32
 

@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import put_some, take
 from jaxmoea.kernels.sites import at_random_sites
-from jaxmoea.pytree import Rate
 
 
 def another_value(

@@ -12,7 +12,7 @@ from jaxmoea.kernels.pairs import has_earlier_equal
 from jaxmoea.kernels.row_orders import argsort_rows, inverted, take_in_rows
 from jaxmoea.operators.choices import another_value, with_value
 from jaxmoea.operators.orders import mutate_orders, places_in
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _MOST_CHANGES, _OTHERS_PER_COPY = 4, 2.0
 

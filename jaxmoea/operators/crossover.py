@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.selecting import clipped
-from jaxmoea.pytree import Rate
 
 
 def simulated_binary(

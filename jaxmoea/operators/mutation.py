@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import put_some, take
 from jaxmoea.kernels.selecting import clipped
 from jaxmoea.kernels.sites import at_random_sites
-from jaxmoea.pytree import Rate
 
 
 def polynomial_mutation(draws: Draws, box: Box, x: Rows, rate: Rate | None, eta: Rate) -> Rows:

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea.checks import float_dtype
+from jaxmoea.common.checks import float_dtype
 from jaxmoea.definition.box import Box, with_blocks
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.row_orders import argsort_rows, inverted

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows, with_blocks
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
@@ -10,7 +11,6 @@ from jaxmoea.operators.choices import mutate_choices
 from jaxmoea.operators.copies import renewed
 from jaxmoea.operators.mutation import usual_rate
 from jaxmoea.operators.orders import mutate_orders, order_crossover, places_in
-from jaxmoea.pytree import Rate
 
 
 def varied_by_kind(

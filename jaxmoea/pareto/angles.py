@@ -13,8 +13,8 @@ from jaxmoea.kernels.selecting import as_integers
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.neighbours import squared
 from jaxmoea.pareto.normalisation import Rows
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.scalarising import along_and_across
-from jaxmoea.population import Population
 
 _LEAST_ANGLE = 1e-12  # Vectors coincide if there is one objective.
 

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Real
 
+from jaxmoea.common.pytree import Pytree
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import put, take
 from jaxmoea.kernels.ordering import order, running_count, true_first
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import beaten, least_violating
-from jaxmoea.population import Population
-from jaxmoea.pytree import Pytree
+from jaxmoea.pareto.population import Population
 
 
 class Archive(Pytree):

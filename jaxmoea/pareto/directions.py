@@ -6,7 +6,7 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 
 __all__ = ["reference_directions", "simplex_lattice"]
 

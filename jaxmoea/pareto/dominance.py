@@ -12,7 +12,7 @@ from jaxmoea.kernels.fusion import in_whole_vectors
 from jaxmoea.kernels.indexing import put, take
 from jaxmoea.kernels.ordering import order, sortable
 from jaxmoea.kernels.pairs import reduce_rows
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _MOST_ROWS_TO_COMPARE = 1024
 

@@ -15,8 +15,8 @@ from jaxmoea.kernels.ordering import group, orders, sortable
 from jaxmoea.kernels.selecting import as_integers, first_least
 from jaxmoea.pareto.dominance import Columns, columns
 from jaxmoea.pareto.normalisation import Rows, greatest, least, normalised
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
-from jaxmoea.population import Population
 
 Mask = Bool[Array, " rows"]
 Prune = Callable[[Rows, Mask, Int[Array, ""]], Mask]

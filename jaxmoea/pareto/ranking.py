@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from jaxmoea import debugging
+from jaxmoea.common import debugging
 from jaxmoea.kernels import pairs
 from jaxmoea.kernels.backends import on_cpu
 from jaxmoea.kernels.fusion import unfused
@@ -17,7 +17,7 @@ from jaxmoea.kernels.indexing import put, read, take, write
 from jaxmoea.kernels.ordering import count_below, order, running_count, sortable
 from jaxmoea.pareto.dominance import Columns, columns, no_worse
 from jaxmoea.pareto.parallel_ranking import peel_by_counts, peel_by_minima
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _MOST_ROWS_TO_PEEL = 1024
 _BLOCK = 512

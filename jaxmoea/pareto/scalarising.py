@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.kernels.selecting import as_integers
 from jaxmoea.pareto.dominance import Columns
-from jaxmoea.pytree import Rate
 
 Directions = Float[np.ndarray, "directions objectives"]
 

@@ -9,8 +9,8 @@ from jaxmoea.pareto.dominance import Columns, columns, ever_better, no_worse
 from jaxmoea.pareto.nearest_truncation import truncate_by_neighbours
 from jaxmoea.pareto.neighbours import kth_nearest_squared
 from jaxmoea.pareto.normalisation import scaled
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.truncation import best_by_rank
-from jaxmoea.population import Population
 
 MOST_ROWS = 2**16
 """Beyond this, a sum of strengths may not fit in 32 bits."""

@@ -6,8 +6,8 @@ from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.ordering import order, order_within, orders, sortable
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import columns
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
-from jaxmoea.population import Population
 
 
 def best_by_rank(

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.results.result import Result
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from jaxmoea.files.tables import number
-from jaxmoea.front import Points
+from jaxmoea.fronts.front import Points
 from jaxmoea.plots.canvas import (
     REFERENCE_COLOR,
     add_legend,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from jaxmoea.front import Points
+from jaxmoea.fronts.front import Points
 from jaxmoea.plots.canvas import COLORS, add_legend, as_result, as_text, new_axes, series_of
 from jaxmoea.results.result import Result
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files import stored_fronts
 from jaxmoea.files.storage import Arrays
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 
 class Entry(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.log_file import is_log
-from jaxmoea.front import as_lucky_draws
+from jaxmoea.fronts.front import as_lucky_draws
 from jaxmoea.results import history, logs
 from jaxmoea.results.result import Result, SeedResult, from_bytes
 

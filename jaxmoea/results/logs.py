@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks, columns
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import Slot, TypedLayout
 from jaxmoea.definition.variables import Variable
@@ -15,7 +15,8 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.log_file import CONFIRM, LogFile
-from jaxmoea.front import Front, as_lucky_draws
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front, as_lucky_draws
 from jaxmoea.results.merging import merged
 from jaxmoea.results.result import Result, SeedResult
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import checks, columns
-from jaxmoea.front import Front, concatenated
+from jaxmoea.common import checks
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front, concatenated
 from jaxmoea.results.thinning import thin
 
 

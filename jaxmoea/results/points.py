@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxmoea.front import Front, Points, feasible_points
+from jaxmoea.fronts.front import Front, Points, feasible_points
 from jaxmoea.results.result import Result
 
 Source: TypeAlias = Result | Front | ArrayLike

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxmoea.files import storage, stored_fronts
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.results import history
 from jaxmoea.results.history import Entry, History
 from jaxmoea.results.merging import merged, thinned, with_ties

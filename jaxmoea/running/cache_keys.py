@@ -16,10 +16,10 @@ import jaxlib.version
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common.pytree import fields, unchecked_replace
 from jaxmoea.definition import tracing
 from jaxmoea.definition.traced_function import Traces
 from jaxmoea.definition.tracing import Trace
-from jaxmoea.pytree import fields, unchecked_replace
 from jaxmoea.running import patches
 
 _IMPORTED_AT = time.time()

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
 from jaxmoea.definition.fronts import restored
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations, Store

@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files.stored_fronts import Conform
 from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
 

@@ -11,12 +11,12 @@ from jaxtyping import Array
 
 from jaxmoea.algorithms import Auto
 from jaxmoea.algorithms.state import State, leaf_names
+from jaxmoea.common.pytree import Pytree, static, unchecked_replace
 from jaxmoea.definition import tracing
 from jaxmoea.definition.memo import memory_of
 from jaxmoea.definition.problem import without_function
 from jaxmoea.definition.tracing import Trace
 from jaxmoea.kernels import native
-from jaxmoea.pytree import Pytree, static, unchecked_replace
 from jaxmoea.running import cache, cache_keys, machine, patches
 from jaxmoea.running.batching import OfOneSeed
 from jaxmoea.running.compiler import (

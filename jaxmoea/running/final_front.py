@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.fronts import front_of
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.checking import Checker
@@ -16,7 +16,7 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.scheduler import Scheduler, Seed
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.log_file import CONFIRM
-from jaxmoea.front import Front, concatenated, in_order
+from jaxmoea.fronts.front import Front, concatenated, in_order
 from jaxmoea.results.merging import merged
 from jaxmoea.running import confirming
 

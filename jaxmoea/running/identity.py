@@ -6,13 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
+from jaxmoea.common.digests import digest
+from jaxmoea.common.pytree import fields
 from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import TypedLayout
-from jaxmoea.digests import digest
-from jaxmoea.pytree import fields
 from jaxmoea.version import __version__
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxmoea.jax_settings import Settings
+from jaxmoea.common.jax_settings import Settings
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import debugging
 from jaxmoea.algorithms import Auto
 from jaxmoea.algorithms.state import State, leaf_names
+from jaxmoea.common import debugging
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.storage import Arrays
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _ALWAYS_STORED = "archive", "frame", "spent"
 

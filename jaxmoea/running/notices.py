@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks, debugging
+from jaxmoea.common import checks, debugging
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.memo import memory_of
@@ -16,7 +16,7 @@ from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.definition.widening import widened
 from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files import progress
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.results.result import Result

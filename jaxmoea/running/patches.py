@@ -18,8 +18,8 @@ import jax
 import numpy as np
 
 _OURS = (
-    *("algorithms", "checks", "definition", "front", "gradients", "indicators", "kernels"),
-    *("operators", "pareto", "population", "pytree"),
+    *("algorithms", "common", "definition", "fronts", "gradients", "indicators", "kernels"),
+    *("operators", "pareto"),
     *(f"running.{name}" for name in ("batching", "compiler", "engine", "evaluation")),
     *(f"running.{name}" for name in ("packing", "turn")),
 )

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Float
 
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 _LOOKS = 4
 _LEAST_GAIN = 1e-4

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
+from jaxmoea.common.jax_settings import Settings
 from jaxmoea.definition.problem import Problem
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 from jaxmoea.indicators.scoring import INDICATORS, score
-from jaxmoea.jax_settings import Settings
 from jaxmoea.results.history import Entry
 from jaxmoea.results.merging import thinned
 

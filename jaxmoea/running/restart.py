@@ -6,16 +6,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import checks
 from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import unchecked_replace
 from jaxmoea.definition.known_table import known_of
 from jaxmoea.definition.problem import Problem, without_function
 from jaxmoea.evaluation.function import Designs, Flags
 from jaxmoea.evaluation.known import Known, best_first
 from jaxmoea.evaluation.scheduler import Scheduler, Seed
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
-from jaxmoea.pytree import unchecked_replace
 from jaxmoea.running.packing import Leaves
 
 _FEWEST_OF_A_VERSION, _FEWEST_TO_PAD = 4, 8

@@ -10,14 +10,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks, debugging
 from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm, planned
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.digests import digest
+from jaxmoea.common.jax_settings import Settings
 from jaxmoea.definition.fronts import restored
 from jaxmoea.definition.functions import function_of
 from jaxmoea.definition.known_table import read_known
 from jaxmoea.definition.problem import Problem
-from jaxmoea.digests import digest
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
@@ -26,7 +27,6 @@ from jaxmoea.evaluation.log_layout import Layout
 from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import PathLike
-from jaxmoea.jax_settings import Settings
 from jaxmoea.results import logs
 from jaxmoea.results.result import Result, SeedResult
 from jaxmoea.running import identity, machine, notices, stored_values, user_algorithms

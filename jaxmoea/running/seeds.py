@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import UInt32
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.kernels.draws import Draws
 
 MOST_SEEDS = 1_000_000

@@ -6,13 +6,13 @@ from typing import Any
 import jax
 from jaxtyping import Array, Int, PRNGKeyArray, UInt32
 
-from jaxmoea import checks, debugging
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.confirmation import confirmed_front
 from jaxmoea.algorithms.generation import advance
 from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
-from jaxmoea.front import PaddedFront
+from jaxmoea.common import checks, debugging
+from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.draws import Draws
 
 

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple, Self
 import jax
 import numpy as np
 
-from jaxmoea import checks, debugging
 from jaxmoea.algorithms import Auto, generation
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.reevaluation import data_seen
 from jaxmoea.algorithms.state import RepairCalls, State, leaf_names
+from jaxmoea.common import checks, debugging
+from jaxmoea.common.pytree import unchecked_replace
 from jaxmoea.definition.functions import function_of
 from jaxmoea.definition.problem import Problem, without_function
 from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage
-from jaxmoea.pytree import unchecked_replace
 from jaxmoea.running import identity, stored_values
 from jaxmoea.running.migration import with_missing_parts
 

@@ -8,7 +8,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jaxmoea import columns
 from jaxmoea.definition.functions import function_of
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.checking import DESIGNS_TO_CHECK, ChangedFunctionError, Checker, Wording
@@ -16,7 +15,8 @@ from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.known import Known
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
-from jaxmoea.front import Front, concatenated
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.front import Front, concatenated
 from jaxmoea.results.merging import merged
 
 _MOST_VARIABLES_SHOWN = 12

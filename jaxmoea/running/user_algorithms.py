@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea import debugging
 from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import debugging
+from jaxmoea.common.digests import digest
 from jaxmoea.definition import tracing
-from jaxmoea.digests import digest
 from jaxmoea.running import patches
 from jaxmoea.running.cache_keys import is_ours, our_source
 from jaxmoea.running.turn import Steps

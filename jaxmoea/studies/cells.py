@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxmoea import checks
-from jaxmoea.digests import digest
+from jaxmoea.common import checks
+from jaxmoea.common.digests import digest
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
 from jaxmoea.running import cache_keys, identity

@@ -7,9 +7,9 @@ from typing import Any
 
 from jaxmoea import problems
 from jaxmoea.algorithms.base import Algorithm, planned
+from jaxmoea.common.pytree import fields
 from jaxmoea.definition.problem import Problem
 from jaxmoea.problems.sampling import CURVE_POINTS, SURFACE_POINTS
-from jaxmoea.pytree import fields
 from jaxmoea.running.identity import plain
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files.text import decode
 
 _KINDS = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}

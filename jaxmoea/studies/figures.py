@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxmoea.front import Points
+from jaxmoea.fronts.front import Points
 from jaxmoea.plots.canvas import as_text, label_objectives, projection, to_pdf, to_png
 from jaxmoea.plots.fronts import plot_attainment, plot_front
 from jaxmoea.plots.ranks import plot_ranks

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from jaxmoea.front import Points
+from jaxmoea.fronts.front import Points
 from jaxmoea.indicators.scoring import INDICATORS, score
 from jaxmoea.results.points import signs, spans
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.feasibility import Kind
 from jaxmoea.files.front_files import ReadingNotice, read_alike
 from jaxmoea.files.front_tables import Column, Reading, TextTable
 from jaxmoea.files.text import decode, read_unpacked
-from jaxmoea.front import Front, Points, in_order
+from jaxmoea.fronts.front import Front, Points, in_order
+from jaxmoea.fronts.names import Names
 from jaxmoea.indicators.scoring import score
-from jaxmoea.names import Names
 from jaxmoea.results.points import signs, spans
 from jaxmoea.results.result import Result, SeedResult
 from jaxmoea.studies.measures import nondominated

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea import checks
-from jaxmoea.digests import digest
+from jaxmoea.common import checks
+from jaxmoea.common.digests import digest
+from jaxmoea.common.user_code import user_traceback
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.files.front_files import ReadingNotice
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.front import Front, Points
+from jaxmoea.fronts.front import Front, Points
 from jaxmoea.results.loading import load
 from jaxmoea.results.points import feasible_fronts
 from jaxmoea.results.result import Result
@@ -37,7 +38,6 @@ from jaxmoea.studies.report import write_reports
 from jaxmoea.studies.settings import Facts, settings_tables
 from jaxmoea.studies.study import INDEX, DamagedIndexError, Study, read_index, write_index
 from jaxmoea.studies.study_file import read_plan
-from jaxmoea.user_code import user_traceback
 
 
 def run_study(

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxmoea import checks, problems
+from jaxmoea import problems
 from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.studies.defaults import built_in_options
 from jaxmoea.studies.user_files import run_file, split_name

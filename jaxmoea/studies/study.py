@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.files.storage import write_atomically
 from jaxmoea.results.loading import load
 from jaxmoea.results.result import Result

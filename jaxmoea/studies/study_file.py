@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.front_tables import Reading

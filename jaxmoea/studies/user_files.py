@@ -10,7 +10,7 @@ from types import ModuleType
 
 import psutil
 
-from jaxmoea.user_code import is_user_code
+from jaxmoea.common.user_code import is_user_code
 
 _imported: dict[str, tuple[Path, bytes | None]] = {}
 """The user's modules that their files have imported, each with its source at that time."""

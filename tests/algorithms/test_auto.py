@@ -14,7 +14,7 @@ from jaxmoea.algorithms.auto.scouts import Scouts, plan_scouting
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import choose_by_shares
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 from jaxmoea.results.thinning import thin
 
 KEY = np.array([0, 1], np.uint32)

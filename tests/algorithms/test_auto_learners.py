@@ -10,7 +10,7 @@ import jaxmoea as jm
 from jaxmoea.algorithms.auto.coupling import coupling, rectangles
 from jaxmoea.algorithms.auto.strategy import Strategy
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

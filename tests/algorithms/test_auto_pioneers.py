@@ -11,7 +11,7 @@ from jaxmoea.algorithms.auto.pioneers import Pioneers
 from jaxmoea.algorithms.auto.scouts import spread_targets
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 BOX = Box(np.zeros(1, np.float32), np.ones(1, np.float32))
 FRAME = Frame(*(np.float32(values) for values in ([0, 0], [1, 1], [1])))

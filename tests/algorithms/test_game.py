@@ -11,7 +11,7 @@ import jaxmoea as jm
 from jaxmoea.algorithms.game import two_step
 from jaxmoea.algorithms.game.multiple_fronts import grade
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

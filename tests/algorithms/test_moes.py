@@ -22,7 +22,7 @@ from jaxmoea.algorithms.moes.sparsity import sparsity
 from jaxmoea.algorithms.moes.unbeaten import unbeaten_mates
 from jaxmoea.kernels.cauchy import cauchy, slope
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 KEY = np.array([0, 1], np.uint32)

@@ -22,7 +22,7 @@ from jaxmoea.algorithms.omoea.orthogonal_crossover import (
 from jaxmoea.algorithms.omoea.parallel_linkage import linkage_in_rounds
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.orthogonal import orthogonal_array
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 KEY = np.array([0, 1], np.uint32)

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 import jaxmoea as jm
 from jaxmoea.pareto import nearest_truncation, neighbours
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.strength import raw_fitness, strength
-from jaxmoea.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

@@ -7,7 +7,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.definition.rounding import check_rounding
-from jaxmoea.names import NO_NAMES
+from jaxmoea.fronts.names import NO_NAMES
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxmoea.analysis import best_by_weights, knee
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 ANGLES = np.linspace(0, np.pi / 2, 101)
 CONCAVE = np.column_stack([np.sin(ANGLES), np.cos(ANGLES)])

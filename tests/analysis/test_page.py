@@ -15,7 +15,7 @@ from designs import LIFE, MASS, awkward_front, noisy_front, result_of
 import jaxmoea as jm
 from jaxmoea import analysis
 from jaxmoea.files.front_csv import fronts_to_csv
-from jaxmoea.names import Names
+from jaxmoea.fronts.names import Names
 
 STORED = Path(__file__).parent.parent / "stored"
 

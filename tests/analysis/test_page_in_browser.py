@@ -12,7 +12,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import jaxmoea as jm
 from jaxmoea import analysis
-from jaxmoea.names import Names
+from jaxmoea.fronts.names import Names
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "

@@ -17,7 +17,7 @@ from jaxmoea import analysis, cli
 from jaxmoea.analysis.sources import candidates_in
 from jaxmoea.cli.designs import known_designs, starting_points
 from jaxmoea.files.front_csv import fronts_to_csv
-from jaxmoea.names import NO_NAMES, Names
+from jaxmoea.fronts.names import NO_NAMES, Names
 
 pytestmark = pytest.mark.filterwarnings("default::jaxmoea.files.front_files.ReadingNotice")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

@@ -14,7 +14,7 @@ from jaxmoea.analysis import read_front
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.files.front_files import ReadingNotice, read_alike
 from jaxmoea.files.front_tables import Reading
-from jaxmoea.front import Front
+from jaxmoea.fronts.front import Front
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxmoea.files.front_files.ReadingNotice")
 

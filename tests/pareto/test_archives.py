@@ -8,7 +8,7 @@ import pytest
 
 from jaxmoea.algorithms.odemo.grid import Grid, GridArchive, area_under, best_in_each_objective
 from jaxmoea.pareto.archive import Archive
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

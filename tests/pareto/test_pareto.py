@@ -15,9 +15,9 @@ from jaxmoea.algorithms.odemo.constraint_space import (
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import beaten, distinct_front
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank, rank_rows
 from jaxmoea.pareto.truncation import best_by_rank_at_random, truncate_by_crowding
-from jaxmoea.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

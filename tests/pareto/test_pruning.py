@@ -11,9 +11,9 @@ import pytest
 from jaxmoea.pareto import contributions, scalarising
 from jaxmoea.pareto.contributions import REFERENCE, prune_by_contribution
 from jaxmoea.pareto.directions import reference_directions
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.pruning import prune_by_crowding, truncate_by_pruning
 from jaxmoea.pareto.staircases import Staircases
-from jaxmoea.population import Population
 
 pytestmark = pytest.mark.usefixtures("quick_compiles", "x64")
 

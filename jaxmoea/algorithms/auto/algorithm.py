@@ -10,12 +10,12 @@ from jaxmoea.algorithms.auto.evolution import Evolution
 from jaxmoea.algorithms.auto.modelling import Modelling
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import count, option
 from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.sampling import latin_hypercube
 from jaxmoea.pareto.archive import check_capacity
-from jaxmoea.population import Population
-from jaxmoea.pytree import count, option
+from jaxmoea.pareto.population import Population
 
 Search = Evolution | Modelling
 

@@ -16,7 +16,7 @@ from jaxmoea.kernels.ordering import order, sortable, true_first
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.pareto.archive import Archive
 from jaxmoea.pareto.dominance import Columns, columns
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 
 class IsolationArchive(NamedTuple):

@@ -8,7 +8,7 @@ from jaxmoea.definition.box import Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.selection import distinct_others
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _LEAST_INTERACTION = 0.003
 _ROUNDING = 1e-6

@@ -19,7 +19,7 @@ from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.copies import scattered
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _FIRST_ROOM = 0.2
 _GREATEST_REWARD = 0.1

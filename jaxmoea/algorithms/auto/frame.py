@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _SOFTNESS = 0.1
 _FARTHEST = 1e12  # Sums of squares stay finite in float32.

@@ -9,7 +9,7 @@ from jaxmoea.algorithms.auto.frame import Frame, soft_excess
 from jaxmoea.algorithms.auto.scouts import behind_if_undefined
 from jaxmoea.algorithms.auto.strategy import Noise, Strategy
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _SUM_WEIGHT, _SUM_WEIGHT_AT_AN_END = 0.02, 0.003
 _BREAKING_SHARE = 0.3

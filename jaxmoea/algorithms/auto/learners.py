@@ -14,11 +14,11 @@ from jaxmoea.algorithms.auto.learner import Learner
 from jaxmoea.algorithms.auto.moves import log_uniform
 from jaxmoea.algorithms.auto.scouts import spread_targets
 from jaxmoea.algorithms.auto.strategy import Strategy
+from jaxmoea.common.pytree import select
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
-from jaxmoea.population import Population
-from jaxmoea.pytree import select
+from jaxmoea.pareto.population import Population
 
 _TEAM, _FEWEST_SAMPLES = 4, 8
 _GREATEST_SHARE, _LAST_PROGRESS = 0.8, 0.7

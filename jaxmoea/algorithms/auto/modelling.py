@@ -20,7 +20,7 @@ from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.operators.copies import Known, scattered
 from jaxmoea.pareto.dominance import columns
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _MEMORY = 128, 192  # Points that the models learn from: for generations of up to 4, and above.
 _FEWEST_CANDIDATES, _CANDIDATES_PER_ROW = 128, 4

@@ -13,7 +13,7 @@ from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.ordering import order
 from jaxmoea.pareto.dominance import distinct_front
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 Outputs = Float[Array, "outputs rows"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.algorithms.auto.discrete_moves import Aim, DiscreteMove, focus, with_discrete_moves
-from jaxmoea.checks import float_dtype
+from jaxmoea.common.checks import float_dtype
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused

@@ -11,7 +11,7 @@ from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _TEAM = 8
 _GREATEST_SHARE, _SHARE_IF_NOTHING_IS_FEASIBLE = 0.4, 0.6

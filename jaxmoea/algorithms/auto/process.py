@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxmoea.checks import float_dtype
+from jaxmoea.common.checks import float_dtype
 from jaxmoea.kernels.cholesky import inverse_factor
 from jaxmoea.kernels.products import dot
 

@@ -10,7 +10,7 @@ from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import add_at, take
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _EVALUATIONS_PER_SCOUT_AND_VARIABLE = 160
 _FEWEST_SCOUTS = 4

@@ -13,11 +13,11 @@ from jaxmoea.algorithms.game.two_step import (
     select_without_repetition,
 )
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.archive import Archive, check_capacity, usual_capacity
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
+from jaxmoea.pareto.population import Population
 
 
 class Search(NamedTuple):

@@ -14,8 +14,8 @@ from jaxmoea.pareto.density import crowding_distance
 from jaxmoea.pareto.dominance import Columns, beaten, columns
 from jaxmoea.pareto.neighbours import squared
 from jaxmoea.pareto.normalisation import scaled
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import rank_rows
-from jaxmoea.population import Population
 
 
 def grade(

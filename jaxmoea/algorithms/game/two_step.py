@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.checks import float_dtype
+from jaxmoea.common.checks import float_dtype
+from jaxmoea.common.pytree import Rate
 from jaxmoea.kernels.backends import on_cpu
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import add_at, take
 from jaxmoea.kernels.ordering import group, order
 from jaxmoea.operators.selection import tournament
-from jaxmoea.pytree import Rate
 
 # Stands in for a priority of zero, so that such fronts share what no other can take.
 _LEAST_PRIORITY = 1e-20

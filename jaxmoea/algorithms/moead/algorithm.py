@@ -19,6 +19,7 @@ from jaxmoea.algorithms.moead.subproblems import (
     replace_neighbours,
 )
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.mutation import polynomial_mutation, usual_rate
@@ -27,8 +28,7 @@ from jaxmoea.pareto import scalarising
 from jaxmoea.pareto.directions import reference_directions
 from jaxmoea.pareto.dominance import columns
 from jaxmoea.pareto.normalisation import Point, greatest, least, normalised
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
+from jaxmoea.pareto.population import Population
 
 
 class Search(NamedTuple):

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.crossover import differential
 from jaxmoea.operators.repair import bounce_back
-from jaxmoea.pytree import Rate
 
 
 def two_mates(

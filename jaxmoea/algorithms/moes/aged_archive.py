@@ -9,7 +9,7 @@ from jaxmoea.kernels.indexing import put
 from jaxmoea.kernels.ordering import group
 from jaxmoea.pareto.archive import Archive, beaten_in_pool
 from jaxmoea.pareto.dominance import least_violating
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 _AGES_TOLD_APART = 256
 

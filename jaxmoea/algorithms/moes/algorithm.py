@@ -18,6 +18,7 @@ from jaxmoea.algorithms.moes.self_adaptation import (
 from jaxmoea.algorithms.moes.sparsity import sparsity
 from jaxmoea.algorithms.moes.unbeaten import unbeaten_mates
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.ordering import running_count
@@ -26,10 +27,9 @@ from jaxmoea.operators.selection import choose_among
 from jaxmoea.pareto.archive import check_capacity
 from jaxmoea.pareto.dominance import beats
 from jaxmoea.pareto.normalisation import scaled
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.pareto.truncation import best_by_rank
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
 
 
 class Individual(NamedTuple):

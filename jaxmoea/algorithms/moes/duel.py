@@ -7,7 +7,7 @@ from jaxmoea.kernels.cauchy import cauchy
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.pareto.dominance import beats
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 
 def for_both_duellists(*parents: Int[Array, " pairs"]) -> list[Int[Array, " 2*pairs"]]:

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxmoea.algorithms.moes.rotation import rotate
+from jaxmoea.common.pytree import Rate, Tree
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.pytree import Rate, Tree
 
 SMALLEST_SIGMA, LARGEST_SIGMA = 1e-12, 1.0
 

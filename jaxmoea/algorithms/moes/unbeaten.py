@@ -8,7 +8,7 @@ from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import in_whole_vectors
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.pareto.dominance import Columns, columns, ever_better, no_worse
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 
 def unbeaten_mates(

@@ -9,13 +9,13 @@ from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.nsga3.hyperplane import Hyperplane
 from jaxmoea.algorithms.nsga3.niching import associate, fill_niches
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import tournament_by
 from jaxmoea.pareto.directions import reference_directions
 from jaxmoea.pareto.normalisation import normalised
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, rate
 
 
 class Search(NamedTuple):

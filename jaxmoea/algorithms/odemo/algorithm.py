@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.odemo.constraint_space import (
     beats_in_constraint_space,
@@ -13,6 +12,8 @@ from jaxmoea.algorithms.odemo.constraint_space import (
 )
 from jaxmoea.algorithms.odemo.grid import GridArchive, best_in_each_objective
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
@@ -23,9 +24,8 @@ from jaxmoea.operators.repair import redraw_outside
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.operators.selection import choose_among, distinct_others
 from jaxmoea.pareto.archive import check_capacity, usual_capacity
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.truncation import best_by_rank_at_random
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
 
 _MOST_ORTHOGONAL_ROWS = 10_000
 

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.pareto.dominance import dominates
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank, rank_rows
-from jaxmoea.population import Population
 
 
 def beats_in_constraint_space(a: Population, b: Population) -> Bool[Array, " rows"]:

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxmoea.common.pytree import Pytree, select, static
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.ordering import order, sortable
 from jaxmoea.pareto.archive import (
     Archive,
     uncontested,
 )
-from jaxmoea.population import Population
-from jaxmoea.pytree import Pytree, select, static
+from jaxmoea.pareto.population import Population
 
 _LEAST_P, _GREATEST_P = 0.1, 10.0
 

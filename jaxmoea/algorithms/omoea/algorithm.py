@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxmoea import checks
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.omoea.clustering import representatives
 from jaxmoea.algorithms.omoea.linear import linear_breeding
@@ -18,6 +17,8 @@ from jaxmoea.algorithms.omoea.orthogonal_crossover import (
     orthogonal_trials,
 )
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
@@ -25,10 +26,9 @@ from jaxmoea.operators.orthogonal import orthogonal_array
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.pareto.dominance import distinct_front, least_violating
 from jaxmoea.pareto.normalisation import scaled
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.ranking import constrained_rank
 from jaxmoea.pareto.truncation import best_by_rank_at_random
-from jaxmoea.population import Population
-from jaxmoea.pytree import Rate, count, option, rate
 
 _FEWEST_GENERATIONS = 5
 

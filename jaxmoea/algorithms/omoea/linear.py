@@ -2,12 +2,12 @@
 
 import jax.numpy as jnp
 
+from jaxmoea.common.pytree import Rate
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.operators.selection import distinct_others
-from jaxmoea.pytree import Rate
 
 
 def linear_breeding(

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmoea.operators.orthogonal import is_prime, orthogonal_rows
-from jaxmoea.population import Population
+from jaxmoea.pareto.population import Population
 
 Design = Int[np.ndarray, "trials variables"]
 """An orthogonal array: the level of each variable in each trial."""

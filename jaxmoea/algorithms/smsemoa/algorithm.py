@@ -6,12 +6,12 @@ from jaxtyping import Array, Int
 
 from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import count
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import tournament_by
 from jaxmoea.pareto.contributions import prune_by_contribution
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.pruning import truncate_by_pruning
-from jaxmoea.population import Population
-from jaxmoea.pytree import count
 
 
 class Search(NamedTuple):

@@ -9,11 +9,11 @@ from jaxtyping import Array, Float
 from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip, require_bounds
 from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import count, option
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import tournament
+from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.strength import MOST_ROWS, truncate_by_strength
-from jaxmoea.population import Population
-from jaxmoea.pytree import count, option
 
 
 class SPEA2(Genetic, Binary):

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 from numpy.typing import NDArray
 
-from jaxmoea import columns
-from jaxmoea.names import NO_NAMES, Names
+from jaxmoea.fronts import columns
+from jaxmoea.fronts.names import NO_NAMES, Names
 
 STATISTICS = "f_error", "g_error", "samples"
 """The fields that a front has only if its problem is stochastic."""

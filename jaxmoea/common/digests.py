@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 
 
 def digest(tree: Any) -> str:

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxmoea.common.pytree import Pytree
 from jaxmoea.kernels.indexing import take
-from jaxmoea.pytree import Pytree
 
 _BEHIND, _WIDEST = 2.0**90, 2.0**30
 

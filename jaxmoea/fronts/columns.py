@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxmoea.names import Names
+from jaxmoea.fronts.names import Names
 
 Column = tuple[str, np.ndarray]
 

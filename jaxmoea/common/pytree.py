@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxmoea import checks
+from jaxmoea.common import checks
 
 Tree = TypeVar("Tree")
 Rate: TypeAlias = Any

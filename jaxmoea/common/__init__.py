@@ -1,0 +1,1 @@
+"""What all other packages use: argument checks, pytrees, digests and JAX's settings."""

@@ -1,0 +1,1 @@
+"""A front as users see it, under their names."""
