@@ -34,7 +34,7 @@ test-newest: $(VENV)/.installed-test
 		-k "not test_contract or (nsga2-float32 and not rnsga2)"
 
 benchmark: $(VENV)/.installed-benchmark
-	$(BIN)/python experiments/speed.py
+	$(BIN)/python experiments/speed/speed.py
 
 # The pip that comes with Python 3.11 takes twice as long to install these packages.
 $(BIN)/python:

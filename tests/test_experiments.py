@@ -7,7 +7,7 @@ import pytest
 
 from jaxmoea import analysis
 
-FOLDER = Path(__file__).parent.parent / "experiments"
+FOLDER = Path(__file__).parent.parent / "experiments/papers"
 FILES = [
     file
     for paper in ("gong2009", "gao2009", "abdou2012", "yang2005")

@@ -1,4 +1,4 @@
-"""The counting behind experiments/gpu_depth.py, which needs no CUDA compiler."""
+"""The counting behind experiments/speed/gpu_depth.py, which needs no CUDA compiler."""
 
 import importlib
 
@@ -42,7 +42,7 @@ THUNKS = [
 
 @pytest.fixture
 def script(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "experiments")
+    monkeypatch.syspath_prepend(ROOT / "experiments/speed")
     return importlib.import_module
 
 

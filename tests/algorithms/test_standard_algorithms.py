@@ -14,7 +14,9 @@ from jaxmoea.pareto.directions import reference_directions
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
-PYMOO = json.loads((Path(__file__).parents[2] / "experiments/versus_pymoo.json").read_text())
+PYMOO = json.loads(
+    (Path(__file__).parents[2] / "experiments/quality/versus_pymoo.json").read_text()
+)
 
 
 @pytest.mark.parametrize(

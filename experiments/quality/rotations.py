@@ -1,6 +1,6 @@
 """MOES with and without rotation angles, on a narrow valley along the axes and across them.
 
-Usage: python experiments/rotations.py [--variables 5] [--seeds 15] [--evaluations 60000]
+Usage: python experiments/quality/rotations.py [--variables 5] [--seeds 15] [--evaluations 60000]
 """
 
 import argparse

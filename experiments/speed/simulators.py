@@ -1,6 +1,6 @@
 """What workers, a log and a larger budget cost.
 
-python experiments/simulators.py [workers] [log] [continued]
+python experiments/speed/simulators.py [workers] [log] [continued]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """MO-CMA-ES and NSGA-II on a narrow valley along the axes and across them.
 
-Usage: python experiments/ellipsoids.py [--seeds 5]
+Usage: python experiments/quality/ellipsoids.py [--seeds 5]
 """
 
 import argparse

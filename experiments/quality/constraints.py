@@ -1,6 +1,6 @@
 """Auto, NSGA-II and CCMO on the MW, C-DTLZ and DC-DTLZ problems, as pymoo defines them.
 
-    python experiments/constraints.py [--seeds N]
+    python experiments/quality/constraints.py [--seeds N]
 
 A score is the median IGD+ against the best points that any run found, scaled to their range.
 """

@@ -1,7 +1,7 @@
 """The speed benchmark: jaxmoea and its peers in turn, as ratios, with the quality each reached.
 
     pip install ".[benchmark]"
-    python experiments/speed.py [PART ...] [--device gpu] [--baselines DIR]
+    python experiments/speed/speed.py [PART ...] [--device gpu] [--baselines DIR]
 
 Each part runs in a new process, pinned to one core unless it says otherwise. A figure is the
 median over the rounds, and a ratio is the median of each round's ratio.

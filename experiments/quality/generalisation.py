@@ -1,6 +1,6 @@
 """The study of generalisation.toml with fewer compilations, and a test of Auto's invariance.
 
-    python experiments/generalisation.py results/generalisation [ALGORITHM ...]
+    python experiments/quality/generalisation.py results/generalisation [ALGORITHM ...]
 
 The runs are short, so compiling takes most of the time. Here the problems with as many variables
 and objectives share one program, which takes the problem's number as data. Scores are stored as

@@ -1,6 +1,6 @@
 """Auto with and without each of its parts, on a problem of the kind that the part is for.
 
-Usage: python experiments/auto_parts.py [PART ...]
+Usage: python experiments/quality/auto_parts.py [PART ...]
 
 A part is switched off by changing its constants, in a process that keeps nothing compiled.
 """

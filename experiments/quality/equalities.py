@@ -1,6 +1,6 @@
 """Fronts under equalities, against those that scipy's SLSQP finds.
 
-    python experiments/equalities.py [--instance N] [--seeds N]
+    python experiments/quality/equalities.py [--instance N] [--seeds N]
 
 A score is the worst seed's hypervolume over that of SLSQP's 200 points, after 25,000 evaluations.
 Objectives are scaled to SLSQP's range, and the reference point is 1.1 in each.

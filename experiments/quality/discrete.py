@@ -1,6 +1,7 @@
 """Auto and NSGA-II against pymoo's NSGA-II, on knapsacks, a tour and a flow shop.
 
-    python experiments/discrete.py OUT [PROBLEM ...] [--knapsacks DIR] [--instance N] [--seeds N]
+    python experiments/quality/discrete.py OUT [PROBLEM ...] [--knapsacks DIR]
+                                           [--instance N] [--seeds N]
 
 pymoo gets its own operators for each kind of variable, and drops duplicates. A score is the mean
 IGD+ after 50,000 evaluations, scaled by the range of the reference front. pymoo's fronts and the

@@ -1,11 +1,13 @@
 """Auto with its default settings, on problems of the kinds that trouble a default.
 
-Usage: python experiments/hard_cases.py small [--gp N]  100 to 300 evaluations, against Optuna
-       python experiments/hard_cases.py barriers        LIR-CMOP1-14
-       python experiments/hard_cases.py ends            the four engineering designs
-       python experiments/hard_cases.py objectives      DTLZ and WFG with 5 and 10, against NSGA-III
-       python experiments/hard_cases.py maf             MaF with 5 and 10 objectives
-       python experiments/hard_cases.py variables       two spheres in 1,000 variables
+Usage: python experiments/quality/hard_cases.py CASES
+
+    small [--gp N]  100 to 300 evaluations, against Optuna
+    barriers        LIR-CMOP1-14
+    ends            the four engineering designs
+    objectives      DTLZ and WFG with 5 and 10, against NSGA-III
+    maf             MaF with 5 and 10 objectives
+    variables       two spheres in 1,000 variables
 
 `small` needs `pip install optuna`, and with --gp also torch.
 """

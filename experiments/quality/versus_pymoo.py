@@ -1,6 +1,6 @@
 """Median IGD of the standard algorithms against pymoo's, each library with its defaults.
 
-    python experiments/versus_pymoo.py [ALGORITHM ...] [--time]
+    python experiments/quality/versus_pymoo.py [ALGORITHM ...] [--time]
 
 Both sides get the same population, directions, budget and reference front. pymoo is slow, so its
 figures are kept in versus_pymoo.json; delete an entry, or the file, to measure it again.

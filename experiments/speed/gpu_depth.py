@@ -1,7 +1,7 @@
 """Count one generation's launches, waits for the host and temporaries on an A100, with no GPU.
 
-    python experiments/gpu_depth.py                     # the table of docs/gpu.md
-    python experiments/gpu_depth.py spea2:dtlz2 nsga2:zdt1:10000:1 --loops
+    python experiments/speed/gpu_depth.py                     # the table of docs/gpu.md
+    python experiments/speed/gpu_depth.py spea2:dtlz2 nsga2:zdt1:10000:1 --loops
 
 docs/gpu.md gives the method, and says how to install XLA's CUDA compiler. The exit status is 1
 if a row exceeds its limits.

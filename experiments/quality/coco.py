@@ -1,7 +1,7 @@
 """Score any algorithm on bbob-biobj, the 55 two-objective functions of COCO.
 
-Usage: python experiments/coco.py [ALGORITHM] [--variables 10] [--instances 1 2 3]
-                                  [--budgets 20 100 1000 10000] [--option NAME=VALUE]
+Usage: python experiments/quality/coco.py [ALGORITHM] [--variables 10] [--instances 1 2 3]
+                                          [--budgets 20 100 1000 10000] [--option NAME=VALUE]
 
 ALGORITHM is a name such as nsga2, or your own as FILE.py:NAME. A budget is in evaluations for each
 variable, and each has a run of its own. COCO measures the gap between the hypervolume of all the
