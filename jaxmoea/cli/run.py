@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import itertools
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +25,7 @@ from jaxmoea.files import log_file, progress
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.locks import locked
-from jaxmoea.files.storage import write_atomically
+from jaxmoea.files.storage import free_path, write_atomically
 from jaxmoea.files.tables import Table, csv_bytes, number, print_table, to_csv
 from jaxmoea.plots.canvas import as_text, projection, to_png
 from jaxmoea.plots.fronts import plot_front
@@ -104,8 +103,7 @@ def _log(options: argparse.Namespace, problem: Problem) -> Path | None:
         return log
     if options.out:
         return Path(options.out, LOG)
-    names = (Path("results", f"{problem.name}-{i}.sqlite") for i in itertools.count(1))
-    log = next(name for name in names if not name.exists())
+    log = free_path(lambda i: Path("results", f"{problem.name}-{i}.sqlite"))
     announce(f"each call is kept in {log}; to go on from there, pass --log {log}")
     return log
 

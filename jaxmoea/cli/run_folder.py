@@ -1,11 +1,11 @@
 """The folder that `jaxmoea run` writes: one run at a time, and never the files of two."""
 
-import itertools
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from jaxmoea.cli.paths import PAGE
+from jaxmoea.files.storage import free_path
 from jaxmoea.results.loading import LOG, RESULT, load
 from jaxmoea.results.result import Result
 from jaxmoea.running import identity
@@ -89,8 +89,7 @@ def _goes_further(result: Result, before: Result) -> bool:
 def _set_aside(folder: Path) -> None:
     if present := [name for name in OUTPUTS if (folder / name).exists()]:
         if (folder / PREVIOUS).exists():
-            names = (folder / f"{PREVIOUS}-{i}" for i in itertools.count(1))
-            (folder / PREVIOUS).rename(next(name for name in names if not name.exists()))
+            (folder / PREVIOUS).rename(free_path(lambda i: folder / f"{PREVIOUS}-{i}"))
         (folder / PREVIOUS).mkdir()
         for name in present:
             (folder / name).replace(folder / PREVIOUS / name)

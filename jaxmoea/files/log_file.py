@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxmoea.files.storage import FORMAT_VERSIONS, PathLike
+from jaxmoea.files.storage import FORMAT_VERSIONS, PathLike, free_path
 
 SOUND = "ok", "invalid"
 """The statuses of calls that returned. The others are error, timeout and crashed."""
@@ -90,8 +90,7 @@ _IS_CURRENT = "(version = ? OR version = '' AND id > ?)"
 def set_aside(path: Path) -> Path:
     """Move a log to a free name beside it."""
     LogFile(path, {}).close()  # This takes in the part that a killed run left in a second file.
-    names = (path.with_stem(f"{path.stem}-old-{i}") for i in range(1, 2**31))
-    return path.rename(next(name for name in names if not name.exists()))
+    return path.rename(free_path(lambda i: path.with_stem(f"{path.stem}-old-{i}")))
 
 
 def is_log(path: Path) -> bool:

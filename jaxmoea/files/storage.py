@@ -3,13 +3,14 @@
 import contextlib
 import errno
 import io
+import itertools
 import json
 import os
 import time
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -59,6 +60,11 @@ def _replace(draft: Path, path: Path) -> None:
             return
         time.sleep(pause)
     draft.replace(path)
+
+
+def free_path(numbered: Callable[[int], Path]) -> Path:
+    """The first of `numbered(1)`, `numbered(2)`, ... that does not exist."""
+    return next(path for path in map(numbered, itertools.count(1)) if not path.exists())
 
 
 def encode(kind: str, metadata: dict[str, Any], arrays: Arrays) -> bytes:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
 from jaxmoea.evaluation.checking import ChangedFunctionError
+from jaxmoea.files.storage import free_path
 from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
 from jaxmoea.running import cache_keys, identity
 from jaxmoea.running.seeds import read_seeds
@@ -76,8 +78,11 @@ def usable_runs(
 
 def _set_aside(folder: Path, stem: str) -> None:
     for path in (folder / FOLDER).glob(f"{stem}-*.npz"):
-        names = (path.with_suffix(f".old-{i}") for i in range(1, 2**31))
-        path.rename(next(name for name in names if not name.exists()))
+        path.rename(free_path(partial(_old_name, path)))
+
+
+def _old_name(path: Path, number: int) -> Path:
+    return path.with_suffix(f".old-{number}")
 
 
 def file_of(stem: str, seeds: list[int]) -> str:
