@@ -35,6 +35,8 @@ test-newest: $(VENV)/.installed-test
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/speed/speed.py
+	$(BIN)/python experiments/speed/scale.py
+	$(BIN)/python experiments/speed/generation_profile.py
 
 # The pip that comes with Python 3.11 takes twice as long to install these packages.
 $(BIN)/python:

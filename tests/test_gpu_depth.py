@@ -41,25 +41,22 @@ THUNKS = [
 
 
 @pytest.fixture
-def script(monkeypatch):
+def gpu_depth(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "experiments/speed")
-    return importlib.import_module
+    return importlib.import_module("gpu_depth")
 
 
-def test_launches_and_waits_multiply_through_loops_and_take_the_dearest_branch(script):
-    gpu_program = script("gpu_program")
+def test_launches_and_waits_multiply_through_loops_and_take_the_dearest_branch(gpu_depth):
     entry = 'thunk_info {{\n profile_annotation: "{}"\n thunk_id: 1\n }}\n thunk_kind: "{}"\n'
-    program = gpu_program.Program(HLO, "".join(entry.format(*thunk) for thunk in THUNKS), 0)
-    launches, waits = gpu_program.count_work(program, {"a.py:1#0": 7})
+    program = gpu_depth.Program(HLO, "".join(entry.format(*thunk) for thunk in THUNKS), 0)
+    launches, waits = gpu_depth.count_work(program, {"a.py:1#0": 7})
     assert launches == {"outside loops": 1, "a.py:1": 7 + 8, "b.py:2": 7 * 5 * 3}
     assert waits == {"outside loops": 1, "a.py:1": 8}
     with pytest.raises(ValueError, match="names no kernel"):
-        gpu_program.count_work(program._replace(thunks="another format"), {"a.py:1#0": 7})
+        gpu_depth.count_work(program._replace(thunks="another format"), {"a.py:1#0": 7})
 
 
-def test_trips_are_those_of_the_twin_and_of_the_slowest_seed(script, quick_compiles):
-    gpu_trips = script("gpu_trips")
-
+def test_trips_are_those_of_the_twin_and_of_the_slowest_seed(gpu_depth, quick_compiles):
     def halvings(n):
         return jax.lax.while_loop(lambda n: n > 1, lambda n: n // 2, n)
 
@@ -70,15 +67,14 @@ def test_trips_are_those_of_the_twin_and_of_the_slowest_seed(script, quick_compi
         return on_cpu(lambda: jnp.stack([halvings(n + 999)] * 2), otherwise=lambda: twin(n))
 
     seeds = np.int32([2, 32, 8])
-    with gpu_trips.named_loops():
+    with gpu_depth.named_loops():
         jaxpr = jax.make_jaxpr(jax.vmap(step))(seeds)
-    ((name, trips),) = gpu_trips.trip_counter(jaxpr)(seeds).items()
+    ((name, trips),) = gpu_depth.trip_counter(jaxpr)(seeds).items()
     assert name.startswith(f"test_gpu_depth.py:{halvings.__code__.co_firstlineno + 1}#")
     assert trips == (5 + 7) / 2
 
 
-def test_only_a_huge_population_has_the_wider_limits(script):
-    gpu_depth = script("gpu_depth")
+def test_only_a_huge_population_has_the_wider_limits(gpu_depth):
     counts, parse = gpu_depth.Counts(1501, 150, 1001), gpu_depth.Case.parse
     assert parse("spea2:dtlz2").exceeded(counts) == ["launches", "megabytes"]
     assert parse("nsga2:zdt1:10000:1").exceeded(counts) == ["launches", "megabytes"]

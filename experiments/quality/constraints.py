@@ -11,7 +11,6 @@ from functools import partial
 
 import moocore
 import numpy as np
-from hard_cases import feasible, fronts, scaled_igd_plus
 from pymoo.problems import get_problem
 
 import jaxmoea as jm
@@ -39,6 +38,13 @@ def posed(theirs):
     return jm.Problem.from_host(evaluate, theirs.xl, theirs.xu, batched=True, **counts)
 
 
+def feasible_fronts(algorithm, evaluations, seeds):
+    """The objectives of each seed's front, with no row if it is infeasible."""
+    result = jm.run(algorithm, evaluations=evaluations, seeds=seeds, progress=False)
+    fronts = (result.front(i, size=100) for i in range(seeds))
+    return [front.f if front.feasible else front.f[:0] for front in fronts]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=7)
@@ -47,13 +53,14 @@ def main():
     for name, (variables, budget) in PROBLEMS.items():
         problem = posed(get_problem(name, n_var=variables))
         found = {
-            label: [feasible(front) for front in fronts(build(problem), budget, seeds, 100)]
+            label: feasible_fronts(build(problem), budget, seeds)
             for label, build in ALGORITHMS.items()
         }
         best = moocore.filter_dominated(np.vstack([f for own in found.values() for f in own]))
+        score = partial(jm.indicators.score, "igd_plus", reference=best, normalize=True)
         print(name, end=": ")
         for label, own in found.items():
-            scores = np.array([scaled_igd_plus(f, best) for f in own])
+            scores = np.array([score(f) for f in own])
             print(f"{label} {np.median(scores):.4f}, {np.sum(scores > FAR)} seeds far", end="; ")
         print(flush=True)
 

@@ -68,25 +68,6 @@ def run_pymoo(problem, seed):
     return minimize(theirs, solver, ("n_eval", EVALUATIONS), seed=seed).F
 
 
-def run_genoxide(problem, seed):
-    import genoxide as gx
-
-    size = problem.n_variables
-    genome, crossover, mutation = gx.Permutation(size), gx.OrderCrossover(), gx.InversionMutation()
-    if problem.name == "knapsack":
-        genome, crossover, mutation = gx.Binary(size), gx.UniformCrossover(), gx.BitFlip(1 / size)
-    solver = gx.Nsga2(
-        genome,
-        objectives=["minimize"] * problem.n_objectives,
-        population_size=POP_SIZE,
-        crossover=crossover,
-        mutation=mutation,
-        eliminate_duplicates=False,
-        seed=seed,
-    )
-    return solver.run(in_numpy(problem), evaluations=EVALUATIONS, batch=True).front_objectives
-
-
 def our_fronts(algorithm, seeds, evaluations=EVALUATIONS):
     result = jm.run(algorithm, evaluations=evaluations, seeds=seeds)
     return [np.where(result.maximize, -1.0, 1.0) * result.front(i).f for i in range(len(result))]

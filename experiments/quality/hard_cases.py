@@ -55,17 +55,10 @@ def igd(front, problem):
     return jm.indicators.score("igd", front.f, reference=problem.pareto_front())
 
 
-def scaled_igd_plus(f, reference):
-    """Infinite if nothing was feasible."""
-    least, span = reference.min(axis=0), np.ptp(reference, axis=0)
-    if not len(f):
-        return np.inf
-    return jm.indicators.score("igd_plus", (f - least) / span, reference=(reference - least) / span)
-
-
 def median_score(found, problem):
-    reference = np.asarray(problem.pareto_front())
-    return np.median([scaled_igd_plus(f, reference) for f in found])
+    """Scaled IGD+, which is infinite for a seed that found nothing feasible."""
+    settings = {"reference": problem.pareto_front(), "normalize": True}
+    return np.median([jm.indicators.score("igd_plus", f, **settings) for f in found])
 
 
 def feasible(front):
@@ -91,7 +84,8 @@ def by_optuna(sampler, problem, evaluations, seed):
         sampler = getattr(optuna.samplers, sampler)(seed=seed, constraints_func=constraints)
         study = optuna.create_study(directions=["minimize"] * problem.n_objectives, sampler=sampler)
         study.optimize(objective, n_trials=evaluations)
-    return np.array([t.values for t in study.trials if max(t.user_attrs["g"], default=0) <= 0])
+    found = [t.values for t in study.trials if max(t.user_attrs["g"], default=0) <= 0]
+    return np.reshape(found, (-1, problem.n_objectives))
 
 
 def small(arguments):

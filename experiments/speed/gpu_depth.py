@@ -8,24 +8,290 @@ if a row exceeds its limits.
 """
 
 import argparse
+import contextlib
+import itertools
 import os
+import re
 import sys
+import tempfile
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from gpu_program import a100, compile_program, count_work
-from gpu_trips import named_loops, trip_counter
+from jax.experimental import topologies
+from jax.extend.core import Literal
 
 from jaxmoea import problems
 from jaxmoea.algorithms import ALGORITHMS
 
+# First, how many trips each loop would make on a GPU. They are found on the CPU.
+
+_NAME = re.compile(r"LOOP_(\w+?)_(\d+)_(\d+)_")
+
+
+@contextlib.contextmanager
+def named_loops():
+    """Trace each loop in a scope named after its line, which the jaxpr and the HLO both keep."""
+    serial = itertools.count()
+
+    def named(loop):
+        def call(*arguments, **keywords):
+            caller = sys._getframe(1)
+            file = Path(caller.f_code.co_filename).stem
+            with jax.named_scope(f"LOOP_{file}_{caller.f_lineno}_{next(serial)}_"):
+                return loop(*arguments, **keywords)
+
+        return call
+
+    loops = {name: named(getattr(jax.lax, name)) for name in ("while_loop", "fori_loop", "scan")}
+    with mock.patch.multiple(jax.lax, **loops):
+        yield
+
+
+def loop_name(scopes):
+    """The innermost named loop, as `file.py:line#serial`."""
+    found = _NAME.findall(str(scopes))
+    return "{}.py:{}#{}".format(*found[-1]) if found else "unnamed"
+
+
+def trip_counter(jaxpr, compiler_options=None):
+    """A function of the jaxpr's arguments: each while loop's mean trips for one entry.
+
+    It runs the branches that a GPU takes, if they hold such a loop. Under `vmap`, the slowest seed
+    sets the trips.
+    """
+    loops = (e for e in _equations(jaxpr) if e.primitive.name == "while")
+    names = {loop_name(loop.source_info.name_stack) for loop in loops}
+
+    def tally(*arguments):
+        return _evaluate(jaxpr, arguments, {name: jnp.zeros(2, jnp.int32) for name in names})[1]
+
+    compiled = jax.jit(tally, compiler_options=compiler_options)
+
+    def count(*arguments):
+        tallies = jax.tree.map(np.asarray, compiled(*jax.tree.leaves(arguments)))
+        return {name: trips / max(entries, 1) for name, (entries, trips) in tallies.items()}
+
+    return count
+
+
+def _inner(equation):
+    """The jaxprs within an equation that a GPU runs as programs."""
+    parameters = equation.params
+    if platforms := parameters.get("branches_platforms"):
+        return [parameters["branches"][platforms.index(None)]]
+    if equation.primitive.name.startswith(("scatter", "reduce")):
+        return []
+    groups = (value if isinstance(value, tuple) else [value] for value in parameters.values())
+    return [value for value in itertools.chain(*groups) if hasattr(value, "eqns")]
+
+
+def _equations(jaxpr):
+    for equation in jaxpr.eqns:
+        yield equation
+        for inner in _inner(equation):
+            yield from _equations(inner)
+
+
+def _has_nothing_to_count(equation):
+    """Whether it picks a twin with no while loop. The CPU's own kernel is then far quicker."""
+    if not equation.params.get("branches_platforms"):
+        return False
+    return all(e.primitive.name != "while" for e in _equations(_inner(equation)[0]))
+
+
+def _evaluate(closed, arguments, tallies):
+    """The jaxpr's outputs, and `tallies` with the entries and trips of its loops added."""
+    jaxpr, constants = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
+    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
+
+    def read(variables):
+        return [v.val if isinstance(v, Literal) else values[v] for v in variables]
+
+    for equation in jaxpr.eqns:
+        inputs, primitive = read(equation.invars), equation.primitive
+        if (inner := _inner(equation)) and not _has_nothing_to_count(equation):
+            if rule := _RULES.get(primitive.name):
+                outputs, tallies = rule(equation, inputs, tallies)
+            else:
+                outputs, tallies = _evaluate(inner[0], inputs, tallies)
+        else:
+            outputs = primitive.bind(*inputs, **equation.params)
+            outputs = outputs if primitive.multiple_results else [outputs]
+        values.update(zip(equation.outvars, outputs, strict=True))
+    return read(jaxpr.outvars), tallies
+
+
+def _while(equation, inputs, tallies):
+    parameters = equation.params
+    first = parameters["cond_nconsts"]
+    second = first + parameters["body_nconsts"]
+
+    def goes_on(state):
+        return _evaluate(parameters["cond_jaxpr"], inputs[:first] + state, tallies)[0][0]
+
+    def body(carry):
+        old, tallies, trips = carry
+        new, tallies = _evaluate(parameters["body_jaxpr"], inputs[first:second] + old, tallies)
+        if (going := goes_on(old)).ndim:  # Under vmap, a finished seed keeps its state.
+            new = [
+                jnp.where(jnp.expand_dims(going, range(going.ndim, jnp.ndim(a))), a, b)
+                for a, b in zip(new, old, strict=True)
+            ]
+        return new, tallies, trips + 1
+
+    start = inputs[second:], tallies, jnp.int32(0)
+    outputs, after, trips = jax.lax.while_loop(lambda c: goes_on(c[0]).any(), body, start)
+    name = loop_name(equation.source_info.name_stack)
+    return outputs, after | {name: after[name] + jnp.array([1, trips], jnp.int32)}
+
+
+def _scan(equation, inputs, tallies):
+    parameters = equation.params
+    first, carried = parameters["num_consts"], parameters["num_carry"]
+
+    def body(carry, row):
+        outputs, tallies = _evaluate(parameters["jaxpr"], inputs[:first] + carry[0] + row, carry[1])
+        return (outputs[:carried], tallies), outputs[carried:]
+
+    start, rows = (inputs[first : first + carried], tallies), inputs[first + carried :]
+    (state, tallies), stacked = jax.lax.scan(
+        body, start, rows, parameters["length"], parameters["reverse"]
+    )
+    return state + stacked, tallies
+
+
+def _cond(equation, inputs, tallies):
+    branches = [lambda t, b=branch: _evaluate(b, inputs[1:], t) for branch in _inner(equation)]
+    return jax.lax.switch(inputs[0], branches, tallies)
+
+
+_RULES = {"while": _while, "scan": _scan, "cond": _cond}
+
+
+# Second, the program as compiled for an A100, and the work that those trips make of it.
+
+_A100 = """
+gpu_device_info {
+  threads_per_block_limit: 1024 threads_per_warp: 32 shared_memory_per_block: 49152
+  shared_memory_per_core: 167936 threads_per_core_limit: 2048 core_count: 108 fpus_per_core: 64
+  block_dim_limit_x: 2147483647 block_dim_limit_y: 65535 block_dim_limit_z: 65535
+  memory_bandwidth: 1555200000000 l2_cache_size: 41943040 clock_rate_ghz: 1.41
+  device_memory_size: 42331013120 shared_memory_per_block_optin: 166912
+  cuda_compute_capability { major: 8 minor: 0 } driver_version: "12.9.0"
+  registers_per_core_limit: 65536 registers_per_block_limit: 65536
+}
+platform_name: "CUDA" dnn_version_info { major: 9 minor: 8 } runtime_version { major: 12 minor: 9 }
+device_description_str: "NVIDIA A100-SXM4-40GB"
+"""
+# These only hurry LLVM and ptxas, which run after the kernels have been decided.
+_QUICK_GPU = {
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_gpu_disable_gpuasm_optimizations": True,
+}
+_CONTROL = "kWhile", "kConditional", "kCommandBuffer", "kSequential"
+
+
+class Program(NamedTuple):
+    hlo: str
+    thunks: str  # XLA's list of all that the host sets going, each with its instruction's name.
+    temporary_bytes: int
+
+
+class Work(NamedTuple):
+    """Launches and waits for the host, by the loop in which they happen."""
+
+    launches: Counter
+    waits: Counter
+
+
+def a100():
+    topology = topologies.get_topology_desc("a100", "cuda", target_config=_A100, topology="1x1x1")
+    return topology.devices[0]
+
+
+def compile_program(lowered):
+    with tempfile.TemporaryDirectory() as folder:
+        compiled = lowered.compile(_QUICK_GPU | {"xla_dump_to": folder})
+        (listing,) = Path(folder).glob("*.thunk_metadata.txt")
+        temporary_bytes = compiled.memory_analysis().temp_size_in_bytes
+        return Program(compiled.as_text(), listing.read_text(), temporary_bytes)
+
+
+def count_work(program, trips):
+    """One call's work, given the `trips` of each loop whose length XLA does not know.
+
+    The host waits for every test of such a loop, and for every conditional's choice. A conditional
+    is counted as its dearest branch.
+    """
+    computations, kernels = _computations(program.hlo), _kernels(program.thunks)
+
+    def walk(computation, times, place):
+        work = Work(Counter(), Counter())
+        for instruction, line in computations[computation]:
+            work.launches[place] += times * kernels[instruction]
+            parts = []
+            if " while(" in line:
+                test, body = re.search(r"condition=%([^\s,]+), body=%([^\s,]+)", line).groups()
+                loop = loop_name(line).partition("#")[0]
+                if known := re.search(r'"known_trip_count":\{"n":"(\d+)"', line):
+                    parts = [walk(body, times * int(known[1]), loop)]
+                else:
+                    total = times * trips[loop_name(line)]
+                    work.waits[loop] += total + times
+                    parts = [walk(body, total, loop), walk(test, total + times, loop)]
+            elif " conditional(" in line:
+                work.waits[place] += times
+                branches = [walk(branch, times, place) for branch in _branches(line)]
+                launches, waits = zip(*branches, strict=True)
+                parts = [Work(max(launches, key=Counter.total), max(waits, key=Counter.total))]
+            elif " call(" in line:
+                parts = [walk(re.search(r"to_apply=%([^\s,]+)", line)[1], times, place)]
+            for part in parts:
+                work.launches.update(part.launches)
+                work.waits.update(part.waits)
+        return work
+
+    return walk("ENTRY", 1, "outside loops")
+
+
+def _kernels(thunks):
+    """How many kernels and copies each instruction launches."""
+    pattern = r'profile_annotation: "([^"]*)"\s+thunk_id: \d+\s+}\s+thunk_kind: "(\w+)"'
+    kernels = Counter(name for name, kind in re.findall(pattern, thunks) if kind not in _CONTROL)
+    if not kernels:
+        raise ValueError("XLA's list of thunks names no kernel; its format may have changed.")
+    return kernels
+
+
+def _computations(hlo):
+    """Each computation's instructions, as their names and lines."""
+    computations, instructions = {}, []
+    for line in hlo.splitlines():
+        if head := re.match(r"(ENTRY )?%(\S+) \(.*\{$", line):
+            instructions = computations["ENTRY" if head[1] else head[2]] = []
+        elif instruction := re.match(r"\s+(?:ROOT )?%(\S+) = ", line):
+            instructions.append((instruction[1], line))
+    return computations
+
+
+def _branches(line):
+    if listed := re.search(r"branch_computations=\{([^}]*)\}", line):
+        return re.findall(r"%([^\s,]+)", listed[1])
+    return re.findall(r"(?:true|false)_computation=%([^\s,]+)", line)
+
+
+# Last, the cases and their table.
+
 PROBLEMS = "zdt1", "dtlz2"
 SHARES = 0.1, 0.5, 0.9
 _WORTH_OPTIMISING = 10_000  # From this population on, running takes longer than compiling.
-_QUICK = {"xla_backend_optimization_level": 1} | (
+_QUICK_CPU = {"xla_backend_optimization_level": 1} | (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 )
 
@@ -86,7 +352,7 @@ def measure(case, device, evaluations=None):
         states = jax.eval_shape(jax.vmap(lambda key: algorithm.init(key, budget)), keys)
         step = jax.jit(jax.vmap(lambda a, state, key: a.step(state, key), (None, 0, 0)))
         traced = step.trace(*jax.tree.map(on_device, (algorithm, states, keys)))
-    options = None if (case.pop_size or 0) >= _WORTH_OPTIMISING else _QUICK
+    options = None if (case.pop_size or 0) >= _WORTH_OPTIMISING else _QUICK_CPU
     program, count = compile_program(traced.lower()), trip_counter(traced.jaxpr, options)
     trips = [count(algorithm, states, keys) for states in _states(algorithm, budget, keys, options)]
     return [count_work(program, sample) for sample in trips], program.temporary_bytes

@@ -5,6 +5,13 @@
 
 Each part runs in a new process, pinned to one core unless it says otherwise. A figure is the
 median over the rounds, and a ratio is the median of each round's ratio.
+
+A peer runs on its own native problem, with jaxmoea's default settings, and looks for no duplicates.
+Where a peer cannot be set as jaxmoea is, it keeps its own way:
+- pymoo's MOEA/D has no limit on replacements, which DE needs, so it runs with its default SBX.
+- genoxide and pygmo multiply by Tchebycheff's weights, where jaxmoea divides.
+- pygmo takes only a lattice of directions: the largest that fits for NSGA-III; for MOEA/D, its
+  low-discrepancy weights unless `pop_size` is the size of a lattice.
 """
 
 import argparse
@@ -12,6 +19,7 @@ import contextlib
 import importlib
 import io
 import json
+import math
 import os
 import platform
 import resource
@@ -21,13 +29,140 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 
+import genoxide as gx
+import jax
 import moocore
 import numpy as np
 
+import jaxmoea as jm
+from jaxmoea.pareto.directions import divisions_within, reference_directions
+
 SEEDS, EVALUATIONS, POP_SIZE = 30, 25_000, 100
+SHAPES = {"zdt1": (30, 2), "dtlz2": (12, 3)}  # Variables and objectives.
+SBX_RATE = {"nsga2": 0.9, "spea2": 0.9, "nsga3": 1.0, "smsemoa": 0.9}
+SBX_ETA = {"nsga2": 20.0, "spea2": 20.0, "nsga3": 30.0, "smsemoa": 20.0}
+MUTATION_ETA = 20.0
+DE_RATE, DE_SCALE = 0.2, 1.0
+NEIGHBOURS, NEIGHBOUR_RATE, REPLACEMENTS = 20, 0.9, 2
+
+directions = cache(reference_directions)  # Made once, so that no peer is charged for them.
+
+
+def run_genoxide(algorithm, problem, pop_size, evaluations, seed, batched=None):
+    """`batched` is a NumPy function of a generation, to take the native problem's place."""
+    variables, objectives = SHAPES[problem]
+    native = gx.problems.Zdt1(variables) if problem == "zdt1" else gx.problems.Dtlz2(3, variables)
+    settings = {
+        "objectives": native.objectives,
+        "mutation": gx.PolynomialMutation(MUTATION_ETA, rate=1 / variables),
+        "seed": seed,
+    }
+    if algorithm == "moead":
+        settings |= {
+            "weights": directions(objectives, pop_size),
+            "crossover": gx.DifferentialEvolutionCrossover(f=DE_SCALE, cr=DE_RATE),
+            "neighbors": NEIGHBOURS,
+            "neighbor_mating": NEIGHBOUR_RATE,
+            "max_replacements": REPLACEMENTS,
+        }
+    else:
+        settings |= {
+            "population_size": pop_size,
+            "crossover": gx.SimulatedBinaryCrossover(SBX_ETA[algorithm]),
+            "crossover_rate": SBX_RATE[algorithm],
+            "eliminate_duplicates": False,
+        }
+    if algorithm == "nsga3":
+        settings["reference_directions"] = directions(objectives, pop_size)
+    kind = {
+        "nsga2": gx.Nsga2,
+        "spea2": gx.Spea2,
+        "nsga3": gx.Nsga3,
+        "moead": gx.Moead,
+        "smsemoa": gx.SmsEmoa,
+    }[algorithm]
+    solver = kind(native.genome, **settings)
+    result = solver.run(batched or native, evaluations=evaluations, batch=bool(batched))
+    return result.front_objectives
+
+
+def run_pygmo(algorithm, problem, pop_size, evaluations, seed):
+    import pygmo as pg
+
+    variables, objectives = SHAPES[problem]
+    native = pg.zdt(1, variables) if problem == "zdt1" else pg.dtlz(2, variables, objectives)
+    generations, divisions = evaluations // pop_size - 1, divisions_within(objectives, pop_size)
+    if algorithm == "moead":
+        lattice = math.comb(divisions + objectives - 1, divisions) == pop_size
+        solver = pg.moead(
+            generations,
+            weight_generation="grid" if lattice else "low discrepancy",
+            neighbours=NEIGHBOURS,
+            CR=DE_RATE,
+            F=DE_SCALE,
+            eta_m=MUTATION_ETA,
+            realb=NEIGHBOUR_RATE,
+            limit=REPLACEMENTS,
+            seed=seed,
+        )
+    else:
+        variation = SBX_RATE[algorithm], SBX_ETA[algorithm], 1 / variables, MUTATION_ETA
+        if algorithm == "nsga3":
+            solver = pg.nsga3(generations, *variation, divisions, seed=seed, use_memory=True)
+        else:
+            solver = pg.nsga2(generations, *variation, seed=seed)
+    last = pg.algorithm(solver).evolve(pg.population(native, pop_size, seed=seed))
+    return moocore.filter_dominated(last.get_f())
+
+
+def run_pymoo(algorithm, problem, pop_size, evaluations, seed):
+    from pymoo.algorithms.moo.moead import MOEAD
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.algorithms.moo.nsga3 import NSGA3
+    from pymoo.algorithms.moo.sms import SMSEMOA
+    from pymoo.algorithms.moo.spea2 import SPEA2
+    from pymoo.operators.crossover.sbx import SBX
+    from pymoo.operators.mutation.pm import PM
+    from pymoo.optimize import minimize
+    from pymoo.problems import get_problem
+
+    variables, objectives = SHAPES[problem]
+    native = get_problem(problem, n_var=variables, **({"n_obj": 3} if problem == "dtlz2" else {}))
+    mutation = PM(prob=1.0, prob_var=1 / variables, eta=MUTATION_ETA)
+    if algorithm == "moead":
+        solver = MOEAD(
+            directions(objectives, pop_size),
+            n_neighbors=NEIGHBOURS,
+            prob_neighbor_mating=NEIGHBOUR_RATE,
+            mutation=mutation,
+        )
+    else:
+        kind = {"nsga2": NSGA2, "spea2": SPEA2, "smsemoa": SMSEMOA}.get(algorithm)
+        solver = (kind or partial(NSGA3, directions(objectives, pop_size)))(
+            pop_size=pop_size,
+            crossover=SBX(prob=SBX_RATE[algorithm], eta=SBX_ETA[algorithm]),
+            mutation=mutation,
+            eliminate_duplicates=False,
+        )
+    result = minimize(native, solver, ("n_eval", evaluations), seed=seed)
+    return moocore.filter_dominated(result.pop.get("F"))
+
+
+RUNNERS = {"genoxide": run_genoxide, "pygmo": run_pygmo, "pymoo": run_pymoo}
+LIBRARIES = {
+    "spea2": ("genoxide", "pymoo"),
+    "nsga3": ("genoxide", "pygmo", "pymoo"),
+    "moead": ("genoxide", "pygmo", "pymoo"),
+    "smsemoa": ("genoxide", "pymoo"),
+}
+
+
+def peer(algorithm, problem, library="genoxide", pop_size=POP_SIZE, evaluations=EVALUATIONS):
+    """A function from a seed to the objectives of that library's final front."""
+    return partial(RUNNERS[library], algorithm, problem, pop_size, evaluations)
 
 
 def in_turn(*jobs, rounds=None):
@@ -68,12 +203,6 @@ def duel(label, algorithm, peer_name, peer, peer_seeds=SEEDS, seeds=SEEDS, round
     )
 
 
-def peer(algorithm, problem, library="genoxide", pop_size=POP_SIZE, evaluations=EVALUATIONS):
-    from peers import PEERS
-
-    return partial(PEERS[algorithm][library], problem, pop_size, evaluations)
-
-
 def standard():
     """NSGA-II on ZDT1 with 30 variables: population 100, 25,000 evaluations, 30 seeds."""
     duel("standard job", jm.NSGA2(jm.problems.get("zdt1")), "genoxide", peer("nsga2", "zdt1"))
@@ -81,7 +210,6 @@ def standard():
 
 def problems():
     """NSGA-II on DTLZ2, and on OSY as a user would write it against genoxide's native one."""
-    import genoxide as gx
 
     def objectives(x):
         distance = 25 * (x[0] - 2) ** 2 + (x[1] - 2) ** 2 + (x[2] - 1) ** 2 + (x[3] - 4) ** 2
@@ -112,11 +240,9 @@ def problems():
 
 def algorithms():
     """The standard job by other algorithms, each against the fastest library that has it."""
-    from peers import PEERS
-
     zdt1 = jm.problems.get("zdt1")
-    for name in "spea2", "nsga3", "moead", "smsemoa":
-        short = {lib: peer(name, "zdt1", lib, evaluations=2_500) for lib in PEERS[name]}
+    for name, libraries in LIBRARIES.items():
+        short = {lib: peer(name, "zdt1", lib, evaluations=2_500) for lib in libraries}
         seconds, _ = in_turn(*(partial(job, 0) for job in short.values()), rounds=1)
         library = list(short)[seconds.argmin()]
         algorithm = jm.algorithms.ALGORITHMS[name](zdt1)
@@ -154,7 +280,6 @@ def populations():
 
 def numpy_function():
     """The standard job with ZDT1 as a batched NumPy function, for both libraries."""
-    from peers import run_genoxide
 
     def zdt1(x):
         g = 1 + 9 * x[:, 1:].mean(axis=1)
@@ -169,22 +294,51 @@ def numpy_function():
     duel("one seed", jm.NSGA2(problem), "genoxide", genoxide, 1, 1, rounds=5 * OPTIONS.rounds)
 
 
+def run_discrete_genoxide(problem, seed):
+    """genoxide's NSGA-II, with the knapsack or the tour as a batched NumPy function."""
+    data, size = problem.data, problem.n_variables
+    maps = np.ascontiguousarray(data.T, float) if problem.name == "tour" else None
+
+    def knapsack(x):
+        totals = x @ data["items"].T
+        return -totals[:, 1:], np.maximum(totals[:, 0] - data["capacity"], 0)
+
+    def tour(x):
+        legs = x * size + np.roll(x, 1, axis=1)
+        return np.column_stack([own.take(legs).sum(axis=1) for own in maps]), np.zeros(len(x))
+
+    function, genome, crossover, mutation = {
+        "knapsack": (knapsack, gx.Binary(size), gx.UniformCrossover(), gx.BitFlip(1 / size)),
+        "tour": (tour, gx.Permutation(size), gx.OrderCrossover(), gx.InversionMutation()),
+    }[problem.name]
+    solver = gx.Nsga2(
+        genome,
+        objectives=["minimize"] * problem.n_objectives,
+        population_size=POP_SIZE,
+        crossover=crossover,
+        mutation=mutation,
+        eliminate_duplicates=False,
+        seed=seed,
+    )
+    return solver.run(function, evaluations=2 * EVALUATIONS, batch=True).front_objectives
+
+
 def discrete():
     """NSGA-II on the knapsack and the tour, which genoxide gets as batched NumPy functions."""
-    import discrete
-
     for problem in map(jm.problems.get, ("knapsack", "tour")):
-        job = partial(discrete.our_fronts, jm.NSGA2(problem), SEEDS)
-        (own, other), fronts = in_turn(
-            job, lambda p=problem: [discrete.run_genoxide(p, s) for s in range(SEEDS)]
+        (own, other), (result, their_fronts) = in_turn(
+            ours(jm.NSGA2(problem), 2 * EVALUATIONS),
+            lambda p=problem: [run_discrete_genoxide(p, seed) for seed in range(SEEDS)],
         )
+        signs = np.where(result.maximize, -1.0, 1.0)
+        fronts = [signs * result.front(i).f for i in range(SEEDS)], their_fronts
         best = moocore.filter_dominated(np.vstack([front for each in fronts for front in each]))
         score = partial(jm.indicators.score, "igd_plus", reference=best, normalize=True)
-        ours, theirs = (np.mean([score(np.array(f)) for f in each]) for each in fronts)
+        our_score, their_score = (np.mean([score(np.array(f)) for f in each]) for each in fronts)
         print(
             f"{problem.name}: {np.median(other / own):.2f} x genoxide "
             f"({1e3 * np.median(own) / SEEDS:.0f} against {1e3 * np.median(other) / SEEDS:.0f} ms "
-            f"a seed; IGD+ {ours:.3f} against {theirs:.3f})"
+            f"a seed; IGD+ {our_score:.3f} against {their_score:.3f})"
         )
 
 
@@ -228,28 +382,8 @@ def cold():
         return [genoxide(seed) for seed in range(SEEDS)]
 
     before, first, warm, after = map(timed, (whole_job, job, job, whole_job))
-    print([first - warm, (before + after) / 2, peak_gigabytes()])
-
-
-def heavy():
-    """How many cores are busy while a network on 10,000 rows takes nearly all the time."""
-    random = np.random.default_rng(0)
-    data = random.normal(size=(10_000, 8)), random.normal(size=10_000)
-
-    def error_and_norm(weights, data):
-        predicted = jax.numpy.tanh(data[0] @ weights["hidden"]) @ weights["output"]
-        return ((predicted - data[1]) ** 2).mean(), sum((w**2).sum() for w in weights.values())
-
-    upper = {"hidden": np.ones((8, 16)), "output": np.ones(16)}
-    algorithm = jm.NSGA2(jm.Problem(error_and_norm, -1, upper, data=data))
-    for count, evaluations in (1, 9_000), (SEEDS, 300):
-        job, busy = ours(algorithm, evaluations, count), []
-        job()
-        for _ in range(OPTIONS.rounds):
-            began, seconds = time.process_time(), timed(job)
-            busy.append(((time.process_time() - began) / seconds, seconds))
-        cores, seconds = np.median(busy, axis=0)
-        print(f"{count} seed(s): {cores:.2f} cores are busy, for {seconds:.2f} s")
+    peak_gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print([first - warm, (before + after) / 2, peak_gigabytes])
 
 
 def inside(part, *flags):
@@ -306,64 +440,8 @@ def large():
     print(f"100,000 on zdt1: {np.median(big / small):.1f} x the time of 10,000")
 
 
-def rank():
-    """pareto.rank of 100,000 points with three objectives."""
-    f = jax.random.uniform(jax.random.key(0), (100_000, 3))
-    (seconds,), _ = in_turn(lambda: jm.pareto.rank(f).block_until_ready(), rounds=1)
-    print(f"rank: {seconds[0]:.1f} s, peak memory {peak_gigabytes():.2f} GB")
-
-
-def scoring():
-    """`jaxmoea score` by every indicator, for a file of points on a sphere."""
-    from jaxmoea import cli
-
-    for count in 10_000, 100_000:
-        for problem, objectives in ("zdt1", 2), ("dtlz2", 3):
-            f = np.abs(np.random.default_rng(0).normal(size=(count, objectives)))
-            with tempfile.NamedTemporaryFile() as file, contextlib.redirect_stdout(io.StringIO()):
-                np.savetxt(file.name, f / np.linalg.norm(f, axis=1, keepdims=True))
-                job = partial(cli.main, ["score", file.name, "--problem", problem])
-                (seconds,), (status,) = in_turn(job)
-            assert status == 0
-            print(
-                f"{count:,} points against {problem}: {np.median(seconds):.1f} s, "
-                f"peak memory {peak_gigabytes():.2f} GB"
-            )
-
-
-def seeds():
-    """3,000 seeds of the standard job against 30."""
-    algorithm = jm.NSGA2(jm.problems.get("zdt1"))
-    (few,), _ = in_turn(ours(algorithm))
-    memory, many = peak_gigabytes(), timed(ours(algorithm, seeds=3_000))
-    few = np.median([*few, *in_turn(ours(algorithm))[0][0]])
-    print(f"3,000 seeds: {many / 100 / few:.2f} x the time a seed of 30")
-    print(f"3,000 seeds: {1e3 * (peak_gigabytes() - memory):.0f} MB more memory")
-
-
-def omoea_memory():
-    """30 seeds of OMOEA on UF3, on all cores."""
-    jm.run(jm.OMOEA(jm.problems.get("uf3")), evaluations=300_000, seeds=SEEDS)
-    print(f"OMOEA on UF3: peak memory {peak_gigabytes():.2f} GB")
-
-
-def profile():
-    """Where a generation of the standard job goes: each part alone, in a compiled loop."""
-    from generation_profile import parts
-
-    jobs, turns = parts(jm.NSGA2(jm.problems.get("zdt1")))
-    seconds, _ = in_turn(*jobs.values(), rounds=3 * OPTIONS.rounds)
-    for name, own in zip(jobs, seconds, strict=True):
-        share = np.median(own / seconds[0])
-        print(f"{name}: {1e6 * np.median(own) / turns:.1f} µs, {share:.0%} of a generation")
-
-
-def peak_gigabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
 PARTS = standard, populations, problems, numpy_function, discrete, algorithms, papers, waiting
-PARTS += cores, heavy, large, rank, scoring, seeds, omoea_memory, profile
+PARTS += cores, large
 PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":
@@ -381,10 +459,6 @@ if __name__ == "__main__":
     if OPTIONS.inside:
         if OPTIONS.pinned:  # Before JAX starts its threads; not the core that takes interrupts.
             os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-        import jax
-
-        import jaxmoea as jm
-
         warnings.simplefilter("ignore")
         jax.config.update("jax_default_device", OPTIONS.device)
         (PARTS | {"serve": serve, "cold": cold})[OPTIONS.inside]()
@@ -392,5 +466,5 @@ if __name__ == "__main__":
         print(f"{platform.platform()}, Python {platform.python_version()}, on {OPTIONS.device}")
         for name in OPTIONS.parts or PARTS:
             print(f"\n# {PARTS[name].__doc__}", flush=True)
-            pinned = [] if name in ("cores", "heavy", "omoea_memory") else ["--pinned"]
+            pinned = [] if name == "cores" else ["--pinned"]
             subprocess.run([sys.executable, *sys.argv, "--inside", name, *pinned], check=True)
