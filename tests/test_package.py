@@ -1,18 +1,23 @@
 """The package as a whole: its public signatures, and what importing it does."""
 
-import ast
 import doctest
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 from sources import MODULES, ROOT
 
 import jaxmoea as jm
 from jaxmoea import analysis
+
+PUBLIC_MODULES = "analysis", "indicators", "pareto", "parts", "problems"
+# The names that this manual or a released one shows, each with its arguments if it is a call.
+PINNED = dict(re.findall(r"([\w.]+)(.*)", (ROOT / "tests" / "public_api.txt").read_text()))
 
 
 def test_the_wheel_lists_every_package():
@@ -32,54 +37,51 @@ jax.config.update("jax_num_cpu_devices", 2)  # Refused once a back end has start
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)
 
 
-def signatures(prefix, value, with_inherited):
-    """One line for each public name under `value`, with its arguments and their defaults."""
-    if inspect.ismodule(value):
-        names = value.__all__
-    elif inspect.isclass(value):
-        names = [name for name in dir(value) if not name.startswith("_")]
-        bases = (tuple,) if with_inherited else (tuple, *value.__mro__[1:])
-        inherited = {name for base in bases for name in dir(base)}
-        names = [name for name in names if name not in inherited]
-    else:
-        names = []
-    arguments = ""
-    if callable(value) and value not in (jm.Result, analysis.Study):  # Users never build those.
-        signature = inspect.signature(value)
-        plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-        arguments = str(inspect.Signature(plain))
-        names = [name for name in names if name not in signature.parameters]
-    yield prefix + arguments
-    for name in sorted(names):
-        yield from signatures(f"{prefix}.{name}", getattr(value, name), with_inherited)
+@pytest.fixture(scope="module")
+def instances():
+    """A class's members are looked up on one of these, as a user's program does."""
+    problem, stored = jm.problems.get("srn"), ROOT / "tests" / "stored"
+    result, rows = jm.load(stored / "result-1.npz"), np.zeros((1, 2), np.float32)
+    population = jm.parts.Population.of(rows, rows, rows, np.ones(1, bool))
+    return {
+        jm.Algorithm: jm.NSGA2(problem),
+        jm.Front: result.front(),
+        jm.Problem: problem,
+        jm.Result: result,
+        jm.parts.Archive: jm.parts.Archive.empty(population, 1),
+        jm.parts.Draws: jm.parts.Draws(np.zeros(2, np.uint32)),
+        jm.parts.Population: population,
+        analysis.Study: analysis.load_study(stored / "39c2f0f" / "study"),
+    }
 
 
-def public_api(with_inherited=False):
-    return [
-        line for own in (jm, analysis) for line in signatures(own.__name__, own, with_inherited)
-    ]
+@pytest.mark.parametrize("name", PINNED)
+def test_what_a_manual_shows_keeps_its_name_positions_and_defaults(name, instances):
+    """A new optional argument passes, if it comes after the pinned positions."""
+    value = jm
+    for part in name.split("."):
+        value = getattr(instances.get(value, value), part)
+    if not PINNED[name]:
+        return
+    pinned = inspect.signature(eval(f"lambda {PINNED[name][1:-1]}: None")).parameters.values()
+    now = inspect.signature(value)
+    by_position = [p.name for p in pinned if p.kind is p.POSITIONAL_OR_KEYWORD]
+    assert now.bind_partial(*by_position).arguments == {own: own for own in by_position}
+    required = [p.name for p in pinned if p.default is p.empty and p.kind is not p.VAR_POSITIONAL]
+    now.bind(**dict.fromkeys(required))  # Nothing else is required.
+    for p in pinned:
+        default = now.parameters[p.name].default
+        assert p.default in (p.empty, default), p.name
 
 
-def arguments_of(line):
-    """The arguments that a line of the file takes by position, and all that it takes."""
-    if "(" not in line:
-        return [], {}
-    taken = ast.parse(f"def f({line.partition('(')[2]}: pass").body[0].args
-    defaults = [None] * (len(taken.args) - len(taken.defaults)) + taken.defaults + taken.kw_defaults
-    pairs = zip(taken.args + taken.kwonlyargs, defaults, strict=True)
-    return [a.arg for a in taken.args], {a.arg: d and ast.unparse(d) for a, d in pairs}
-
-
-def test_public_signatures_are_pinned():
-    """Programs rely on each line of the file, so a new optional argument adds a second line."""
-    pinned, current = (ROOT / "tests" / "public_api.txt").read_text().splitlines(), public_api()
-    assert [line for line in current if line not in pinned] == []
-    by_name = {line.partition("(")[0]: arguments_of(line) for line in public_api(True)}
-    for line in pinned:
-        (positions, defaults), now = arguments_of(line), by_name[line.partition("(")[0]]
-        assert now[0][: len(positions)] == positions, line
-        assert all(now[1][name] == value or not value for name, value in defaults.items()), line
-        assert all(value for name, value in now[1].items() if name not in defaults), line
+def test_each_exported_name_that_the_manual_shows_is_pinned():
+    manual = " ".join(
+        p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    )
+    words = set(re.findall(r"\w+", manual))
+    modules = {"": jm} | {f"{name}.": getattr(jm, name) for name in PUBLIC_MODULES}
+    shown = {at + name for at, module in modules.items() for name in words & {*module.__all__}}
+    assert shown - {*PINNED, *PUBLIC_MODULES} == set()
 
 
 def test_reprs_say_what_a_thing_is(quick_compiles):
