@@ -9,13 +9,13 @@ from typing import Any
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.common import checks
 from jaxmoea.common.user_code import user_traceback
-from jaxmoea.contract import hard_inputs, kinds, methods, ways
+from jaxmoea.contract import hard_inputs, kinds, methods, modes
 from jaxmoea.contract.design import design_problem
 from jaxmoea.contract.trial import BrokenRuleError, Rule, Trial
 
 RULES: dict[str, Rule] = {
     rule.check.__name__: rule
-    for module in (methods, hard_inputs, ways, kinds)
+    for module in (methods, hard_inputs, modes, kinds)
     for rule in module.RULES
 }
 _BASIC = *methods.RULES, hard_inputs.fronts  # If one is broken, the later rules tell nothing new.
@@ -53,9 +53,9 @@ def check_algorithm(
     trial.build(design_problem())  # A mistake in the options is no fault of the algorithm.
     progress = sys.stderr.isatty() if progress is None else progress
 
-    untried = names.copy()
-    while untried:
-        name = untried.pop(0)
+    untried = len(names)
+    for name in names:
+        untried -= 1
         if failure := _failure(RULES[name], trial):
             failures[name] = failure
         if progress:
@@ -63,10 +63,10 @@ def check_algorithm(
         if failure and RULES[name] in _BASIC:
             break
     if failures:
-        raise AssertionError(_explanation(algorithm.__name__, failures, len(names), len(untried)))
-    share = f"{len(names)} of the" if len(names) < len(RULES) else "all"
+        raise AssertionError(_explanation(algorithm.__name__, failures, len(names), untried))
+    count = f"{len(names)} of the" if len(names) < len(RULES) else "all"
     left = f" The other {len(RULES) - len(names)} were not tried." * (len(names) < len(RULES))
-    return f"{algorithm.__name__} keeps {share} {len(RULES)} rules.{left}"
+    return f"{algorithm.__name__} keeps {count} {len(RULES)} rules.{left}"
 
 
 def _named(argument: str, names: Iterable[str]) -> set[str]:

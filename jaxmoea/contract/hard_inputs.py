@@ -40,7 +40,7 @@ def _require_near(fronts: list[Front], most: float) -> None:
 )
 def fronts(trial: Trial) -> None:
     """On an easy problem the fronts are true, feasible and near the best, within the budget."""
-    runs = trial.plain
+    runs = trial.baseline
     outside = runs.result.invalid.sum()
     require(not outside, f"{outside:,} designs were outside the bounds, or NaN.", STAY_INSIDE)
     require_within_budget(runs.result.evaluations, EVALUATIONS, runs.algorithm)
@@ -137,7 +137,7 @@ def units(trial: Trial) -> None:
     scale = np.array([2.0**40, 2.0**-30])
     runs = trial.on_design(7, objective_scale=scale, variable_scale=2.0**-25)
     require_sound(runs.fronts[0], runs.algorithm.problem)
-    scaled, plain = _median_igd(runs.fronts, scale), _median_igd(trial.plain.fronts)
+    scaled, plain = _median_igd(runs.fronts, scale), _median_igd(trial.baseline.fronts)
     require(
         scaled < 1.5 * plain, f"In other units the median IGD is {scaled:.3g}, not {plain:.3g}."
     )

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 
 from jaxmoea.contract import mixed
+from jaxmoea.contract.modes import PURE, ask_tell_loop, require_no_host_call
 from jaxmoea.contract.trial import Runs, Trial, arrays, require, rule, runs_of, same_bits
-from jaxmoea.contract.ways import PURE, require_no_host_call, told_by_hand
 from jaxmoea.fronts.front import Front
 from jaxmoea.running.solve import solve
 
@@ -23,7 +23,7 @@ _BUDGET = 8_003
 _DECODED = "Any row inside self.problem.box is a valid design, so end propose with box.clip(x)."
 
 
-def _nearest(runs: Runs) -> float:
+def _distance_to_front(runs: Runs) -> float:
     """How far the median seed's best design is from the front, once all have proved valid."""
     require(not runs.result.invalid.any(), "The function was given invalid designs.", _DECODED)
     runs.require_sound()
@@ -40,7 +40,7 @@ def mixed_variables(trial: Trial) -> None:
     algorithm = trial.build(mixed.jax_problem())
     runs = runs_of(algorithm, _BUDGET, 5, _FAR)
     require((runs.result.evaluations <= _BUDGET).all(), "The budget was exceeded.")
-    away = _nearest(runs)
+    away = _distance_to_front(runs)
     require(away < 0.06, f"The median seed ended {away:.3g} away; random designs get to about 0.1.")
     (alone,) = runs_of(algorithm, _BUDGET, [3], _FAR).fronts
     require(same_bits(arrays(alone), arrays(runs.fronts[3])), "A seed gave two fronts.", PURE)
@@ -50,19 +50,17 @@ def mixed_variables(trial: Trial) -> None:
 def mixed_ask_and_tell(trial: Trial) -> None:
     """With every kind of variable, ask and tell equal a run from the same starting point."""
     with jax.enable_x64(True):  # As `run` searches a host function.
-        _compare_with_a_run(trial)
-
-
-def _compare_with_a_run(trial: Trial) -> None:
-    problem, key = mixed.host_problem(stochastic=True), jax.random.key(3)
-    algorithm = trial.build(problem)
-    runs = runs_of(algorithm, 400, [3], mixed.BEST)
-    require(_nearest(runs) < 0.01, "A starting point that lies on the front was lost.")
-    first = algorithm.init(key, 400, mixed.BEST, evaluate=False)
-    materials = {*algorithm.ask(first, key)[0].x["material"]}
-    require(materials <= {"steel", "oak", "=glass"}, f"ask gave {materials} for a choice.")
-    *_, last = told_by_hand(algorithm, first, key)
-    told = Front.from_padded(algorithm.front(last), problem.maximize)
+        problem, key = mixed.host_problem(stochastic=True), jax.random.key(3)
+        algorithm = trial.build(problem)
+        runs = runs_of(algorithm, 400, [3], mixed.BEST)
+        require(
+            _distance_to_front(runs) < 0.01, "A starting point that lies on the front was lost."
+        )
+        first = algorithm.init(key, 400, mixed.BEST, evaluate=False)
+        materials = {*algorithm.ask(first, key)[0].x["material"]}
+        require(materials <= {"steel", "oak", "=glass"}, f"ask gave {materials} for a choice.")
+        *_, last = ask_tell_loop(algorithm, first, key)
+        told = Front.from_padded(algorithm.front(last), problem.maximize)
     # The two are compiled apart, so in float64 they may round differently.
     is_alike = told.f.shape == (ran := runs.fronts[0].f).shape and np.allclose(told.f, ran, 1e-7)
     require(is_alike, "Ask and tell gave another front than run.")

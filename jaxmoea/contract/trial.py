@@ -83,8 +83,8 @@ class Trial:
         return runs_of(self.build(design_problem(**changes)), EVALUATIONS, seeds)
 
     @cached_property
-    def plain(self) -> Runs:
-        """Seven seeds with nothing awkward, with which several rules compare."""
+    def baseline(self) -> Runs:
+        """Seven seeds on the unchanged problem, with which several rules compare."""
         return self.on_design(7)
 
     @cached_property

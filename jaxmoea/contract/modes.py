@@ -1,4 +1,4 @@
-"""Rules for the ways to run an algorithm: in `run`, under JAX's transformations, and by hand."""
+"""Rules for the modes of running: `run`, JAX's transformations, `step`, and ask and tell."""
 
 import contextlib
 import re
@@ -56,7 +56,7 @@ def _compiled_programs() -> Iterator[list[str]]:
 @rule(PURE)
 def seeds(trial: Trial) -> None:
     """A seed gives the same bits whichever seeds run beside it, and another seed gives others."""
-    (alone,), among = trial.on_design([4]).fronts, trial.plain.fronts
+    (alone,), among = trial.on_design([4]).fronts, trial.baseline.fronts
     require(same_bits(arrays(alone), arrays(among[4])), "Seed 4 gave two different fronts.")
     require(not np.array_equal(among[0].f, among[1].f), "Seeds 0 and 1 gave the same front.")
 
@@ -64,7 +64,7 @@ def seeds(trial: Trial) -> None:
 @rule("Derive no count or option from a rate, from the problem's data or from the budget.")
 def compiling_once(trial: Trial) -> None:
     """New rates, data, budgets and seeds need no new program."""
-    first = trial.plain.result
+    first = trial.baseline.result
     algorithm = trial.build(design_problem(limit=0.4))
     algorithm = algorithm.replace(**_lowered_rates(algorithm, 0.99))
     with _compiled_programs() as programs:
@@ -191,7 +191,7 @@ def host_function(trial: Trial) -> None:
     runs.require_sound()
 
 
-def told_by_hand(algorithm: Algorithm, state: State, key: Any) -> Iterator[State]:
+def ask_tell_loop(algorithm: Algorithm, state: State, key: Any) -> Iterator[State]:
     """The state after each `tell`. The first ones go through a file between `ask` and `tell`."""
     problem = algorithm.problem
     for generation in range(_MOST_GENERATIONS):
@@ -214,7 +214,7 @@ def ask_and_tell(trial: Trial) -> None:
     """Ask and tell through a saved state equal `step`, which changes nothing once it is done."""
     simulator, key = trial.simulator, jax.random.key(3)
     algorithm = trial.build(simulator.problem)
-    first, *later = told_by_hand(algorithm, algorithm.init(key, 700, evaluate=False), key)
+    first, *later = ask_tell_loop(algorithm, algorithm.init(key, 700, evaluate=False), key)
     stepped = first
     for _ in later:
         stepped = algorithm.step(stepped, key)
@@ -248,7 +248,7 @@ def empty_slots(trial: Trial) -> None:
         return jax.block_until_ready(algorithm.step(state, key)), [*trial.simulator.designs]
 
     algorithm, key = trial.build(trial.simulator.problem), jax.random.key(0)
-    first = next(told_by_hand(algorithm, algorithm.init(key, 700, evaluate=False), key))
+    first = next(ask_tell_loop(algorithm, algorithm.init(key, 700, evaluate=False), key))
     for garbage in np.nan, -1e30:
         clean = spoilt = first
         for _ in range(10):
