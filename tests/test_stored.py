@@ -1,5 +1,6 @@
 """Files that a release wrote must open in every later one. Never regenerate them; add to them."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -169,37 +170,64 @@ def test_a_released_result_state_and_study_open_whole():
     assert analysis.load_study(folder / "study").result("n", "plate").seeds.tolist() == [0, 1]
 
 
+def arrays_of(file):
+    """Those of the state, in the order of its fields, which is that of the leaves."""
+    return [array for name, array in np.load(file).items() if name.startswith("state.")]
+
+
 @pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("states-1/*.npz")))
-def test_each_algorithms_state_of_format_1_can_be_told(name):
-    algorithm = ALGORITHMS[name](OUTSIDE, pop_size=10)
-    state = jm.load_state(STORED / "states-1" / f"{name}.npz", algorithm)
+def test_each_algorithms_state_of_format_1_opens_whole_and_can_be_told(name):
+    algorithm, file = ALGORITHMS[name](OUTSIDE, pop_size=10), STORED / "states-1" / f"{name}.npz"
+    state = jm.load_state(file, algorithm)
     rows = len(state.pending[0].x)
     told = jax.eval_shape(algorithm.tell, state, np.zeros((rows, 2)), np.zeros((rows, 1)))
     shapes = [[(a.shape, a.dtype) for a in jax.tree.leaves(s.search)] for s in (state, told)]
     assert shapes[0] == shapes[1] and state.evaluations >= 10
+    if name == "auto":  # Its later parts start from its archive.
+        members, helpers = state.search.archive.members, state.search.helpers.points
+        assert {*map(tuple, helpers.x.tolist())} <= {*map(tuple, members.x.tolist())}
+        later = dict.fromkeys(["maes", "pattern_search", "helpers"])
+        state = state.replace(search=state.search._replace(**later))
+    assert_same_bits(jax.tree.leaves(state), arrays_of(file))
 
 
-@pytest.mark.parametrize(
-    "name", sorted(str(path.relative_to(STORED)) for path in STORED.glob("states-[234]/*.npz"))
-)
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("states-4/*.npz")))
 @pytest.mark.filterwarnings("ignore:RNSGA2 has no")
-def test_each_state_of_a_later_format_opens_whole(name):
-    file = STORED / name
-    state = jm.load_state(file, ALGORITHMS[file.stem.removesuffix("-models")](OUTSIDE))
-    if name == "states-2/auto.npz":
-        assert state.search.strides.steps.all() and not state.search.strides.drift.any()
-        state = state.replace(search=state.search._replace(strides=None))
-    if name in ("states-2/auto.npz", "states-3/auto.npz"):
-        members, pioneers = state.search.archive.members, state.search.pioneers.points
-        assert {*map(tuple, pioneers.x.tolist())} <= {*map(tuple, members.x.tolist())}
-        state = state.replace(search=state.search._replace(pioneers=None))
-    stored = {name: a for name, a in np.load(file).items() if name.startswith("state.")}
-    stored.pop("state.search.learners.team.is_blind", None)  # Pioneers do that job.
-    assert_same_bits(jax.tree.leaves(state), list(stored.values()))
+def test_each_state_of_format_4_opens_whole(name):
+    file = STORED / "states-4" / f"{name}.npz"
+    state = jm.load_state(file, ALGORITHMS[name.removesuffix("-models")](OUTSIDE))
+    assert_same_bits(jax.tree.leaves(state), arrays_of(file))
+
+
+def test_every_algorithm_has_a_stored_state():
+    assert {path.stem for path in STORED.glob("states-*/*.npz")} >= {*ALGORITHMS}
+
+
+def edited(file, folder, without="", **changes):
+    """A copy with other metadata, or without an array."""
+    arrays = {name: array for name, array in np.load(file).items() if name != without}
+    metadata = json.loads(arrays.pop("metadata").item()) | changes
+    np.savez(folder / file.name, metadata=json.dumps(metadata), **arrays)
+    return folder / file.name
+
+
+def test_a_part_that_is_missing_from_a_file_is_damage_and_is_not_started_anew(tmp_path):
+    file = edited(STORED / "states-4/auto.npz", tmp_path, without="state.search.pioneers.idle")
+    with pytest.raises(ValueError, match=r"is damaged.*pioneers\.idle"):
+        jm.load_state(file, jm.Auto(OUTSIDE))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_format_that_was_never_released_is_refused(version, tmp_path):
+    file = edited(STORED / "checkpoint-1/seed-000000.npz", tmp_path, format_version=version)
+    with pytest.raises(ValueError, match=f"format version {version}, which no release"):
+        jm.run(tnk(), **RUN, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match=f"format version {version}, which no release"):
+        jm.load_state(file, tnk())
 
 
 def test_autos_checkpoint_of_format_1_goes_on_from_its_front(tmp_path):
-    """It had generations of 100 and no learners; the same call now has both 40 and those."""
+    """It had generations of 100 and no MA-ES; the same call now has 40, and that part."""
     copy, problem = (
         shutil.copytree(STORED / "checkpoint-1-auto", tmp_path / "copy"),
         jm.problems.get("srn"),

@@ -14,7 +14,7 @@ from hard_cases import feasible, fronts, median_score, two_spheres
 from rotations import FRONT, valley
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto import moves
+from jaxmoea.algorithms.auto import hill_climbers
 
 SEEDS = 7
 get = jm.problems.get
@@ -41,8 +41,11 @@ def c1_dtlz3():
     return jm.Problem(barred, given.lower, given.upper, pareto_front=given.pareto_front)
 
 
-NO_STEPS = {"strides._GREATEST_SHARE": 0, "moves._SCOUTS_JUMPS": moves._SCOUTS_MOVES}
-NO_SCOUTS = {"scouts._HANDOVER": (-2, -1), "scouts._LAST_SCOUTING_SHARE": 0}
+NO_STEPS = {
+    "pattern_search._GREATEST_STEP_SHARE": 0,
+    "hill_climbers._JUMP_SHARES": hill_climbers._MOVE_SHARES,
+}
+NO_CLIMBERS = {"hill_climbers._SHARE_FALLS_BETWEEN": (-2, -1), "hill_climbers._LAST_SHARE": 0}
 # The part; its problem and budget; and the constants that remove it.
 PARTS = {
     "models": (
@@ -50,15 +53,15 @@ PARTS = {
         200,
         {"algorithm._MODELS_UP_TO": {"pop_size": 0}},
     ),
-    "descent": (lambda: get("zdt1", n_variables=20), 100, {"modelling._DESCENT_STEPS": 0}),
-    "scouts": (lambda: get("uf10"), 300_000, NO_SCOUTS),
-    "steps": (lambda: get("uf5"), 300_000, NO_STEPS),
-    "slides": (lambda: get("uf5"), 300_000, {"strides._MOST_SLIDES": 0}),
-    "pioneers": (c1_dtlz3, 60_000, {"pioneers.Pioneers.start": lambda *_: None}),
-    "learners": (lambda: two_spheres(200), 40_000, {"learners._TEAM": 0}),
-    "survey": (rotated_valley, 25_000, {"learners._COUPLED": (2, 3)}),
-    "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, {"isolation._SLACK": 2}),
-    "far points": (
+    "descent": (lambda: get("zdt1", n_variables=20), 100, {"surrogate_search._DESCENT_STEPS": 0}),
+    "hill-climbers": (lambda: get("uf10"), 300_000, NO_CLIMBERS),
+    "coordinate-steps": (lambda: get("uf5"), 300_000, NO_STEPS),
+    "pattern-moves": (lambda: get("uf5"), 300_000, {"pattern_search._GREATEST_PATTERN_SHARE": 0}),
+    "helpers": (c1_dtlz3, 60_000, {"helper_population.HelperPopulation.start": lambda *_: None}),
+    "maes": (lambda: two_spheres(200), 40_000, {"restarted_maes._PARALLEL_RUNS": 0}),
+    "interaction": (rotated_valley, 25_000, {"restarted_maes._INTERACTION_RANGE": (2, 3)}),
+    "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, {"isolation._TANGENT_TOLERANCE": 2}),
+    "dominance-resistance": (
         lambda: get("maf9", n_objectives=10),
         25_000,
         {"isolation._NEGLIGIBLE_AMONG_MANY": 0},

@@ -47,8 +47,8 @@ class Archive(Pytree):
             excess > 0, lambda: _least_crowded(f, wanted, capacity), lambda: wanted
         )
         staying, entering = wanted[:capacity], wanted[capacity:]
-        turn = jnp.clip(running_count(entering) - 1, 0, capacity - 1)
-        slots = jnp.where(entering, take(true_first(~staying), turn), capacity)
+        arrival = jnp.clip(running_count(entering) - 1, 0, capacity - 1)
+        slots = jnp.where(entering, take(true_first(~staying), arrival), capacity)
         members = jax.tree.map(
             lambda old, new: jnp.asarray(old).at[slots].set(new, mode="drop"),
             self.members.replace(mask=staying),
@@ -109,7 +109,7 @@ def beaten_in_pool(
 
 
 def _least_crowded(f: Float[Array, "rows objectives"], mask: Array, size: int) -> Array:
-    room = crowding_distance(f, (~mask).astype(jnp.int32))
+    crowding = crowding_distance(f, (~mask).astype(jnp.int32))
     best = jnp.where(mask[:, None], f, jnp.inf).argmin(axis=0)
-    priority = jnp.where(mask, -jnp.minimum(room, jnp.finfo(f.dtype).max), jnp.inf)
+    priority = jnp.where(mask, -jnp.minimum(crowding, jnp.finfo(f.dtype).max), jnp.inf)
     return put(jnp.zeros_like(mask), order(priority.at[best].set(-jnp.inf))[:size], True)

@@ -70,18 +70,18 @@ def by_rays(f: Columns, row: Int[Array, ""], rays: int = _RAYS) -> Float[Array, 
     directions = np.random.RandomState(0).dirichlet([_CONCENTRATION] * m, rays)
     total = math.exp(m * math.lgamma(_CONCENTRATION) - math.lgamma(m * _CONCENTRATION))
     density = (directions ** (_CONCENTRATION - 1)).prod(axis=1) / total
-    slowness = columns(jnp.asarray(1 / directions, f[0].dtype))
+    reciprocals = columns(jnp.asarray(1 / directions, f[0].dtype))
 
     def meets(rival: Columns) -> Array:
-        return as_integers(tchebycheff(rival, slowness))
+        return as_integers(tchebycheff(rival, reciprocals))
 
     ahead = [
         jnp.where(column > value, column - value, 0) for column, value in zip(f, own, strict=True)
     ]
     ahead[-1] = write(ahead[-1], row, REFERENCE - own[-1])
     lengths = jax.lax.bitcast_convert_type(pairs.reduce_rows("min", meets, ahead), f[0].dtype)
-    for value, pace in zip(own, slowness, strict=True):
-        lengths = jnp.minimum(lengths, (REFERENCE - value) * pace)
+    for value, reciprocal in zip(own, reciprocals, strict=True):
+        lengths = jnp.minimum(lengths, (REFERENCE - value) * reciprocal)
     # The density goes inside the power, where it cannot underflow.
     volume: Array = ((lengths * (m * density) ** (-1 / m)) ** m).mean()
     return unfused(volume)  # Pruning compares it with an earlier copy of itself.
@@ -104,7 +104,7 @@ def _prune_lazily(
     gone = jnp.iinfo(bounds.dtype).max
 
     def examine(carry: Any) -> Any:
-        # A turn writes first and reads after, or XLA would copy the arrays at every turn.
+        # An iteration writes first and reads after, or XLA would copy the arrays each time.
         _, bounds, last, row, bound, level, excess = carry
         bounds, last = write(bounds, row, bound), write(last, row, level)
         row = first_least(bounds)
@@ -121,8 +121,8 @@ def _prune_lazily(
 
 
 def _prune_in_batches(f: Rows, front: Mask, excess: Array) -> Mask:
-    """`_prune_lazily` for an accelerator. A turn measures a batch of the rows with the least
-    bounds, and the least of all goes if it was among them."""
+    """`_prune_lazily` for an accelerator. An iteration measures a batch of the rows with the
+    least bounds, and the least of all goes if it was among them."""
     index, batch = jnp.arange(len(f), dtype=jnp.int32), min(len(f), _BATCH)
     bounds = as_integers(jnp.zeros_like(f[:, 0]))
     gone = jnp.iinfo(bounds.dtype).max

@@ -30,10 +30,10 @@ def crowding_distance(
     rises, so there the first order alone will do.
     """
     rows = jnp.stack(ascending or orders(columns(f)))
-    size, entries, turn = len(f), rows.size, jnp.arange(len(rows), dtype=jnp.int32)[:, None]
+    size, entries, axis = len(f), rows.size, jnp.arange(len(rows), dtype=jnp.int32)[:, None]
     # Each front of each order is a ring through its entries, closed by a head that lies past them.
-    heads = (entries + ranks[None] + turn * (size + 1)).ravel()
-    before = _rings((rows + turn * size).ravel(), heads, entries + len(rows) * (size + 1))
+    heads = (entries + ranks[None] + axis * (size + 1)).ravel()
+    before = _rings((rows + axis * size).ravel(), heads, entries + len(rows) * (size + 1))
     after = put(before, before, jnp.arange(len(before), dtype=jnp.int32))
     first, last = before[:entries] >= entries, after[:entries] >= entries
 
@@ -47,8 +47,8 @@ def crowding_distance(
         return jnp.where(span > 0, inner, jnp.where(first & last, jnp.inf, 0))
 
     total = reduce(jnp.add, map(shares, f.T.reshape(-1, entries)))
-    room: Array = reduce(jnp.add, total.reshape(-1, size))
-    return unfused(room)
+    crowding: Array = reduce(jnp.add, total.reshape(-1, size))
+    return unfused(crowding)
 
 
 def _rings(
@@ -60,7 +60,7 @@ def _rings(
 
     def by_walking() -> Array:
         def join(carry: tuple[Array, ...], next_one: tuple[Array, Array]) -> tuple[Any, None]:
-            # The writes trail the read by one turn, or XLA would copy the links at every turn.
+            # The writes trail the read by one iteration, or XLA would copy the links each time.
             before = link(*carry)
             return (before, *next_one, read(before, next_one[1])), None
 

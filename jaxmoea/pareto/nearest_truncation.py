@@ -60,11 +60,11 @@ def _truncate_by_matrix(f: Array, front: Array, excess: Array) -> Array:
         return jnp.where(flags & (index > row), index, len(f)).min()
 
     def for_each(flags: Array, after: Array | int, update: Any, start: Array) -> Any:
-        def turn(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def iterate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             return next_after(carry[0], flags), update(*carry)
 
         first = next_after(after, flags)
-        return jax.lax.while_loop(lambda carry: carry[0] < len(f), turn, (first, start))[1]
+        return jax.lax.while_loop(lambda carry: carry[0] < len(f), iterate, (first, start))[1]
 
     def remove_one(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         alive, nearest = carry

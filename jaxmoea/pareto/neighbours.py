@@ -49,10 +49,10 @@ def kth_nearest_squared(
     size, block = len(f), min(len(f), _BLOCK)
     rows = group((~wanted).astype(jnp.int32), jnp.arange(size, dtype=jnp.int32), 2)
 
-    def measure(turn: Array, found: Array) -> Array:
-        own = jax.lax.dynamic_slice_in_dim(rows, turn * block, block)
+    def measure(number: Array, found: Array) -> Array:
+        own = jax.lax.dynamic_slice_in_dim(rows, number * block, block)
         return put(found, own, kth_smallest(squared_distances(f, present, take(f, own)), k))
 
-    turns = (wanted.sum(dtype=jnp.int32) + block - 1) // block
-    found = jax.lax.fori_loop(jnp.int32(0), turns, measure, jnp.zeros(size, f.dtype))
+    blocks = (wanted.sum(dtype=jnp.int32) + block - 1) // block
+    found = jax.lax.fori_loop(jnp.int32(0), blocks, measure, jnp.zeros(size, f.dtype))
     return jnp.where(wanted, found, 0)

@@ -1,4 +1,4 @@
-"""SPEA2's truncation on an accelerator: neighbours are sorted once, and a turn removes a row."""
+"""SPEA2's truncation on an accelerator: neighbours are sorted once, then rows go one by one."""
 
 import jax
 import jax.numpy as jnp
@@ -14,26 +14,30 @@ def truncate_sorted(
 ) -> Bool[Array, " rows"]:
     """`front` less `excess` rows, each time the one whose sorted distances come first.
 
-    `distances` are symmetric. A turn names a suspect by its leading distances, and removes it
-    unless the whole lists show more crowded rows. Those are then the next turn's only suspects.
+    `distances` are symmetric. An iteration picks a candidate by its leading distances, and removes
+    it unless the whole lists show more crowded rows. Those are then the only candidates.
     """
     size, far = len(front), jnp.iinfo(distances.dtype).max
     index = jnp.arange(size, dtype=jnp.int32)
     distances = jnp.where(front[None] & (index[:, None] != index[None]), distances, far)
 
     def try_one(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        excess, alive, suspects, lists = carry
-        worst = _first_least([jnp.where(suspects, a, far) for a in lists[:, :_LEADING].T], suspects)
+        excess, alive, candidates, lists = carry
+        worst = _first_least(
+            [jnp.where(candidates, a, far) for a in lists[:, :_LEADING].T], candidates
+        )
         own = take(lists, worst)[None]
-        # The first place at which two lists differ, doubled, and odd if the suspect's is smaller.
-        verdicts = jnp.where(lists == own, 2 * size + 1, 2 * index[None] + jnp.int32(lists > own))
-        suspects &= verdicts.min(axis=1) % 2 == 0
-        goes = ~suspects.any()
+        # The first place at which two lists differ, doubled, and odd if `own` is smaller.
+        differences = jnp.where(
+            lists == own, 2 * size + 1, 2 * index[None] + jnp.int32(lists > own)
+        )
+        candidates &= differences.min(axis=1) % 2 == 0
+        goes = ~candidates.any()
         alive &= ~goes | (index != worst)
         lost = jnp.where(goes, take(distances.T, worst), far)[:, None]
         closed_up = jnp.pad(lists[:, 1:], ((0, 0), (0, 1)), constant_values=far)
         lists = jnp.where(lists < lost, lists, closed_up)
-        return excess - jnp.int32(goes), alive, jnp.where(goes, alive, suspects), lists
+        return excess - jnp.int32(goes), alive, jnp.where(goes, alive, candidates), lists
 
     start: tuple[Array, ...] = excess, front, front, jnp.sort(distances, axis=1, stable=False)
     return jax.lax.while_loop(lambda carry: carry[0] > 0, try_one, start)[1]

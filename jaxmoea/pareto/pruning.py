@@ -22,8 +22,8 @@ Mask = Bool[Array, " rows"]
 Prune = Callable[[Rows, Mask, Int[Array, ""]], Mask]
 """`prune(f, front, excess)` is `front` less `excess` rows. The front is a run of consecutive rows
 in lexicographic order, and its objectives span [0, 1]."""
-Worth = Callable[[Columns, Columns, Columns], Array]
-"""A row's worth, from each objective's next smaller, own and next larger value."""
+Score = Callable[[Columns, Columns, Columns], Array]
+"""A row's score, from each objective's next smaller, own and next larger value."""
 
 
 def truncate_by_pruning(
@@ -62,26 +62,26 @@ def prune_by_crowding(f: Rows, front: Mask, excess: Int[Array, ""]) -> Mask:
 
 
 def prune_by_gaps(
-    f: Rows, front: Mask, excess: Int[Array, ""], worth: Worth, floor: Array, ceiling: Array
+    f: Rows, front: Mask, excess: Int[Array, ""], score: Score, floor: Array, ceiling: Array
 ) -> Mask:
-    """Drop the row of least `worth`, again and again.
+    """Drop the row of least `score`, again and again.
 
     `floor` and `ceiling` hold, for each objective, the values beyond the ends of the front.
     """
     values = jnp.concatenate([f, floor[None], ceiling[None]], dtype=f.dtype).T
 
     def any_objectives() -> Array:
-        return _prune_lists(values, front, excess, worth)
+        return _prune_lists(values, front, excess, score)
 
     if f.shape[1] != 2:
         return any_objectives()
     kept: Array = on_cpu(
-        lambda: _prune_chain(values, front, excess, worth), otherwise=any_objectives
+        lambda: _prune_chain(values, front, excess, score), otherwise=any_objectives
     )
     return kept
 
 
-def _prune_lists(values: Array, front: Mask, excess: Array, worth: Worth) -> Mask:
+def _prune_lists(values: Array, front: Mask, excess: Array, score: Score) -> Mask:
     """Each objective's order is a linked list, from the floor at `rows` to the ceiling after it."""
     rows, axes = len(front), jnp.arange(len(values))
     places, members = jnp.arange(rows, dtype=jnp.int32), front.sum(dtype=jnp.int32)
@@ -96,7 +96,7 @@ def _prune_lists(values: Array, front: Mask, excess: Array, worth: Worth) -> Mas
     def drop_one(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         kept, below, above = carry
         lower, upper = (tuple(jax.vmap(take)(values, links)) for links in (below, above))
-        row = sortable(worth(lower, tuple(values), upper)[:rows], kept).argmin()
+        row = sortable(score(lower, tuple(values), upper)[:rows], kept).argmin()
         before, after = below[:, row], above[:, row]
         below, above = below.at[axes, after].set(before), above.at[axes, before].set(after)
         return kept.at[row].set(False), below, above
@@ -106,7 +106,7 @@ def _prune_lists(values: Array, front: Mask, excess: Array, worth: Worth) -> Mas
     return kept
 
 
-def _prune_chain(values: Array, front: Mask, excess: Array, worth: Worth) -> Mask:
+def _prune_chain(values: Array, front: Mask, excess: Array, score: Score) -> Mask:
     """Two objectives rise and fall along one chain, so a removal revalues only two rows."""
     rows = len(front)
     head, tail = rows, rows + 1
@@ -120,7 +120,7 @@ def _prune_chain(values: Array, front: Mask, excess: Array, worth: Worth) -> Mas
             (get(first, left), get(second, right)),
             (get(first, right), get(second, left)),
         )
-        return as_integers(worth(below, (get(first, row), get(second, row)), above))
+        return as_integers(score(below, (get(first, row), get(second, row)), above))
 
     keys = key(take, lefts, places, rights)
     gone = jnp.iinfo(keys.dtype).max
@@ -130,7 +130,7 @@ def _prune_chain(values: Array, front: Mask, excess: Array, worth: Worth) -> Mas
         return keys, lefts, rights, read(lefts, row), row, read(rights, row)
 
     def drop_one(_: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        # A turn writes first and reads after, or XLA would copy the arrays at every turn.
+        # An iteration writes first and reads after, or XLA would copy the arrays each time.
         keys, lefts, rights, left, row, right = carry
         lefts, rights = write(lefts, right, left), write(rights, left, right)
         keys = write(keys, row, jnp.array(gone, keys.dtype))

@@ -47,7 +47,7 @@ class Staircases:
         stairs = jax.lax.cummin(jnp.where(cuts, self._bounds, size), axis=1)
         y_by_x, z_by_x, x_by_y, z_by_y, x_by_z, y_by_z = stairs
 
-        def reach(axis: int, places: Array) -> Array:
+        def extent(axis: int, places: Array) -> Array:
             return jnp.maximum(take(self._edges[axis], places) - take(self._f[axis], row), 0)
 
         def widths(axis: int) -> Array:
@@ -57,6 +57,6 @@ class Staircases:
         # Where the two roofs are level, the volume goes to the strips across y.
         y_end = jnp.where(z_by_x < size, take(y_by_z, jnp.minimum(z_by_x, size - 1)), 0)
         x_end = jnp.where(z_by_y > 0, take(x_by_z, jnp.maximum(z_by_y - 1, 0)), size)
-        across_x = widths(0) * reach(1, jnp.minimum(y_by_x, y_end)) * reach(2, z_by_x)
-        across_y = widths(1) * reach(0, jnp.minimum(x_by_y, x_end)) * reach(2, z_by_y)
+        across_x = widths(0) * extent(1, jnp.minimum(y_by_x, y_end)) * extent(2, z_by_x)
+        across_y = widths(1) * extent(0, jnp.minimum(x_by_y, x_end)) * extent(2, z_by_y)
         return (across_x + across_y).sum()

@@ -31,8 +31,8 @@ def truncate_by_strength(
     out = ~valid | (front & ~truncate_by_neighbours(f, front, size))
     behind = count_below(jnp.where(out, jnp.iinfo(raw.dtype).max, raw))
     k = jnp.minimum(kth_neighbour, valid.sum(dtype=jnp.int32) - 1)
-    room = kth_nearest_squared(f, valid, ~out & (behind < size), k)
-    return pool[best_by_rank(behind, -room, size)]
+    distances = kth_nearest_squared(f, valid, ~out & (behind < size), k)
+    return pool[best_by_rank(behind, -distances, size)]
 
 
 def strength(population: Population) -> Int[Array, " rows"]:
@@ -45,10 +45,10 @@ def raw_fitness(population: Population) -> Int[Array, " rows"]:
     """R: the summed strengths of the rows that beat each row. Zero for an empty row."""
     keys = _keys(population)
 
-    def burden(rival: tuple[_Keys, Array]) -> Array:
+    def strength_if_beaten(rival: tuple[_Keys, Array]) -> Array:
         return jnp.where(_beats(rival[0], keys), rival[1], 0)
 
-    return reduce_rows("sum", burden, (keys, strength(population)))
+    return reduce_rows("sum", strength_if_beaten, (keys, strength(population)))
 
 
 def _keys(population: Population) -> _Keys:

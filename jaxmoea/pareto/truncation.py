@@ -32,5 +32,5 @@ def truncate_by_crowding(population: Population, size: int) -> Population:
     keys = [sortable(column, population.feasible) for column in columns(population.f)]
     ascending = [order(*keys)] if len(keys) == 2 else orders(keys)
     ranks = constrained_rank(population, size, ascending[0])
-    room = crowding_distance(population.f, ranks, ascending)
-    return population[best_by_rank(ranks, -room, size)]
+    crowding = crowding_distance(population.f, ranks, ascending)
+    return population[best_by_rank(ranks, -crowding, size)]

@@ -19,7 +19,7 @@ from jaxmoea.results import history
 from jaxmoea.results.history import Entry
 from jaxmoea.results.loading import SEED_FILES
 from jaxmoea.results.result import SeedResult
-from jaxmoea.running import identity, state_files
+from jaxmoea.running import identity, state_files, user_algorithms
 from jaxmoea.running.migration import store_of_format_4
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best
@@ -79,7 +79,7 @@ class Checkpoint:
                 continue
             file.require(problem, settings, partial(self._is_allowed, file))
             if not i and "code" in settings and "code" in file.metadata["settings"]:
-                _check_algorithm(file, settings["code"], settings["algorithm"])
+                _check_algorithm(file, algorithm, settings)
             if not state_files.is_vouched_for(file, problem, settings):
                 self._unvouched.append(file.path)
         self.has_begun = bool(paths)
@@ -214,9 +214,11 @@ def _set_aside(folder: Path, paths: list[Path]) -> Path:
     return place
 
 
-def _check_algorithm(file: StateFile, now: dict[str, str], name: str) -> None:
+def _check_algorithm(file: StateFile, algorithm: Algorithm, settings: dict[str, Any]) -> None:
     """A run that an edited algorithm finished would be the work of neither version."""
-    before = file.metadata["settings"]["code"]
+    before, now, name = file.metadata["settings"]["code"], settings["code"], settings["algorithm"]
+    if (own := file.own_plan(plan := settings.get("plan", {}))) != plan:  # Another plan is no edit.
+        now = now | {"digest": user_algorithms.code_digest(algorithm.replace(**own))}
     if before["digest"] == now["digest"]:
         return
     if before["traced_by"] == now["traced_by"]:

@@ -1,51 +1,85 @@
 """Stored states, brought to what a run needs now."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.algorithms import Auto
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import State, leaf_names
-from jaxmoea.common import debugging
+from jaxmoea.common.pytree import at_generation
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.storage import Arrays
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.pareto.population import Population
 
-_ALWAYS_STORED = "archive", "frame", "spent"
+# Fields of a state that had other names in formats 1 and 4.
+_FORMER_NAMES = {
+    "active": "team",
+    "best_median": "record",
+    "best_step": "record_step",
+    "climber": "scout",
+    "helpers": "pioneers",
+    "hill_climbers": "scouts",
+    "hyperparameters": "settings",
+    "interaction": "coupling",
+    "is_trial": "is_probe",
+    "length_scale": "reach",
+    "maes": "learners",
+    "n_trials": "probes",
+    "normalisation": "frame",
+    "operator_selection": "credit",
+    "pattern": "drift",
+    "pattern_search": "strides",
+    "stalled_children": "idle",
+    "stalled_generations": "waited",
+    "warp_scale": "knee",
+}
+_NOT_IN_FORMAT_1 = "search.helpers", "search.maes", "search.pattern_search"
 
 
-def with_missing_parts(algorithm: Auto, template: State, arrays: Arrays) -> Arrays:
-    """The `arrays`, in which each part that does not fit the `template` has been started anew
-    from the archive. No evaluated point on the front is lost.
+def stored_leaf(arrays: Arrays, version: int, name: str) -> np.ndarray | None:
+    """The array of a state's leaf in a file of this format; None if the format had no such part."""
+    if f"state.{name}" in arrays or version > 4:
+        return arrays[f"state.{name}"]
+    if version == 1 and _part(name) in _NOT_IN_FORMAT_1:
+        return None
+    return arrays[".".join(["state", *(_FORMER_NAMES.get(f, f) for f in name.split("."))])]
 
-    Learners, strides and pioneers came after format 1. A larger budget can also call for other
-    parts, or for larger generations.
+
+def refitted(state: State, before: State, now: State, start: Callable[[], Any]) -> State:
+    """A `state` with the shapes of `before`, in those of `now`, as another plan can call for.
+
+    Each part of the search that it lacks, or that has other shapes now, is that of `start()`.
     """
-    shapes = dict(zip(leaf_names(template), jax.tree.leaves(template), strict=True))
-    parts = {name: name.split(".")[1] for name in shapes if name.startswith("search.")}
-    unfit = {
-        part
-        for name, part in parts.items()
-        if np.shape(arrays.get(f"state.{name}", [[[]]])) != shapes[name].shape
-    }.difference(_ALWAYS_STORED)
-    if not unfit:
-        return arrays
-    stored = (arrays[f"state.{name}"] for name in parts if ".archive.members." in name)
-    members = jax.tree.unflatten(jax.tree.structure(template.search.archive.members), stored)
-    with debugging.suspended():
-        fresh = jax.tree.leaves(_started(algorithm, members))
-    anew = zip(parts.items(), fresh, strict=True)
-    return arrays | {f"state.{name}": np.asarray(a) for (name, part), a in anew if part in unfit}
+    held, was, wanted = map(_by_name, (state, before, now))
+    unfit = {_part(n) for n, like in wanted.items() if n not in held or was[n].shape != like.shape}
+    fresh = _by_name(now.replace(search=start())) if unfit else {}
+    leaves = [np.asarray((fresh if _part(name) in unfit else held)[name]) for name in wanted]
+    result: State = jax.tree.unflatten(jax.tree.structure(now), leaves)
+    return result
 
 
 @jax.jit
-def _started(algorithm: Auto, members: Population) -> Any:
-    rows = jnp.arange(max(len(members), algorithm.pop_size), dtype=jnp.int32) % len(members)
-    return algorithm.start(members[rows], Draws(np.zeros(2, np.uint32)))
+def started_from(algorithm: Algorithm, before: Algorithm, search: Any) -> Any:
+    """A search whose first batch is all the candidates of one `before`, repeated if too few."""
+    algorithm, key = at_generation(algorithm, jnp.int32(0)), np.zeros(2, np.uint32)
+    candidates = before.candidates(search)
+    size = max(len(candidates), algorithm.pop_size)
+    first = candidates[jnp.arange(size, dtype=jnp.int32) % len(candidates)]
+    extra = jax.tree.map(lambda a: a[:size], algorithm.first_batch(Draws(key), first.x).extra)
+    return algorithm.start(first.replace(extra=extra), Draws(key))
+
+
+def _by_name(state: State) -> dict[str, Any]:
+    return dict(zip(leaf_names(state), jax.tree.leaves(state), strict=True))
+
+
+def _part(name: str) -> str:
+    """The field of the search in which a leaf lies."""
+    return ".".join(name.split(".")[:2])
 
 
 def store_of_format_4(

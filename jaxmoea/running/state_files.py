@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
-from jaxmoea.algorithms import Auto, generation
+from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.reevaluation import data_seen
 from jaxmoea.algorithms.state import RepairCalls, State, leaf_names
@@ -20,8 +21,7 @@ from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage
-from jaxmoea.running import identity, stored_values
-from jaxmoea.running.migration import with_missing_parts
+from jaxmoea.running import identity, migration, stored_values
 
 # What a function computes is checked by its values, which survive a new name or a new JAX.
 _UNCOMPARED = "versions", "problem.name", "problem.code", "problem.version", "code", "plan"
@@ -34,7 +34,13 @@ class StateFile(NamedTuple):
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        return cls(path, *storage.decode("state", path.read_bytes(), path))
+        metadata, arrays = storage.decode("state", path.read_bytes(), path)
+        if (version := metadata["format_version"]) in (2, 3):
+            raise ValueError(
+                f"{path} has format version {version}, which no release of jaxmoea wrote, and "
+                "which this one does not read. Start anew in another place."
+            )
+        return cls(path, metadata, arrays)
 
     @property
     def problem(self) -> dict[str, Any]:
@@ -56,23 +62,24 @@ class StateFile(NamedTuple):
             if not (name.startswith(_UNCOMPARED) or is_allowed(name, before)):
                 raise self.refusal(f"with {name} = {before}, not {now}")
 
+    def own_plan(self, plan: dict[str, Any]) -> dict[str, Any]:
+        """The values that it was made with, of the settings that its plan or this one decides."""
+        settings = self.metadata["settings"]
+        own: dict[str, Any] = settings.get("plan", {})
+        return {name: settings["parameters"].get(name) for name in plan} | own
+
     def state(self, algorithm: Algorithm, plan: dict[str, Any], of_a_run: bool = True) -> State:
-        arrays, started = self.arrays, self.metadata["started"]
-        algorithm = algorithm.replace(**plan) if plan else algorithm
-        template = _template(algorithm, started, self.metadata["pending"])
-        # A state from before children were moved onto equalities has made no such call.
-        unsaved = {f"state.repair_calls.{n}": np.zeros((), np.int32) for n in RepairCalls._fields}
-        if of_a_run:
-            template = template.replace(data=None)  # A run's data never change.
-        elif seen := data_seen(algorithm.problem):  # The settings show that the data are the same.
-            unsaved |= {f"state.data.{n}": np.asarray(a) for n, a in seen._asdict().items()}
-        try:
-            if isinstance(algorithm, Auto) and started:
-                arrays = with_missing_parts(algorithm, template, arrays)
-            leaves = [(unsaved | arrays)[f"state.{name}"] for name in leaf_names(template)]
-        except KeyError as error:
-            raise storage.damaged("state", self.path, error) from None
-        state: State = jax.tree.unflatten(jax.tree.structure(template), leaves)
+        """Under `plan`. Any part of the search that does not fit it starts from the candidates."""
+        own, started = self.own_plan(plan), self.metadata["started"]
+        before = algorithm.replace(**own) if own else algorithm
+        stored = wanted = _template(before, started, self.metadata["pending"], of_a_run)
+        state, now = self._filled(stored, algorithm.problem), before
+        if own != plan:
+            now = algorithm.replace(**plan)
+            wanted = _template(now, started, self.metadata["pending"], of_a_run)
+        start = partial(migration.started_from, now, before, state.search)
+        with debugging.suspended():
+            state = migration.refitted(state, stored, wanted, start)
         return state.replace(plan=tuple(plan.items()))
 
     def refusal(self, how: str) -> ValueError:
@@ -80,6 +87,17 @@ class StateFile(NamedTuple):
             f"{self.path} was made {how}. Use the same settings to resume, or another place to "
             "start anew. Nothing was overwritten."
         )
+
+    def _filled(self, template: State, problem: Problem) -> State:
+        # A state of format 1 has made no call to move children onto equalities.
+        unsaved = {f"state.repair_calls.{n}": np.zeros((), np.int32) for n in RepairCalls._fields}
+        if template.data and (seen := data_seen(problem)):  # The settings show the same data.
+            unsaved |= {f"state.data.{n}": np.asarray(a) for n, a in seen._asdict().items()}
+        arrays, version = unsaved | self.arrays, self.metadata["format_version"]
+        with storage.blaming_damage("state", self.path):
+            leaves = [migration.stored_leaf(arrays, version, name) for name in leaf_names(template)]
+        state: State = jax.tree.unflatten(jax.tree.structure(template), leaves)
+        return state
 
     def _other_bounds(self, problem: Problem) -> str:
         before, now = self.arrays.get("bounds"), np.array(problem.space.bounds)
@@ -120,17 +138,12 @@ def load_state(path: storage.PathLike, algorithm: Algorithm) -> State:
 
     If the problem's function may have changed, the state's front is evaluated again to check it.
     """
-    file, problem, settings = (
-        StateFile.read(Path(path)),
-        algorithm.problem,
-        identity.describe(algorithm),
-    )
+    file, problem = StateFile.read(Path(path)), algorithm.problem
+    settings = identity.describe(algorithm)
     file.require(problem, settings)
     state = file.state(algorithm, file.metadata["settings"].get("plan", {}), of_a_run=False)
-    if problem.version and (version := file.problem.get("version", "")) not in (
-        "",
-        problem.version,
-    ):
+    version = file.problem.get("version")
+    if problem.version and version and version != problem.version:
         raise file.refusal(f"by version {version!r} of the function, not {problem.version!r}")
     has_function = getattr(problem.evaluator, "fn", True) is not None
     if has_function and state.search is not None and not is_vouched_for(file, problem, settings):
@@ -183,12 +196,24 @@ def _check_front(file: StateFile, algorithm: Algorithm, state: State) -> None:
         checker.check(front)
 
 
-def _template(algorithm: Algorithm, started: bool, pending: bool) -> Any:
-    """A state of the stored kind, as shapes only."""
+def _template(algorithm: Algorithm, started: bool, pending: bool, of_a_run: bool) -> State:
+    """A state of the stored kind, as shapes only. `init` would plan the `algorithm` again."""
+    problem = algorithm.problem
 
     def build(key: jax.Array) -> State:
-        state = algorithm.init(key, 2**31 - 1, evaluate=started)
-        return algorithm.ask(state, key)[1] if pending else state
+        state: State = generation.opened(
+            algorithm, key, np.int32(0), problem.space.read_starts(None)
+        )
+        if started:
+            assert state.pending is not None
+            rows, widths = len(state.pending[0].x), (problem.n_objectives, problem.n_constraints)
+            f, g = (np.zeros((rows, width), checks.float_dtype()) for width in widths)
+            state = generation.absorbed(algorithm, state, f, g)
+        state = generation.asked(algorithm, state, key) if pending else state
+        return (
+            state if of_a_run else state.replace(data=data_seen(problem))
+        )  # A run's never change.
 
     with checks.collected(), debugging.suspended():
-        return jax.eval_shape(build, np.zeros(2, np.uint32))
+        template: State = jax.eval_shape(build, np.zeros(2, np.uint32))
+    return template

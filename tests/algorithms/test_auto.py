@@ -7,18 +7,18 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.frame import Frame
+from jaxmoea.algorithms.auto.hill_climbers import HillClimbers, climbing_schedule
 from jaxmoea.algorithms.auto.isolation import isolation
-from jaxmoea.algorithms.auto.moves import MOVES, Credit, Donor, make_moves
-from jaxmoea.algorithms.auto.scouts import Scouts, plan_scouting
+from jaxmoea.algorithms.auto.moves import MOVES, Donor, make_moves
+from jaxmoea.algorithms.auto.normalisation import Normalisation
+from jaxmoea.algorithms.auto.operator_selection import OperatorSelection
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.operators.selection import choose_by_shares
 from jaxmoea.pareto.population import Population
 from jaxmoea.results.thinning import thin
 
 KEY = np.array([0, 1], np.uint32)
-UNIT_FRAME = Frame(*(np.array(values, np.float32) for values in ([0, 0], [1, 1], [1])))
+UNSCALED = Normalisation(*(np.array(values, np.float32) for values in ([0, 0], [1, 1], [1])))
 
 
 def rows(f, g=None, mask=None):
@@ -39,14 +39,14 @@ def numbers(population):
 
 
 @jax.jit
-def ordered(first, room):
+def ordered(first, pool_size):
     """The archive after the last 2 of the rows have joined the others."""
-    archive = IsolationArchive.of(first[:-2], UNIT_FRAME, len(first) - 2)
-    return archive._replace(front_size=len(first) - 2).add(first[-2:], UNIT_FRAME, room)
+    archive = IsolationArchive.of(first[:-2], UNSCALED, len(first) - 2)
+    return archive._replace(front_size=len(first) - 2).add(first[-2:], UNSCALED, pool_size)
 
 
-@pytest.mark.parametrize(("objectives", "seniority"), [(3, 5), (4, 1.8)])
-def test_isolation_follows_its_definition(objectives, seniority):
+@pytest.mark.parametrize(("objectives", "ratio"), [(3, 5), (4, 1.8)])
+def test_isolation_follows_its_definition(objectives, ratio):
     rng = np.random.default_rng(0)
     f, mask = rng.integers(0, 9, (60, objectives)).astype(np.float32), rng.random(60) < 0.8
     f[:, 2] = 16 - f[:, 0] - f[:, 1] + f[:, 2] // 3
@@ -56,7 +56,7 @@ def test_isolation_follows_its_definition(objectives, seniority):
         distances = [np.inf]
         for j in np.flatnonzero(mask):
             gain, loss = ((np.maximum(gap, 0) ** 2).sum() for gap in (f[j] - f[i], f[i] - f[j]))
-            if gain <= seniority * loss if j < i else seniority * gain < loss:
+            if gain <= ratio * loss if j < i else ratio * gain < loss:
                 distances.append(gain + loss if gain else -loss)
         expected[i] = min(distances) or -np.inf
     assert (expected > 0).sum() > 10 and (np.isfinite(expected) & (expected < 0)).sum() > 5
@@ -65,18 +65,20 @@ def test_isolation_follows_its_definition(objectives, seniority):
     assert (np.asarray(found)[expected == -np.inf] == -np.inf).all()
 
 
-def test_isolation_along_a_curve_is_the_distance_to_a_senior_or_to_one_further_ahead(either_twin):
+def test_isolation_along_a_curve_is_the_distance_to_an_earlier_row_or_to_one_further_ahead(
+    either_twin,
+):
     rng = np.random.default_rng(0)
     place = rng.permutation(np.cumsum(rng.uniform(1, 2, 11))) / 20
     f = np.float32([*line(place), line(place)[3], line(place)[5] + [0.01, 0.02], [0, 0]])
-    measure, mask, turn = jax.jit(isolation), np.arange(14) < 13, np.arange(14)
+    measure, mask, priority = jax.jit(isolation), np.arange(14) < 13, np.arange(14)
     expected = [min(2 * (place[:i] - place[i]) ** 2, default=np.inf) for i in range(11)]
     np.testing.assert_allclose(
-        measure(f, f, mask, turn), [*expected, -np.inf, -5e-4, -np.inf], rtol=1e-3
+        measure(f, f, mask, priority), [*expected, -np.inf, -5e-4, -np.inf], rtol=1e-3
     )
 
-    f[-1] = line(place)[0] + [0.002, -0.004]  # The most junior, but well ahead of the most senior.
-    found = measure(f, f, np.ones(14, bool), turn)
+    f[-1] = line(place)[0] + [0.002, -0.004]  # The last row, but well ahead of the first.
+    found = measure(f, f, np.ones(14, bool), priority)
     assert found[0] == pytest.approx(2e-5, rel=1e-2) and found[-1] > 1e-3
 
 
@@ -99,19 +101,23 @@ def test_a_full_archive_keeps_the_ends_drops_one_of_a_close_pair_and_counts_it()
     assert archive.front_size == 4 and archive.archive.dropped == 2
 
 
-def test_among_many_objectives_a_far_point_with_a_slight_gain_is_kept_only_as_an_end():
+def test_among_many_objectives_a_dominance_resistant_point_is_kept_only_as_an_end():
     front = np.random.default_rng(0).dirichlet(np.ones(4), 10) + 0.01
     front[:4] = 0.01 + np.eye(4)
     first = rows([*front, [0.002, 50, 1, 1], [0.001, 1, 1, 90]])
-    frame = Frame(*(np.full(4, value, np.float32) for value in (0, 1)), np.ones(1, np.float32))
+    normalisation = Normalisation(
+        *(np.full(4, value, np.float32) for value in (0, 1)), np.ones(1, np.float32)
+    )
     archive, _, sets_scale = jax.jit(
-        lambda first: IsolationArchive.of(first[:11], frame, 11).add(first[11:], frame, 11)
+        lambda first: IsolationArchive.of(first[:11], normalisation, 11).add(
+            first[11:], normalisation, 11
+        )
     )(first)
     kept = np.array(numbers(archive.members))
     assert sorted(kept) == [*range(10), 11] and sorted(kept[sets_scale]) == [*range(10)]
 
 
-def test_a_gain_too_small_for_the_frame_is_kept():
+def test_a_gain_too_small_for_the_normalisation_is_kept():
     first = rows([[1e-30, 0.5], [0.9, 0.1], [5, 5], [2e-30, 0.4], [3e-30, 0.6]])
     assert sorted(numbers(ordered(first, 2)[0].members)) == [0, 1, 3]
 
@@ -147,9 +153,9 @@ def test_parents_and_neighbours_follow_their_definitions():
 
     @jax.jit
     def choose(first):
-        archive = IsolationArchive.of(first, UNIT_FRAME, 101)._replace(front_size=70)
-        towards = archive.best_towards(jnp.asarray(targets), UNIT_FRAME)
-        return towards, archive.neighbours(jnp.asarray(own), jnp.asarray(among), UNIT_FRAME)
+        archive = IsolationArchive.of(first, UNSCALED, 101)._replace(front_size=70)
+        towards = archive.best_towards(jnp.asarray(targets), UNSCALED)
+        return towards, archive.neighbours(jnp.asarray(own), jnp.asarray(among), UNSCALED)
 
     towards, neighbours = choose(rows(f))
     np.testing.assert_array_equal(towards, (f[:70] - targets[:, None]).max(axis=2).argmin(axis=1))
@@ -159,35 +165,37 @@ def test_parents_and_neighbours_follow_their_definitions():
         np.testing.assert_array_equal(found, np.where(allowed, distance, np.inf).argmin(axis=1))
 
 
-def test_the_frame_shrugs_off_an_outlier_and_settles_on_the_front():
+def test_the_normalisation_shrugs_off_an_outlier_and_settles_on_the_front():
     f = np.c_[np.linspace(3, 5, 50), np.linspace(7e6, 6e6, 50)].astype(np.float32)
-    frame = jax.jit(Frame.of)(rows([*f, [1e12, np.nan], [1e12, 6e6]]))
-    assert 0.3 < frame.span[0] < 3 and frame.constraint_size == 1
-    follow = jax.jit(Frame.follow)
-    np.testing.assert_array_equal(follow(frame, f, np.arange(50) == 3, 0.1, 40).span, frame.span)
+    normalisation = jax.jit(Normalisation.of)(rows([*f, [1e12, np.nan], [1e12, 6e6]]))
+    assert 0.3 < normalisation.span[0] < 3 and normalisation.constraint_size == 1
+    update = jax.jit(Normalisation.update)
+    np.testing.assert_array_equal(
+        update(normalisation, f, np.arange(50) == 3, 0.1, 40).span, normalisation.span
+    )
     for _ in range(100):
-        frame = follow(frame, f, np.ones(50, bool), 0.1, 40)
-    np.testing.assert_allclose(frame.scaled(f), line(np.linspace(0, 1, 50)), atol=1e-3)
+        normalisation = update(normalisation, f, np.ones(50, bool), 0.1, 40)
+    np.testing.assert_allclose(normalisation.scaled(f), line(np.linspace(0, 1, 50)), atol=1e-3)
 
 
-def test_scouts_take_only_their_own_best_probe_and_adapt_their_penalties():
+def test_hill_climbers_take_only_their_own_best_trial_and_adapt_their_penalties():
     points = rows([[1, 1], [1, 1], [1, 1], [np.nan, 1]])
-    scouts = Scouts(points, np.full((4, 2), 0.5, np.float32), np.ones(4, np.float32))
+    climbers = HillClimbers(points, np.full((4, 2), 0.5, np.float32), np.ones(4, np.float32))
     f = [[0.9, 0.9], [0.1, 0.1], [0, 0], [0, 0], [0.5, 0.5], [2, 2], [9, 9]]
-    probes = rows(f, g=[0, 0, 0, 9, 0.1, 0, 0], mask=[True, True, False, True, True, True, True])
+    trials = rows(f, g=[0, 0, 0, 9, 0.1, 0, 0], mask=[True, True, False, True, True, True, True])
     whose = np.array([0, 0, 0, 1, 1, 2, 3])
-    moved, verdict = jax.jit(Scouts.climb)(scouts, probes, whose, UNIT_FRAME)
-    assert verdict.winner.tolist() == [1, 4, -1, 6] and verdict.tries.tolist() == [2, 2, 1, 1]
-    assert np.flatnonzero(verdict.is_as_good).tolist() == [0, 1, 4, 6]
+    moved, results = jax.jit(HillClimbers.climb)(climbers, trials, whose, UNSCALED)
+    assert results.winner.tolist() == [1, 4, -1, 6] and results.counts.tolist() == [2, 2, 1, 1]
+    assert np.flatnonzero(results.is_as_good).tolist() == [0, 1, 4, 6]
     np.testing.assert_allclose(moved.points.f, [[0.1, 0.1], [0.5, 0.5], [1, 1], [9, 9]])
-    penalties = jax.jit(Scouts.adapt_penalties)(moved, 0.01).penalties
+    penalties = jax.jit(HillClimbers.adapt_penalties)(moved, 0.01).penalties
     assert (np.asarray(penalties) > 1).tolist() == [False, True, False, False]
 
 
-def test_the_first_scouts_trade_much_for_an_end_of_the_front():
-    scouts = Scouts.at(rows([[0.3, 0.3]] * 3), seek_ends=True)
-    probes = rows([[0.2, 1.0], [1.0, 0.2]] * 3)
-    moved, _ = jax.jit(Scouts.climb)(scouts, probes, np.repeat(np.arange(3), 2), UNIT_FRAME)
+def test_the_first_hill_climbers_trade_much_for_an_end_of_the_front():
+    climbers = HillClimbers.at(rows([[0.3, 0.3]] * 3), seek_ends=True)
+    trials = rows([[0.2, 1.0], [1.0, 0.2]] * 3)
+    moved, _ = jax.jit(HillClimbers.climb)(climbers, trials, np.repeat(np.arange(3), 2), UNSCALED)
     np.testing.assert_allclose(moved.points.f, [[0.2, 1.0], [1.0, 0.2], [0.3, 0.3]])
 
 
@@ -213,21 +221,25 @@ def test_each_move_changes_what_its_row_of_the_table_says():
 
 def test_moves_are_drawn_by_their_reward_for_each_use_above_a_floor():
     moves = np.repeat([0, 1, 2, -1], [60, 20, 20, 5])
-    credit, record = Credit.even(), jax.jit(Credit.record)
+    selection, update = OperatorSelection.uniform(), jax.jit(OperatorSelection.update)
     for _ in range(20):
-        credit = record(credit, moves, np.float32(moves < 2))
-    drawn = jax.jit(lambda credit: choose_by_shares(Draws(KEY), credit.shares, 20_000))(credit)
+        selection = update(selection, moves, np.float32(moves < 2))
+    drawn = jax.jit(lambda selection: selection.choose(Draws(KEY), 20_000))(selection)
     expected = 0.35 / len(MOVES) + 0.65 / 2 * (np.arange(len(MOVES)) < 2)
     np.testing.assert_allclose(np.bincount(drawn) / 20_000, expected, atol=0.012)
 
 
-def test_a_larger_budget_buys_more_scouts_and_keeps_them_longer():
+def test_a_larger_budget_buys_more_hill_climbers_and_keeps_them_longer():
     budgets, progress = np.array([[1e3], [25e3], [3e5], [1e7]]), np.array([0.01, 0.3, 0.9])
-    team, share, settled = jax.jit(lambda b, p: plan_scouting(b, p, 30, 100))(budgets, progress)
-    assert team.ravel().tolist() == [4, 5, 62, 100]
+    count, share, exploitation = jax.jit(lambda b, p: climbing_schedule(b, p, 30, 100))(
+        budgets, progress
+    )
+    assert count.ravel().tolist() == [4, 5, 62, 100]
     np.testing.assert_allclose(share, [[1, 0.2, 0.2]] * 2 + [[1, 1, 0.2]] * 2, rtol=1e-5)
     assert (
-        (settled[:, 0] < 0.2).all() and settled[2, 1] < 0.5 < settled[1, 1] and settled[2, 2] == 1
+        (exploitation[:, 0] < 0.2).all()
+        and exploitation[2, 1] < 0.5 < exploitation[1, 1]
+        and exploitation[2, 2] == 1
     )
 
 
@@ -295,7 +307,7 @@ def test_a_capacity_below_the_number_of_objectives_is_refused():
 
 def test_more_starting_points_than_capacity_keep_the_best():
     first = rows([[5, 5], [4, 4], [3, 3], [0, 1], [1, 0]])
-    archive = jax.jit(lambda first: IsolationArchive.of(first, UNIT_FRAME, 2))(first)
+    archive = jax.jit(lambda first: IsolationArchive.of(first, UNSCALED, 2))(first)
     assert sorted(numbers(archive.members)) == [3, 4]
 
 

@@ -10,7 +10,7 @@ from contract import assert_same_bits, assert_sound
 from scipy.stats import multivariate_normal
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.process import Process, Settings
+from jaxmoea.algorithms.auto.gaussian_process import GaussianProcess, Hyperparameters
 from jaxmoea.kernels.cholesky import inverse_factor
 
 
@@ -23,45 +23,46 @@ def test_the_inverse_factor_is_that_of_cholesky():
 def test_a_process_predicts_and_fits_as_a_conditioned_normal_distribution_does(x64, quick_compiles):
     rng = np.random.default_rng(1)
     x, new = rng.normal(size=(32, 3)) / 2, rng.normal(size=(5, 3)) / 2
-    y, usual = np.exp(x[:, 0]) + x[:, 1] ** 2, Settings.usual(3)
+    y, usual = np.exp(x[:, 0]) + x[:, 1] ** 2, Hyperparameters.usual(3)
     flat, unflatten = jax.flatten_util.ravel_pytree(usual)
 
     def by_definition(settings):
-        """Minus the log posterior of the settings, and the predictions; from the first 25 rows."""
+        """The negative log posterior, and the predictions; from the first 25 rows."""
         points = np.r_[x[:25], new] * np.exp(settings.relevance)
-        shares, knee = (
+        shares, warp_scale = (
             np.exp(settings.shares) / np.exp(settings.shares).sum(),
-            np.exp(settings.knee),
+            np.exp(settings.warp_scale),
         )
-        r = np.linalg.norm(points[:, None] - points[None], axis=2) / np.exp(settings.reach)
+        r = np.linalg.norm(points[:, None] - points[None], axis=2) / np.exp(settings.length_scale)
         product, squares = points @ points.T, 1.5 * points**2 @ points.T**2
         terms = product, squares, product**2, (1 + r + r**2 / 3) * np.exp(-r)
         joint = 0.3 + sum(share * term for share, term in zip(shares, terms, strict=False))
         own = joint[:25, :25] + np.diag(shares[4] + 2e-5 * np.diag(joint)[:25])
-        values = knee * np.log1p(y[:25] / knee)
+        values = warp_scale * np.log1p(y[:25] / warp_scale)
         level, values = values.mean(), values - values.mean()
         scale, pull = (
             values @ np.linalg.solve(own, values) / 25,
             np.linalg.solve(own, joint[:25, 25:]),
         )
         density = (
-            multivariate_normal(cov=scale * own).logpdf(values) - np.log1p(y[:25] / knee).sum()
+            multivariate_normal(cov=scale * own).logpdf(values)
+            - np.log1p(y[:25] / warp_scale).sum()
         )
         variance = scale * np.diag(joint[25:, 25:] - joint[25:, :25] @ pull)
-        return settings.strangeness() - density, level + values @ pull, np.sqrt(variance)
+        return -settings.log_prior() - density, level + values @ pull, np.sqrt(variance)
 
     @jax.jit
     def ours(process):
         posterior = process.posterior()
-        return process.slope(), posterior.mean(new), posterior.deviation(new)
+        return process.gradient(), posterior.mean(new), posterior.standard_deviation(new)
 
-    slope, *predicted = ours(Process(usual, x, y, np.arange(32) < 25))
+    gradient, *predicted = ours(GaussianProcess(usual, x, y, np.arange(32) < 25))
     np.testing.assert_allclose(predicted, by_definition(usual)[1:], rtol=1e-4)
     ahead, behind = (
         np.array([by_definition(unflatten(flat + step))[0] for step in sign * np.eye(len(flat))])
         for sign in (1e-5, -1e-5)
     )
-    np.testing.assert_allclose(np.hstack(slope), (ahead - behind) / 2e-5, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(np.hstack(gradient), (ahead - behind) / 2e-5, rtol=1e-3, atol=1e-4)
 
 
 def bracket(x):

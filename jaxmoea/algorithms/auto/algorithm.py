@@ -6,8 +6,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea.algorithms.auto.evolution import Evolution
-from jaxmoea.algorithms.auto.modelling import Modelling
+from jaxmoea.algorithms.auto.ensemble_search import EnsembleSearch
+from jaxmoea.algorithms.auto.surrogate_search import SurrogateSearch
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.pytree import count, option
@@ -17,7 +17,7 @@ from jaxmoea.operators.sampling import latin_hypercube
 from jaxmoea.pareto.archive import check_capacity
 from jaxmoea.pareto.population import Population
 
-Search = Evolution | Modelling
+Search = EnsembleSearch | SurrogateSearch
 
 
 class _LeftOut(int):
@@ -35,9 +35,9 @@ _FIRST_SAMPLE = 8, 20
 class Auto(Algorithm):
     """One algorithm for all problems, which chooses its parts by the budget and as it runs.
 
-    With few evaluations, statistical models of the problem choose every point (`Modelling`).
-    With more, hill climbers and evolution strategies find the basins, and an archive breeds to
-    spread the front (`Evolution`). Nothing depends on the units of variables, objectives or
+    With few evaluations, Gaussian processes choose every point (`SurrogateSearch`). With more,
+    hill climbers and evolution strategies find the basins, and an archive breeds to spread the
+    front (`EnsembleSearch`). Nothing depends on the units of variables, objectives or
     constraints, or on their order.
 
     Attributes:
@@ -94,7 +94,7 @@ class Auto(Algorithm):
         return Proposal(jnp.concatenate([x0, sample]))
 
     def start(self, first: Population, draws: Draws) -> Search:
-        kind = Modelling if self.models else Evolution
+        kind = SurrogateSearch if self.models else EnsembleSearch
         return kind.start(draws, self.problem.box, first, self.pop_size, self._capacity)
 
     def start_again(self, search: Search, first: Population, draws: Draws) -> Search:

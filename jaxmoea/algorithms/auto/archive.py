@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.frame import Frame
 from jaxmoea.algorithms.auto.isolation import isolation
+from jaxmoea.algorithms.auto.normalisation import Normalisation
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.ordering import order, sortable, true_first
@@ -23,19 +23,21 @@ class IsolationArchive(NamedTuple):
     """Members, best first: the front, from each objective's best down to the most crowded point;
     then dominated points, nearest the front first; then infeasible ones, by violation.
 
-    The first `front_size` members are the part of the front that breeds. The rest of it is spare.
+    The first `front_size` members are the mating pool. The rest of the front is spare.
     """
 
     archive: Archive
     front_size: Int[Array, ""]
 
     @classmethod
-    def of(cls, first: Population, frame: Frame, capacity: int) -> Self:
+    def of(cls, first: Population, normalisation: Normalisation, capacity: int) -> Self:
         """An archive of the first rows. If they all fit, they are judged only at the next `add`."""
         slots = _indices(capacity)
         members = first[slots % len(first)].only(slots < len(first))
         filled = cls(Archive(members, dropped=jnp.int32(0)), front_size=jnp.int32(0))
-        return filled.add(first[capacity:], frame, capacity)[0] if len(first) > capacity else filled
+        if len(first) <= capacity:
+            return filled
+        return filled.add(first[capacity:], normalisation, capacity)[0]
 
     @classmethod
     def holding(cls, rows: Population, best: Bool[Array, " rows"]) -> Self:
@@ -51,54 +53,55 @@ class IsolationArchive(NamedTuple):
         return _indices(len(self.members)) < self.front_size
 
     def add(
-        self, newcomers: Population, frame: Frame, room: Int[Array, ""] | int
+        self, newcomers: Population, normalisation: Normalisation, pool_size: Int[Array, ""] | int
     ) -> tuple[Self, Float[Array, " newcomers"], Bool[Array, " capacity"]]:
-        """Keep the best `room` rows, and as many more of the nondominated as fit.
+        """Keep the best `pool_size` rows, and as many more of the nondominated as fit.
 
         Also returns the newcomers' isolation, which is 0 off the front, and the members that show
-        how wide the front is: those that breed, unless they are all but dominated.
+        how wide the front is: the mating pool, but for dominance-resistant points.
         """
-        capacity, pool = len(self.members), self.members.join(newcomers)
-        index = _indices(len(pool))
+        capacity, rows = len(self.members), self.members.join(newcomers)
+        index = _indices(len(rows))
         # Spare members give way to newcomers, or they would keep the search from converging.
-        turn = jnp.where((index >= self.front_size) & (index < capacity), index + len(pool), index)
-        merit = isolation(pool.f, frame.scaled(pool.f), pool.feasible, turn)
+        is_spare = (index >= self.front_size) & (index < capacity)
+        priority = jnp.where(is_spare, index + len(rows), index)
+        merit = isolation(rows.f, normalisation.scaled(rows.f), rows.feasible, priority)
         on_front = merit > 0
-        fronts = [jnp.where(on_front, column, jnp.inf) for column in columns(pool.f)]
+        fronts = [jnp.where(on_front, column, jnp.inf) for column in columns(rows.f)]
         is_end = reduce(jnp.logical_or, map(_first_of_least, fronts)) & on_front
 
         feasible_key = sortable(jnp.where(is_end, -jnp.inf, -merit))
         below_zero = feasible_key // 2 + jnp.iinfo(feasible_key.dtype).min // 2
-        key = jnp.where(pool.feasible, below_zero, sortable(pool.violation, pool.mask))
+        key = jnp.where(rows.feasible, below_zero, sortable(rows.violation, rows.mask))
         found = on_front.sum(dtype=jnp.int32)
         kept, slots = order(unfused(key))[:capacity], index[:capacity]
-        members = pool[kept].only(slots < jnp.maximum(found, room))
+        members = rows[kept].only(slots < jnp.maximum(found, pool_size))
         archive = Archive(members, self.archive.dropped + jnp.maximum(found - capacity, 0))
         reward = jnp.sqrt(jnp.maximum(merit[capacity:], 0))
-        is_worthwhile = merit > jnp.finfo(merit.dtype).tiny
-        breeders = jnp.minimum((is_worthwhile | is_end).sum(dtype=jnp.int32), room)
-        sets_scale = (slots < breeders) & take(is_worthwhile, kept)
-        return type(self)(archive, breeders), reward, sets_scale
+        is_isolated = merit > jnp.finfo(merit.dtype).tiny
+        front_size = jnp.minimum((is_isolated | is_end).sum(dtype=jnp.int32), pool_size)
+        sets_scale = (slots < front_size) & take(is_isolated, kept)
+        return type(self)(archive, front_size), reward, sets_scale
 
     def best_towards(
-        self, targets: Float[Array, "targets objectives"], frame: Frame
+        self, targets: Float[Array, "targets objectives"], normalisation: Normalisation
     ) -> Int[Array, " targets"]:
         """For each scaled target, the member of the front whose worst excess over it is least."""
-        scaled = jnp.where(self.on_front[:, None], frame.scaled(self.members.f), jnp.inf)
+        scaled = jnp.where(self.on_front[:, None], normalisation.scaled(self.members.f), jnp.inf)
         # Lowered to below the ideal point, so that every excess is positive.
         lowered = unfused(columns(targets - targets.max()))
 
         def excess(point: Columns, _: Array) -> Array:
             return reduce(_larger, (a - b for a, b in zip(point, lowered, strict=True)))
 
-        return _cheapest(excess, scaled, _indices(len(scaled)))
+        return _least_place(excess, scaled, _indices(len(scaled)))
 
     def neighbours(
-        self, rows: Int[Array, " rows"], among: Int[Array, " rows"], frame: Frame
+        self, rows: Int[Array, " rows"], among: Int[Array, " rows"], normalisation: Normalisation
     ) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
         """For each of `rows`, two near members of the first `among`: the nearest in an even place,
         and the nearest in an odd one. The fewer it may choose from, the farther they are."""
-        scaled, pairs = frame.scaled(self.members.f), len(self.members) // 2
+        scaled, pairs = normalisation.scaled(self.members.f), len(self.members) // 2
         own, rows, among = unfused((columns(take(scaled, rows)[None]), rows[None], among[None]))
 
         def distance(point: Columns, place: Array) -> Array:
@@ -106,11 +109,11 @@ class IsolationArchive(NamedTuple):
             return jnp.where((place < among) & (place != rows), squared, jnp.inf)
 
         places = _indices(2 * pairs).reshape(pairs, 2, 1)
-        even, odd = _cheapest(distance, scaled[: 2 * pairs].reshape(*places.shape, -1), places)
+        even, odd = _least_place(distance, scaled[: 2 * pairs].reshape(*places.shape, -1), places)
         return even, odd
 
 
-def _cheapest(
+def _least_place(
     cost: Callable[[Columns, Array], Array], points: Array, places: Int[Array, "rows ..."]
 ) -> Array:
     """For each column of the nonnegative `cost(point, place)`, the place of the least.

@@ -19,12 +19,12 @@ from jaxmoea.operators.selection import choose_by_shares, distinct_others
 PerRow = Int[Array, " rows"]
 
 
-class Aim(IntEnum):
-    """Where a change comes from."""
+class Inherit(IntEnum):
+    """What a child takes from its donor."""
 
-    CHANCE = 0
-    NEIGHBOURS = 1  # Put two items side by side, as the donor has them; or take one of its values.
-    PLACE = 2  # Put an item where the donor has it; or take one of its values.
+    NOTHING = 0  # The change is random.
+    ADJACENCY = 1  # Put two items side by side, as the donor has them; or take one of its values.
+    POSITION = 2  # Put an item where the donor has it; or take one of its values.
     CROSSOVER = 3  # Take much of the donor.
 
 
@@ -37,13 +37,13 @@ class DiscreteMove(NamedTuple):
         longest: the most items that an insertion moves.
     """
 
-    aim: Aim = Aim.CHANCE
+    inherit: Inherit = Inherit.NOTHING
     edit: Edit = Edit.NONE
     exchanges: bool = False
     longest: int = 1
 
 
-def focus(draws: Draws, box: Box, variables: PerRow) -> PerRow:
+def variable_to_change(draws: Draws, box: Box, variables: PerRow) -> PerRow:
     """The variable that each child is sure to change. A few reals are not lost among many items:
     each group of variables is chosen in proportion to the root of its size."""
     groups = _groups(box)
@@ -69,19 +69,19 @@ def with_discrete_moves(
     `donors` are each child's parent and two others, and `moves` the fields of its `DiscreteMove`.
     """
     parents, donor, other = (box.rounded(rows) for rows in donors)
-    aim, edit, exchanges, longest = moves
+    inherit, edit, exchanges, longest = moves
     x = parents
     if box.kinds.unordered:
-        x = _move_choices(draws, box, (parents, donor, other), aim, exchanges > 0, variables)
+        x = _move_choices(draws, box, (parents, donor, other), inherit, exchanges > 0, variables)
 
     def of_order(_: Array, own: range) -> Array:
         item = jnp.clip(variables - own.start, 0, len(own) - 1)
         places = places_in(parents, own), places_in(donor, own)
-        return _move_order(draws, *places, item, aim, edit, longest) if own[1:] else places[0]
+        return _move_order(draws, *places, item, inherit, edit, longest) if own[1:] else places[0]
 
     x = jnp.where(box.is_numeric[None], children, with_blocks(x, box.kinds.orders, of_order))
     groups = _groups(box)
-    changes = (aim == Aim.CROSSOVER.value)[:, None] | (
+    changes = (inherit == Inherit.CROSSOVER.value)[:, None] | (
         take(groups, variables)[:, None] == groups[None]
     )
     return unfused(jnp.where(changes, x, donors[0]))
@@ -96,23 +96,28 @@ def _groups(box: Box) -> Int[np.ndarray, " variables"]:
 
 
 def _move_choices(
-    draws: Draws, box: Box, donors: tuple[Rows, ...], aim: PerRow, exchanges: Array, chosen: PerRow
+    draws: Draws,
+    box: Box,
+    donors: tuple[Rows, ...],
+    inherit: PerRow,
+    exchanges: Array,
+    chosen: PerRow,
 ) -> Rows:
     (x, donor, other), is_choice = donors, box.flags(box.kinds.unordered)[None]
-    is_aimed = (aim != Aim.CHANCE.value)[:, None] & is_choice
-    differing, has_one = _pick(draws, is_aimed & (x != donor))
+    is_guided = (inherit != Inherit.NOTHING.value)[:, None] & is_choice
+    differing, has_one = _pick(draws, is_guided & (x != donor))
     first = jnp.where(has_one, differing, chosen)
     old = _at(x, first)
     new = unfused(jnp.where(has_one, _at(donor, first), another_value(draws, box, old, first)))
 
     is_alike = is_choice & (box.greatest[None] == take(box.greatest, first)[:, None])
-    is_disputed = is_aimed & ((x != donor) | (x != other))
-    second, has_two = _pick(draws, is_alike & (x == new[:, None]), is_disputed)
+    is_differing = is_guided & ((x != donor) | (x != other))
+    second, has_two = _pick(draws, is_alike & (x == new[:, None]), is_differing)
     is_edited = take(is_choice[0], first)
     moved = with_value(x, is_edited, first, new)
     moved = with_value(moved, is_edited & exchanges & has_two, second, old)
     crossed = jnp.where(is_choice & draws.coins(*x.shape), donor, x)
-    return jnp.where((aim == Aim.CROSSOVER.value)[:, None], crossed, moved)
+    return jnp.where((inherit == Inherit.CROSSOVER.value)[:, None], crossed, moved)
 
 
 def _move_order(
@@ -120,7 +125,7 @@ def _move_order(
     places: Places,
     donor: Places,
     item: PerRow,
-    aim: PerRow,
+    inherit: PerRow,
     edit: PerRow,
     longest: PerRow,
 ) -> Places:
@@ -128,22 +133,22 @@ def _move_order(
     side = jnp.where(draws.chance(0.5, rows), jnp.int32(1), -1)
     beside = take_in_rows(inverted(donor), jnp.clip(donor + side[:, None], 0, size - 1))
     partners = unfused(take_in_rows(places, beside))
-    joins = (aim == Aim.NEIGHBOURS.value)[:, None] & (jnp.abs(partners - places) > 1)
-    differing, is_aimed = _pick(
-        draws, joins | ((aim == Aim.PLACE.value)[:, None] & (donor != places))
+    joins = (inherit == Inherit.ADJACENCY.value)[:, None] & (jnp.abs(partners - places) > 1)
+    differing, is_guided = _pick(
+        draws, joins | ((inherit == Inherit.POSITION.value)[:, None] & (donor != places))
     )
-    item = jnp.where(is_aimed, differing, item)
+    item = jnp.where(is_guided, differing, item)
 
     start, partner = _at(places, item), _at(partners, item)
     (anywhere,) = distinct_others(draws, start, size, 1)
     # An item that is inserted lands on the side of its partner that it has in the donor.
     near_side = jnp.where(start > partner, partner + 1, partner - 1)
     is_near = (edit == Edit.REVERSAL.value) | ((start > partner) == (side < 0))
-    aimed = jnp.where(
-        aim == Aim.PLACE.value, _at(donor, item), jnp.where(is_near, near_side, partner)
+    guided = jnp.where(
+        inherit == Inherit.POSITION.value, _at(donor, item), jnp.where(is_near, near_side, partner)
     )
-    end, length = jnp.where(is_aimed, aimed, anywhere), 1 + draws.integers(longest, rows)
-    crossed = order_crossover(draws, places, donor, aim == Aim.CROSSOVER.value)
+    end, length = jnp.where(is_guided, guided, anywhere), 1 + draws.integers(longest, rows)
+    crossed = order_crossover(draws, places, donor, inherit == Inherit.CROSSOVER.value)
     return edited(crossed, edit, start, end, length)
 
 
@@ -153,9 +158,9 @@ def _pick(
     """A random allowed column of each row, a preferred one if it can; and whether there is one."""
     low_bits = 2 ** allowed.shape[1].bit_length() - 1
     columns = jnp.arange(allowed.shape[1], dtype=jnp.int32)[None]
-    luck = ((draws.bits(allowed.shape) >> 2).astype(jnp.int32) & ~low_bits) | columns
-    luck = luck if preferred is None else jnp.where(preferred, luck | 2**30, luck)
-    best = unfused(jnp.where(allowed, luck, -1).max(axis=1))
+    priority = ((draws.bits(allowed.shape) >> 2).astype(jnp.int32) & ~low_bits) | columns
+    priority = priority if preferred is None else jnp.where(preferred, priority | 2**30, priority)
+    best = unfused(jnp.where(allowed, priority, -1).max(axis=1))
     return jnp.maximum(best, 0) & low_bits, best >= 0
 
 

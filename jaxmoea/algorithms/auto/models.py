@@ -7,8 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea.algorithms.auto.frame import Frame, typical_size
-from jaxmoea.algorithms.auto.process import Points, Posterior, Process, Settings
+from jaxmoea.algorithms.auto.gaussian_process import (
+    GaussianProcess,
+    Hyperparameters,
+    Points,
+    Posterior,
+)
+from jaxmoea.algorithms.auto.normalisation import Normalisation, typical_size
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.ordering import order
@@ -20,54 +25,56 @@ Outputs = Float[Array, "outputs rows"]
 _MOST_CONSTRAINTS = 12
 _AGEING_ON_THE_FRONT = 0.3
 _FIRST_STEP, _STEP_RANGE, _GROWTH, _SHRINKAGE = 0.25, (0.03, 0.5), 1.3, 0.5
-_SETTINGS_RANGE = -12, 8
+_HYPERPARAMETER_RANGE = -12, 8
 
 
 class Models(NamedTuple):
-    """The points that the processes learn from, and the settings fitted to them so far."""
+    """The points that the processes learn from, and the hyperparameters fitted to them so far."""
 
     seen: Population
     ages: Float[Array, " memory"]
-    settings: Settings
-    steps: Settings  # The last change of each setting.
+    hyperparameters: Hyperparameters
+    steps: Hyperparameters  # The last change of each.
 
     @classmethod
     def of(cls, first: Population, memory: int) -> Self:
         slots = jnp.arange(memory, dtype=jnp.int32)
         seen = first[slots % len(first)].only(slots < len(first))
         outputs = first.f.shape[1] + min(first.g.shape[1], _MOST_CONSTRAINTS)
-        settings = jax.tree.map(
-            lambda a: jnp.stack([a] * outputs), Settings.usual(first.x.shape[1])
-        )
-        steps = jax.tree.map(lambda a: jnp.full_like(a, _FIRST_STEP), settings)
-        return cls(seen, jnp.zeros_like(seen.violation), settings, steps)
+        usual = Hyperparameters.usual(first.x.shape[1])
+        hyperparameters = jax.tree.map(lambda a: jnp.stack([a] * outputs), usual)
+        steps = jax.tree.map(lambda a: jnp.full_like(a, _FIRST_STEP), hyperparameters)
+        return cls(seen, jnp.zeros_like(seen.violation), hyperparameters, steps)
 
-    def add(self, box: Box, rows: Population, frame: Frame) -> Self:
+    def add(self, box: Box, rows: Population, normalisation: Normalisation) -> Self:
         """Forget the oldest points, of which those on the front age slowest. Then move each
-        setting one step downhill, a longer one if it went the same way before (Rprop)."""
+        hyperparameter one step downhill, a longer one if it went the same way before (Rprop)."""
         pool = self.seen.join(rows)
         ages = jnp.pad(self.ages, (0, len(rows)))
         ages += jnp.where(distinct_front(pool.f, pool.feasible), _AGEING_ON_THE_FRONT, 1)
         kept = order(jnp.where(pool.mask, ages, jnp.inf))[: len(self.seen)]
         models = self._replace(seen=pool[kept], ages=ages[kept])
 
-        def step(last: Array, slope: Array) -> Array:
-            sign = jnp.where(slope > 0, -1.0, 1.0)
+        def step(last: Array, gradient: Array) -> Array:
+            sign = jnp.where(gradient > 0, -1.0, 1.0)
             change = jnp.where(sign * last > 0, _GROWTH, _SHRINKAGE)
             return sign * jnp.clip(jnp.abs(last) * change, *_STEP_RANGE)
 
-        slopes = jax.lax.map(Process.slope, models._processes(box, frame)[0])
-        steps = jax.tree.map(step, self.steps, slopes)
-        settings = jax.tree.map(
-            lambda a, b: jnp.clip(a + b, *_SETTINGS_RANGE), self.settings, steps
+        gradients = jax.lax.map(GaussianProcess.gradient, models._processes(box, normalisation)[0])
+        steps = jax.tree.map(step, self.steps, gradients)
+        hyperparameters = jax.tree.map(
+            lambda a, b: jnp.clip(a + b, *_HYPERPARAMETER_RANGE), self.hyperparameters, steps
         )
-        return models._replace(settings=settings, steps=steps)
+        return models._replace(hyperparameters=hyperparameters, steps=steps)
 
-    def forecast(self, box: Box, frame: Frame) -> "Forecast":
-        processes, units = self._processes(box, frame)
-        return Forecast(jax.lax.map(Process.posterior, processes), units, box, frame)
+    def predictor(self, box: Box, normalisation: Normalisation) -> "Predictor":
+        processes, units = self._processes(box, normalisation)
+        posteriors = jax.lax.map(GaussianProcess.posterior, processes)
+        return Predictor(posteriors, units, box, normalisation)
 
-    def _processes(self, box: Box, frame: Frame) -> tuple[Process, "_Units"]:
+    def _processes(
+        self, box: Box, normalisation: Normalisation
+    ) -> tuple[GaussianProcess, "_Units"]:
         """A failed evaluation counts as the worst seen, so that its region is avoided."""
         seen, objectives = self.seen, self.seen.f.shape[1]
         unit = jnp.where(seen.mask[:, None], box.to_unit(box.rounded(seen.x)), 0)
@@ -76,11 +83,10 @@ class Models(NamedTuple):
         x = jnp.where(seen.mask[:, None], unit - centre, 0)
         spread = jnp.sqrt((x**2).sum() / count) + 1e-9
 
-        values = jnp.concatenate([seen.f, _grouped(seen.g, frame)], axis=1)
+        values = jnp.concatenate([seen.f, _grouped(seen.g, normalisation)], axis=1)
         is_objective = (np.arange(values.shape[1]) < objectives)[None]
-        known = jnp.where(is_objective, seen.defined[:, None], seen.valid[:, None]) & jnp.isfinite(
-            values
-        )
+        known = jnp.where(is_objective, seen.defined[:, None], seen.valid[:, None])
+        known &= jnp.isfinite(values)
         least = jnp.where(known, values, jnp.inf).min(axis=0, keepdims=True)
         zero = jnp.where(is_objective & (least < jnp.inf), least, 0)
         y = unfused(jnp.where(known, values - zero, 0))
@@ -89,7 +95,8 @@ class Models(NamedTuple):
         y = jnp.where(known, y, jnp.maximum(y.max(axis=0, keepdims=True), 1))
         mask = known | (seen.mask & ~seen.valid)[:, None]
         x = jnp.broadcast_to(x / spread, (y.shape[1], *x.shape))
-        return Process(self.settings, x, y.T, mask.T), _Units(centre, spread, zero.T, size.T)
+        units = _Units(centre, spread, zero.T, size.T)
+        return GaussianProcess(self.hyperparameters, x, y.T, mask.T), units
 
 
 class _Units(NamedTuple):
@@ -101,7 +108,7 @@ class _Units(NamedTuple):
     size: Float[Array, "outputs 1"]
 
 
-class Forecast(NamedTuple):
+class Predictor(NamedTuple):
     """Predictions of the outputs, which are the objectives and then the constraints.
 
     They are in units of their own, in which a constraint still holds up to zero.
@@ -110,17 +117,17 @@ class Forecast(NamedTuple):
     posteriors: Posterior
     units: _Units
     box: Box
-    frame: Frame
+    normalisation: Normalisation
 
     def with_deviations(self, x: Rows) -> tuple[Outputs, Outputs]:
         points = self._points(x)
         found: tuple[Outputs, Outputs] = jax.lax.map(
-            lambda own: (own.mean(points), own.deviation(points)), self.posteriors
+            lambda own: (own.mean(points), own.standard_deviation(points)), self.posteriors
         )
         return found
 
-    def with_slopes(self, x: Rows) -> tuple[Outputs, Float[Array, "outputs rows variables"]]:
-        """The slopes have the right directions in the unit box, but a scale of their own."""
+    def with_gradients(self, x: Rows) -> tuple[Outputs, Float[Array, "outputs rows variables"]]:
+        """The gradients have the right directions in the unit box, but a scale of their own."""
 
         def of_one(posterior: Posterior) -> tuple[Array, Array]:
             values, pull_back = jax.vjp(posterior.mean, self._points(x))
@@ -130,21 +137,24 @@ class Forecast(NamedTuple):
         return found
 
     def objectives(self, outputs: Outputs) -> Float[Array, "rows objectives"]:
-        """Scaled to the frame."""
-        values = jax.vmap(Posterior.expanded)(self.posteriors, outputs) * self.units.size
-        return self.frame.scaled((values + self.units.zero)[: len(self.frame.ideal)].T)
+        """Normalised."""
+        values = jax.vmap(Posterior.unwarped)(self.posteriors, outputs) * self.units.size
+        f = (values + self.units.zero)[: len(self.normalisation.ideal)].T
+        return self.normalisation.scaled(f)
 
     def constraints(self, outputs: Outputs) -> Float[Array, "constraints rows"]:
-        return outputs[len(self.frame.ideal) :]
+        return outputs[len(self.normalisation.ideal) :]
 
     def _points(self, x: Rows) -> Points:
         return (self.box.to_unit(x) - self.units.centre) / self.units.spread
 
 
-def _grouped(g: Float[Array, "rows constraints"], frame: Frame) -> Float[Array, "rows groups"]:
+def _grouped(
+    g: Float[Array, "rows constraints"], normalisation: Normalisation
+) -> Float[Array, "rows groups"]:
     """Each process costs time, so very many constraints stand as the worst of each group."""
     if g.shape[1] <= _MOST_CONSTRAINTS:
         return g
     padding = (0, 0), (0, -g.shape[1] % _MOST_CONSTRAINTS)
-    scaled = jnp.pad(g / frame.constraint_size[None], padding, constant_values=-jnp.inf)
+    scaled = jnp.pad(g / normalisation.constraint_size[None], padding, constant_values=-jnp.inf)
     return scaled.reshape(len(g), -1, _MOST_CONSTRAINTS).max(axis=1)

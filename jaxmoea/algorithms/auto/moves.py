@@ -1,26 +1,25 @@
-"""A repertoire of ways to vary a point, and a record of which ones pay."""
+"""Auto's variation operators: steps in one variable, differential mutations and crossovers."""
 
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.auto.discrete_moves import Aim, DiscreteMove, focus, with_discrete_moves
+from jaxmoea.algorithms.auto.discrete_moves import (
+    DiscreteMove,
+    Inherit,
+    variable_to_change,
+    with_discrete_moves,
+)
 from jaxmoea.common.checks import float_dtype
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.orders import Edit
-from jaxmoea.operators.selection import choose_by_shares
 
-_SCOUTS_MOVES = {"long step": 0.3, "short step": 0.3, "fine step": 0.3, "scouts' difference": 0.1}
-_SCOUTS_JUMPS = {"long step": 0.5, "short step": 0.5}
-
-_EVEN_SHARE = 0.35
-_MEMORY = 0.97
 _FINEST_STEP_SHRINKS_TO = 0.05
 
 
@@ -30,10 +29,10 @@ class Donor(IntEnum):
     PARENT = 0
     NEIGHBOUR = 1
     OTHER_NEIGHBOUR = 2
-    ANYONE = 3
-    ANYONE_ELSE = 4
-    SCOUT = 5
-    OTHER_SCOUT = 6
+    RANDOM = 3
+    OTHER_RANDOM = 4
+    CLIMBER = 5
+    OTHER_CLIMBER = 6
 
 
 class Move(NamedTuple):
@@ -55,34 +54,34 @@ class Move(NamedTuple):
 
 MOVES = {
     "long step": Move(step=(0.2, 0.5)),
-    "leap": Move(step=(0.4, 1.0)),
+    "very long step": Move(step=(0.4, 1.0)),
     "short step": Move(step=(0.04, 0.2)),
     "fine step": Move(step=(0.003, 0.04)),
-    "scouts' difference": Move(Donor.SCOUT, Donor.OTHER_SCOUT, scale=(0.005, 0.6)),
+    "climbers' difference": Move(Donor.CLIMBER, Donor.OTHER_CLIMBER, scale=(0.005, 0.6)),
     "line to a neighbour": Move(Donor.NEIGHBOUR, scale=(0.3, 2.2), reversal_rate=0.5),
     "neighbours' difference": Move(
         Donor.NEIGHBOUR, Donor.OTHER_NEIGHBOUR, scale=(0.3, 2.2), reversal_rate=0.5
     ),
-    "difference": Move(Donor.ANYONE, Donor.ANYONE_ELSE, scale=(0.3, 0.9)),
-    "sparse difference": Move(Donor.ANYONE, Donor.ANYONE_ELSE, rate=0),
+    "difference": Move(Donor.RANDOM, Donor.OTHER_RANDOM, scale=(0.3, 0.9)),
+    "sparse difference": Move(Donor.RANDOM, Donor.OTHER_RANDOM, rate=0),
     "crossover with a neighbour": Move(Donor.NEIGHBOUR, scale=(0.85, 1.2), rate=0.5),
-    "crossover with anyone": Move(Donor.ANYONE, rate=0.3),
+    "crossover with any point": Move(Donor.RANDOM, rate=0.3),
 }
 
 DISCRETE_MOVES = {
     "long step": DiscreteMove(edit=Edit.REVERSAL, exchanges=True),
-    "leap": DiscreteMove(edit=Edit.SWAP, exchanges=True),
+    "very long step": DiscreteMove(edit=Edit.SWAP, exchanges=True),
     "short step": DiscreteMove(edit=Edit.INSERTION),
     "fine step": DiscreteMove(edit=Edit.INSERTION, exchanges=True, longest=4),
-    "scouts' difference": DiscreteMove(Aim.NEIGHBOURS, Edit.REVERSAL, exchanges=True),
-    "line to a neighbour": DiscreteMove(Aim.NEIGHBOURS, Edit.REVERSAL),
+    "climbers' difference": DiscreteMove(Inherit.ADJACENCY, Edit.REVERSAL, exchanges=True),
+    "line to a neighbour": DiscreteMove(Inherit.ADJACENCY, Edit.REVERSAL),
     "neighbours' difference": DiscreteMove(
-        Aim.NEIGHBOURS, Edit.INSERTION, exchanges=True, longest=3
+        Inherit.ADJACENCY, Edit.INSERTION, exchanges=True, longest=3
     ),
-    "difference": DiscreteMove(Aim.NEIGHBOURS, Edit.REVERSAL, exchanges=True),
-    "sparse difference": DiscreteMove(Aim.PLACE, Edit.INSERTION),
-    "crossover with a neighbour": DiscreteMove(Aim.CROSSOVER),
-    "crossover with anyone": DiscreteMove(Aim.CROSSOVER),
+    "difference": DiscreteMove(Inherit.ADJACENCY, Edit.REVERSAL, exchanges=True),
+    "sparse difference": DiscreteMove(Inherit.POSITION, Edit.INSERTION),
+    "crossover with a neighbour": DiscreteMove(Inherit.CROSSOVER),
+    "crossover with any point": DiscreteMove(Inherit.CROSSOVER),
 }
 
 
@@ -97,7 +96,9 @@ def make_moves(
 ) -> Float[Array, "rows variables"]:
     """A child by each of `moves`, which index MOVES. `donors` are rows of `x`, and `variables`
     holds the one that each move is sure to change. The finest steps get finer with `progress`."""
-    x, donors, moves, variables = unfused((x, donors, moves, focus(draws, box, variables)))
+    x, donors, moves, variables = unfused(
+        (x, donors, moves, variable_to_change(draws, box, variables))
+    )
     table = np.array([np.hstack(move) for move in MOVES.values()], float_dtype())
     plus, minus, *scales, rate, reversal_rate, least_step, most_step = take(table, moves).T
     plus, minus = (
@@ -127,44 +128,6 @@ def make_moves(
             draws, box, children, [parents, ahead, behind], own, variables
         )
     return box.normalised(children)
-
-
-class Credit(NamedTuple):
-    """Each move's recent reward and number of uses."""
-
-    reward: Float[Array, " moves"]
-    uses: Float[Array, " moves"]
-
-    @classmethod
-    def even(cls) -> Self:
-        return cls(*jnp.zeros((2, len(MOVES)), float_dtype()))
-
-    @property
-    def shares(self) -> Float[Array, " moves"]:
-        """Probability matching: in proportion to the reward for each use, above an even floor."""
-        worth = self.reward / (self.uses + 1) + 1e-12
-        return _EVEN_SHARE / len(MOVES) + (1 - _EVEN_SHARE) * worth / worth.sum()
-
-    def record(self, moves: Int[Array, " rows"], rewards: Float[Array, " rows"]) -> Self:
-        """Share one unit of credit by `rewards`. A move of -1 is not counted."""
-        used = jnp.arange(len(MOVES), dtype=jnp.int32)[:, None] == moves[None]
-        earned = jnp.where(used, rewards[None], 0).sum(axis=1)
-        return type(self)(
-            _MEMORY * self.reward + earned / jnp.maximum(earned.sum(), 1e-30),
-            _MEMORY * self.uses + used.sum(axis=1, dtype=self.uses.dtype),
-        )
-
-
-def choose_for(
-    draws: Draws, is_probe: Bool[Array, " rows"], credit: Credit, only_jumps: bool
-) -> Int[Array, " rows"]:
-    """A move for each row: by fixed shares for a scout's probe, and otherwise by `credit`."""
-    shares = _SCOUTS_JUMPS if only_jumps else _SCOUTS_MOVES
-    fixed = jnp.array([shares.get(name, 0.0) for name in MOVES], float_dtype())
-    probes, others = (
-        choose_by_shares(draws, each, len(is_probe)) for each in (fixed, credit.shares)
-    )
-    return jnp.where(is_probe, probes, others)
 
 
 def log_uniform(draws: Draws, least: Array, most: Array) -> Array:

@@ -29,10 +29,10 @@ def grade(
     f, ascending = population.f, orders(columns(population.f), population.valid)
     fronts = assign_fronts(population, n_fronts, ascending[0])
     first = fronts == 0
-    room = crowding_distance(f, (~first).astype(jnp.int32), ascending)
+    crowding = crowding_distance(f, (~first).astype(jnp.int32), ascending)
     points = scaled(f, first, fronts <= 1) if normalize else f
     nearness = -nearest_squared(points, first, points)
-    return fronts, jnp.where(first, room, jnp.where(fronts == 1, nearness, gain(f, fronts)))
+    return fronts, jnp.where(first, crowding, jnp.where(fronts == 1, nearness, gain(f, fronts)))
 
 
 def assign_fronts(

@@ -55,13 +55,13 @@ def select_without_repetition(
     priority, and the clocks ring in the order of the spins. A tournament's winner is a place among
     the rows that are left, so those are drawn at once too.
     """
-    bins, turn = len(priorities) + 1, jnp.arange(count, dtype=jnp.int32)
+    bins, spin = len(priorities) + 1, jnp.arange(count, dtype=jnp.int32)
     clocks = -jnp.log(draws.uniform(len(fronts))) / take(jnp.pad(priorities, (0, 1)), fronts)
     sizes, quotas = _sizes(fronts, bins), _sizes(take(fronts, order(clocks)[:count]), bins)
-    front = _passed(jnp.cumsum(quotas), turn)
+    front = _passed(jnp.cumsum(quotas), spin)
     spared = sizes - quotas
     ahead = take(jnp.cumsum(spared) - spared, front)  # Rows that are left in the better fronts.
-    left = take(jnp.cumsum(sizes), front) - turn - ahead
+    left = take(jnp.cumsum(sizes), front) - spin - ahead
     places = draw_from_list(ahead + _winners(draws, left))
     return take(group(fronts, order(-fitness), bins), places)
 
@@ -74,12 +74,12 @@ def draw_from_list(places: Int[Array, " count"]) -> Int[Array, " count"]:
 
 def _put_back(places: Array) -> Array:
     """Undo the draws, last first: each moves up the later ones that lay behind it."""
-    turns = jnp.arange(len(places), dtype=jnp.int32)
+    index = jnp.arange(len(places), dtype=jnp.int32)
 
     def undo(moved: Array, draw: tuple[Array, Array]) -> tuple[Array, None]:
-        return moved + ((turns > draw[0]) & (moved >= draw[1])).astype(moved.dtype), None
+        return moved + ((index > draw[0]) & (moved >= draw[1])).astype(moved.dtype), None
 
-    return jax.lax.scan(undo, places, (turns, places), reverse=True, unroll=5)[0]
+    return jax.lax.scan(undo, places, (index, places), reverse=True, unroll=5)[0]
 
 
 def _merge_halves(places: Array) -> Array:

@@ -110,14 +110,14 @@ def _row(tree: Any, index: Array) -> Any:
 def _child_by_child(
     subproblems: Subproblems, children: Points, held: Array, pools: Pools, limit: int
 ) -> Array:
-    spare = jnp.int32(len(held))  # Where a turn that found nothing writes.
+    spare = jnp.int32(len(held))  # Where an iteration that found nothing writes.
     # Long strides are quicker, but with more objectives XLA would not keep the loop native.
     strides = (4, 1) if len(children.f) <= 2 else (1,)
 
     def next_win(carry: Any) -> Any:
-        # A turn writes the last one's win and then reads, or XLA would copy the arrays.
-        child, tried, wins, held, winners, target, bid, bidder = carry
-        held, winners = write(held, target, bid), write(winners, target, bidder)
+        # An iteration writes the last one's win and then reads, or XLA would copy the arrays.
+        child, tried, wins, held, winners, target, new_cost, winner = carry
+        held, winners = write(held, target, new_cost), write(winners, target, winner)
         start, stop = read(pools.starts, child), read(pools.stops, child)
         point = _row(children, child)
 
@@ -145,8 +145,8 @@ def _child_by_child(
 
     zero, nobody = jnp.int32(0), jnp.full(len(held) + 1, -1, jnp.int32)
     start = zero, zero, zero, jnp.pad(held, (0, 1)), nobody, spare, held[0], zero
-    *_, winners, target, _, bidder = jax.lax.while_loop(lambda c: c[0] < spare, next_win, start)
-    return write(winners, target, bidder)[:-1]
+    *_, winners, target, _, winner = jax.lax.while_loop(lambda c: c[0] < spare, next_win, start)
+    return write(winners, target, winner)[:-1]
 
 
 def _until_settled(
@@ -154,19 +154,19 @@ def _until_settled(
 ) -> Array:
     """All children choose at once, given what earlier ones chose last time, until none changes."""
     index = jnp.arange(len(held), dtype=jnp.int32)
-    places, bidders = pools.starts[:, None] + index[None], index[:, None]
+    places, child = pools.starts[:, None] + index[None], index[:, None]
     targets = pools.table.at[places].get(mode="clip")
-    bids = jax.vmap(subproblems.cost)(children, [take(w, targets) for w in subproblems.weights])
-    highest = jnp.iinfo(bids.dtype).max
+    costs = jax.vmap(subproblems.cost)(children, [take(w, targets) for w in subproblems.weights])
+    highest = jnp.iinfo(costs.dtype).max
 
     def choose(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         taken = jnp.full((len(held) + 1, len(held)), highest, held.dtype).at[0].set(held)
-        taken = taken.at[bidders + 1, targets].min(jnp.where(carry[0], bids, highest))
+        taken = taken.at[child + 1, targets].min(jnp.where(carry[0], costs, highest))
         to_beat = jax.vmap(take)(jax.lax.cummin(taken)[:-1], targets)
-        better = (places < pools.stops[:, None]) & (bids <= to_beat)
+        better = (places < pools.stops[:, None]) & (costs <= to_beat)
         wins = better & (better.cumsum(axis=1) <= limit)
         return wins, (wins != carry[0]).any()
 
-    start = jnp.zeros(bids.shape, bool), jnp.array(True)
+    start = jnp.zeros(costs.shape, bool), jnp.array(True)
     wins = jax.lax.while_loop(lambda c: c[1], choose, start)[0]
-    return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, bidders, -1))
+    return jnp.full_like(index, -1).at[targets].max(jnp.where(wins, child, -1))

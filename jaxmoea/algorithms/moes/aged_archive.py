@@ -14,7 +14,7 @@ from jaxmoea.pareto.population import Population
 _AGES_TOLD_APART = 256
 
 
-class Tenure(NamedTuple):
+class Ageing(NamedTuple):
     """The `extra` of a member."""
 
     extra: Any  # What the row came with.
@@ -59,7 +59,7 @@ class AgedArchive(Archive):
         queue = group(jnp.where(dominated, oldest - age, oldest), index, oldest + 1)
 
         old, new = (
-            rows.replace(extra=Tenure(rows.extra.extra, age[part], dominated[part]))
+            rows.replace(extra=Ageing(rows.extra.extra, age[part], dominated[part]))
             for rows, part in ((self.members, slice(capacity)), (newcomers, slice(capacity, None)))
         )
         aged = self.replace(members=old, dropped=self.dropped + leaving - retiring)
@@ -68,7 +68,7 @@ class AgedArchive(Archive):
 
 def _newborn(rows: Population) -> Population:
     age = jnp.ones(len(rows), jnp.int32)
-    return rows.replace(extra=Tenure(rows.extra, age, jnp.zeros(len(rows), bool)))
+    return rows.replace(extra=Ageing(rows.extra, age, jnp.zeros(len(rows), bool)))
 
 
 def _dominated(pool: Population, settled: int) -> Bool[Array, " rows"]:

@@ -20,14 +20,14 @@ def rotate(
     if not angles.shape[1]:
         return z
 
-    def turn(z: Array, stage: tuple[Array, Array, Array]) -> tuple[Array, None]:
+    def apply(z: Array, stage: tuple[Array, Array, Array]) -> tuple[Array, None]:
         partner, plane, sign = stage
         own, other = take(cos, plane) * z, take(sin, plane) * take(z, partner)
         return jnp.where(sign[:, None] == 0, z, own + sign[:, None] * other), None
 
     cos, sin = _cos_and_sin(angles.T)
     partner, plane, sign = _stages(z.shape[1])
-    return jax.lax.scan(turn, z.T, (partner, plane, sign.astype(z.dtype)))[0].T
+    return jax.lax.scan(apply, z.T, (partner, plane, sign.astype(z.dtype)))[0].T
 
 
 def _stages(variables: int) -> np.ndarray:

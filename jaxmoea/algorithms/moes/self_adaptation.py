@@ -57,7 +57,7 @@ def self_adaptive_mutation(
     [1e-12, 1], since with Cauchy noise its factor has no mean, and overflows.
     """
     n = x.shape[1]
-    shared, own, step, turn = jnp.split(noise, [1, 1 + n, 1 + 2 * n], axis=1)
+    shared, own, step, of_angles = jnp.split(noise, [1, 1 + n, 1 + 2 * n], axis=1)
 
     def rescale(sigma: Array, exponent: Array) -> Array:
         return jnp.clip(sigma * jnp.exp(exponent), SMALLEST_SIGMA, LARGEST_SIGMA)
@@ -66,7 +66,7 @@ def self_adaptive_mutation(
         return jnp.clip(angles - math.tau * jnp.round(angles / math.tau), -math.pi, math.pi)
 
     sigma = _flat(rescale, strategy.sigma, shared_tau * shared + tau * own)
-    angles = _flat(wrap, strategy.angles + gamma * turn)
+    angles = _flat(wrap, strategy.angles + gamma * of_angles)
     moved = x + rotate(sigma * step, angles) * box.span[None]
     inside = _flat(jnp.clip, *jnp.broadcast_arrays(moved, box.lower[None], box.upper[None]))
     return inside, Strategy(sigma, angles)

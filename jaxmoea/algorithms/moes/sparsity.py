@@ -26,8 +26,8 @@ def sparsity(
     """
     count = min(f.shape[1], len(others))
     # Clipping once, where `neighbours.squared` would cap each pair, saves a quarter of the time.
-    reach = math.sqrt(jnp.finfo(f.dtype).max / f.shape[1]) / 4  # Within it no square overflows.
-    points, own_names = in_whole_vectors((columns(jnp.clip(f, -reach, reach)), names[0]))
+    limit = math.sqrt(jnp.finfo(f.dtype).max / f.shape[1]) / 4  # Within it no square overflows.
+    points, own_names = in_whole_vectors((columns(jnp.clip(f, -limit, limit)), names[0]))
     far = as_integers(jnp.full_like(points[0], jnp.inf))
 
     @jax.jit
@@ -44,7 +44,7 @@ def sparsity(
         return jnp.where(name != own_names, as_integers(square), far)
 
     # In one array, since the loop pays for each array that it cuts a slice from.
-    others = jnp.where(present[:, None], jnp.clip(others, -reach, reach), jnp.inf)
+    others = jnp.where(present[:, None], jnp.clip(others, -limit, limit), jnp.inf)
     rows = jnp.column_stack([as_integers(others), names[1].astype(far.dtype)])
     own_names = own_names.astype(far.dtype)
     unroll = 1 if count > 3 or len(others) < FEW_ROWS else 16 if len(others) >= 256 else 4

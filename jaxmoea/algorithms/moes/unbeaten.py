@@ -21,14 +21,14 @@ def unbeaten_mates(
 
     No parent is given a row of its own name. One that has no choice left gets -1.
     """
-    # The mate is the row with the highest ticket. A ticket is a random word, shuffled anew for each
-    # parent by an odd factor, with the row's number in its low bits: one maximum finds the row.
+    # The mate is the row with the highest random key: a word that is shuffled anew for each
+    # parent by an odd factor, with the row's number in its low bits. One maximum finds the row.
     low_bits = np.uint32(2 ** len(pool).bit_length() - 1)
     own_f, own_violation, own_name, shuffle = in_whole_vectors(
         (columns(parents.f), parents.violation, names[0], draws.bits(len(parents)) | 1)
     )
 
-    def ticket(row: tuple[Columns, Array, Array, Array, Array]) -> Array:
+    def random_key(row: tuple[Columns, Array, Array, Array, Array]) -> Array:
         f, violation, name, word, number = row
         dominated = no_worse(own_f, f) & ever_better(own_f, f) & (own_violation == 0)
         allowed = (violation <= own_violation) & ~dominated & (name != own_name)
@@ -37,4 +37,4 @@ def unbeaten_mates(
     violation = jnp.where(pool.mask, pool.violation, jnp.nan)
     numbers = jnp.arange(1, len(pool) + 1, dtype=jnp.uint32)
     rows = columns(pool.f), violation, names[1], draws.bits(len(pool)), numbers
-    return (reduce_rows("max", ticket, rows)[: len(parents)] & low_bits).astype(jnp.int32) - 1
+    return (reduce_rows("max", random_key, rows)[: len(parents)] & low_bits).astype(jnp.int32) - 1

@@ -30,8 +30,8 @@ def fill_niches(
     """The `size` survivors: whole fronts, then rows of the next for the emptiest niches.
 
     The paper adds one row at a time to a least filled niche: its nearest row if it is empty, and
-    otherwise any. So each niche has a queue, a row's turn is the number of members and queuers
-    ahead of it, and the earliest turns survive. Niches lie in [0, len).
+    otherwise any. So each niche has a queue, and the rows that have the fewest members and queued
+    rows ahead of them survive. Niches lie in [0, len).
     """
     rows = len(ranks)
     last = take(ranks, group(ranks, jnp.arange(rows, dtype=jnp.int32), rows + 1)[size - 1])
@@ -44,6 +44,6 @@ def fill_niches(
     def ahead(other: tuple[Array, Array]) -> Array:
         return ((other[0] == niches) & (other[1] < queue)).astype(jnp.int32)
 
-    turns = 1 + reduce_rows("sum", ahead, (niches, queue))
-    turns = jnp.where(ranks < last, 0, jnp.where(ranks > last, rows, turns))
-    return best_by_rank_at_random(draws, turns, size)
+    counts = 1 + reduce_rows("sum", ahead, (niches, queue))
+    counts = jnp.where(ranks < last, 0, jnp.where(ranks > last, rows, counts))
+    return best_by_rank_at_random(draws, counts, size)

@@ -55,10 +55,10 @@ class _Clusters(NamedTuple):
 
     labels: Int[Array, " rows"]
     sizes: Float[Array, " rows"]  # Zero where a row labels no cluster.
-    floors: Float[Array, " rows"]  # At most the distance to the nearest cluster.
+    bounds: Float[Array, " rows"]  # At most the distance to the nearest cluster.
     distances: Float[Array, "rows rows"]
-    # The last cluster made, and its distances. They are written a turn late, or XLA would copy
-    # the whole matrix at every merge.
+    # The last cluster made, and its distances. They are written an iteration late, or XLA would
+    # copy the whole matrix at every merge.
     newest: Int[Array, ""]
     newest_distances: Float[Array, " rows"]
 
@@ -83,20 +83,20 @@ def average_linkage(
         distances = jax.lax.dynamic_update_index_in_dim(
             distances, old.newest_distances, old.newest, 1, allow_negative_indices=False
         )
-        floors, a, b = _closest_pair(distances, old.sizes > 0, old.floors)
+        bounds, a, b = _closest_pair(distances, old.sizes > 0, old.bounds)
         size_a, size_b = read(old.sizes, a), read(old.sizes, b)
         merged = (size_a * read(distances, a) + size_b * read(distances, b)) / (size_a + size_b)
         sizes = jnp.where(index == a, size_a + size_b, jnp.where(index == b, 0, old.sizes))
         labels = jnp.where(old.labels == b, a, old.labels)
         return _Clusters(
-            labels, sizes, jnp.where(index == b, jnp.inf, floors), distances, a, merged
+            labels, sizes, jnp.where(index == b, jnp.inf, bounds), distances, a, merged
         )
 
     rows = points, index, mask
     distances = jnp.sqrt(jax.vmap(squares_from)(rows))
     nearest = reduce_rows("min", lambda row: as_integers(squares_from(row)), rows)
-    floors = jnp.sqrt(jax.lax.bitcast_convert_type(nearest, f.dtype))
-    start = _Clusters(index, mask.astype(f.dtype), floors, distances, index[0], distances[0])
+    bounds = jnp.sqrt(jax.lax.bitcast_convert_type(nearest, f.dtype))
+    start = _Clusters(index, mask.astype(f.dtype), bounds, distances, index[0], distances[0])
     end: _Clusters = jax.lax.fori_loop(jnp.int32(size), mask.sum(dtype=jnp.int32), merge, start)
     return end.labels
 
@@ -114,21 +114,21 @@ def medoids(
 
 
 def _closest_pair(
-    distances: Float[Array, "rows rows"], alive: Bool[Array, " rows"], floors: Float[Array, " rows"]
+    distances: Float[Array, "rows rows"], alive: Bool[Array, " rows"], bounds: Float[Array, " rows"]
 ) -> tuple[Float[Array, " rows"], Int[Array, ""], Int[Array, ""]]:
-    """Raise the lowest floor to its true value, until one needs no raising."""
+    """Raise the lowest bound to its true value, until one needs no raising."""
 
     def check_lowest(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        floors, a, _, _, nearest = carry
-        floors = write(floors, a, nearest)
-        floor, a = _least(floors)
+        bounds, a, _, _, nearest = carry
+        bounds = write(bounds, a, nearest)
+        bound, a = _least(bounds)
         nearest, b = _least(jnp.where(alive, read(distances, a), jnp.inf))
-        return floors, a, b, floor, nearest
+        return bounds, a, b, bound, nearest
 
     zero = jnp.int32(0)
-    start: tuple[Array, ...] = floors, zero, zero, jnp.full_like(floors[0], -1), floors[0]
-    floors, a, b, _, _ = jax.lax.while_loop(lambda carry: carry[3] < carry[4], check_lowest, start)
-    return floors, a, b
+    start: tuple[Array, ...] = bounds, zero, zero, jnp.full_like(bounds[0], -1), bounds[0]
+    bounds, a, b, _, _ = jax.lax.while_loop(lambda carry: carry[3] < carry[4], check_lowest, start)
+    return bounds, a, b
 
 
 def _least(values: Float[Array, " rows"]) -> tuple[Float[Array, ""], Int[Array, ""]]:

@@ -41,8 +41,8 @@ def linkage_in_rounds(
 
     forest = jax.lax.while_loop(is_short, _merge_mutual_pairs, _equal_rows_merged(f, mask))
     index = jnp.arange(len(f), dtype=jnp.int32)
-    turns = put(index, order(forest.heights, forest.parents), index)
-    parents = jnp.where(turns < excess, forest.parents, index)
+    places = put(index, order(forest.heights, forest.parents), index)
+    parents = jnp.where(places < excess, forest.parents, index)
     # Each pass doubles the steps taken towards a root.
     labels: Array = jax.lax.fori_loop(0, len(f).bit_length(), lambda _, p: take(p, p), parents)
     return labels

@@ -1,20 +1,19 @@
-"""A running estimate of where the front lies, which frees a search from the objectives' units."""
+"""Auto's normalisation, which frees the search from the units of objectives and constraints."""
 
 from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.pareto.population import Population
 
-_SOFTNESS = 0.1
 _FARTHEST = 1e12  # Sums of squares stay finite in float32.
 
 
-class Frame(NamedTuple):
-    """Coordinates in which the front fills the unit box, and constraints are of size one."""
+class Normalisation(NamedTuple):
+    """A running estimate of the units in which the front fills the unit box, and constraints are
+    of size one."""
 
     ideal: Float[Array, " objectives"]
     span: Float[Array, " objectives"]
@@ -29,19 +28,19 @@ class Frame(NamedTuple):
         span = typical_size(sample.f - ideal[None], defined)
         return cls(ideal, span, typical_size(sample.g, sample.valid[:, None]))
 
-    def follow(
+    def update(
         self,
         f: Float[Array, "rows objectives"],
         on_front: Bool[Array, " rows"],
-        pace: float,
+        rate: float,
         enough: int,
     ) -> Self:
-        """Move towards the box of the rows on the front by the share `pace`; less if they are not
-        `enough`, since a front often shrinks to one corner on its way down."""
+        """Move towards the box of the rows on the front by the share `rate`; less if they are not
+        `enough`, since a front often shrinks to one corner as it converges."""
         least = jnp.where(on_front[:, None], f, jnp.inf).min(axis=0)
         extent = jnp.where(on_front[:, None], f, -jnp.inf).max(axis=0) - least
         extent = jnp.where((extent > 0) & (extent < jnp.inf), extent, self.span)
-        share = pace * jnp.minimum(on_front.sum(dtype=f.dtype) / enough, 1)
+        share = rate * jnp.minimum(on_front.sum(dtype=f.dtype) / enough, 1)
         return self._replace(
             ideal=jnp.where(on_front.any(), least, self.ideal),
             span=self.span * jnp.exp(share * (jnp.log(extent) - jnp.log(self.span))),
@@ -50,15 +49,8 @@ class Frame(NamedTuple):
     def scaled(self, f: Float[Array, "rows objectives"]) -> Float[Array, "rows objectives"]:
         return jnp.clip((f - self.ideal[None]) / self.span[None], -_FARTHEST, _FARTHEST)
 
-    def excess(self, g: Float[Array, "rows constraints"]) -> Float[Array, "rows constraints"]:
+    def violations(self, g: Float[Array, "rows constraints"]) -> Float[Array, "rows constraints"]:
         return jnp.clip(g / self.constraint_size[None], 0, _FARTHEST)
-
-
-def soft_excess(
-    scaled: Float[Array, "rows objectives"], targets: Float[Array, "#rows objectives"]
-) -> Float[Array, " rows"]:
-    """The greatest excess over a target, with its ridge rounded so that a search can follow it."""
-    return _SOFTNESS * jax.nn.logsumexp((scaled - targets) / _SOFTNESS, axis=1)
 
 
 def typical_size(values: Float[Array, "rows columns"], valid: Array) -> Float[Array, " columns"]:

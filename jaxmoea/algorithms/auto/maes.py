@@ -21,13 +21,13 @@ _GREATEST_CHANGE = 1.5
 _GREATEST_STEP = 0.5
 
 
-class Strategy(NamedTuple):
+class MAES(NamedTuple):
     """A sample is mean + step * shape @ noise. With many variables, `shape` is only a diagonal."""
 
     mean: Float[Array, " variables"]
     step: Float[Array, ""]
     shape: Float[Array, "variables *variables"]
-    path: Float[Array, " variables"]  # The recent shifts of the mean, in units of the noise.
+    path: Float[Array, " variables"]  # The evolution path, in units of the noise.
 
     @classmethod
     def at(cls, mean: Float[Array, " variables"], step: Float[Array, ""]) -> Self:
@@ -39,20 +39,22 @@ class Strategy(NamedTuple):
         shaped = dot(noise, self.shape.T) if self.shape.ndim == 2 else noise * self.shape[None]
         return self.mean[None] + self.step * shaped
 
-    def learn(self, noise: Noise, ranks: Int[Array, " samples"]) -> Self:
+    def update(self, noise: Noise, ranks: Int[Array, " samples"]) -> Self:
         """Move towards the better half of the samples, and make steps like theirs more likely."""
         variables, rates = len(self.mean), _Rates.of(len(noise), len(self.mean), self.shape.ndim)
-        good, bad = (take(own.astype(noise.dtype), ranks) for own in (rates.good, rates.bad))
-        shift = dot(good, noise)
+        positive, negative = (
+            take(own.astype(noise.dtype), ranks) for own in (rates.positive, rates.negative)
+        )
+        shift = dot(positive, noise)
         path = (1 - rates.path) * self.path + rates.path_gain * shift
-        weights = rates.samples * (good - bad * variables / (noise**2).sum(axis=1))
+        weights = rates.rank_mu * (positive - negative * variables / (noise**2).sum(axis=1))
         if self.shape.ndim == 2:
-            change = rates.trend * (jnp.outer(path, path) - jnp.eye(variables, dtype=path.dtype))
+            change = rates.rank_one * (jnp.outer(path, path) - jnp.eye(variables, dtype=path.dtype))
             change += dot(noise.T * weights[None], noise)
             change /= jnp.maximum(jnp.sqrt((change**2).sum()) / _GREATEST_CHANGE, 1)
             shape = self.shape + dot(self.shape, change) / 2
         else:
-            change = rates.trend * (path**2 - 1) + dot(weights, noise**2)
+            change = rates.rank_one * (path**2 - 1) + dot(weights, noise**2)
             shape = self.shape * jnp.exp(change / 2)
         size = jnp.sqrt((shape**2).sum() / variables)
         growth = rates.step * (jnp.sqrt((path**2).sum() / (variables - 0.5)) - 1)
@@ -67,23 +69,25 @@ class Strategy(NamedTuple):
 
 
 class _Rates(NamedTuple):
-    good: Float[np.ndarray, " samples"]
-    bad: Float[np.ndarray, " samples"]
+    """The recombination weights by rank, and the learning rates."""
+
+    positive: Float[np.ndarray, " samples"]
+    negative: Float[np.ndarray, " samples"]
     path: float
     path_gain: float
     step: float
-    trend: float
-    samples: float
+    rank_one: float
+    rank_mu: float
 
     @classmethod
     def of(cls, samples: int, variables: int, dimensions: int) -> Self:
         raw = np.log((samples + 1) / 2 / np.arange(1, samples + 1))
-        good, bad = (own / own.sum() for own in (np.maximum(raw, 0), np.minimum(raw, 0)))
-        mass = float(1 / (good**2).sum())
-        path = (mass + 2) / (variables + mass + 5)
-        damping = 1 + path + 2 * max(0, math.sqrt((mass - 1) / (variables + 1)) - 1)
+        positive, negative = (own / own.sum() for own in (np.maximum(raw, 0), np.minimum(raw, 0)))
+        mu_eff = float(1 / (positive**2).sum())
+        path = (mu_eff + 2) / (variables + mu_eff + 5)
+        damping = 1 + path + 2 * max(0, math.sqrt((mu_eff - 1) / (variables + 1)) - 1)
         per_variable = (variables + 1) / 2 if dimensions == 2 else 1
-        trend = 1 / (2 * (per_variable + 1) * (variables + 1) ** 0.75 + mass / 2)
-        of_samples = min((mass + 1 / mass - 2 + samples / (2 * samples + 10)) * trend, 0.5)
-        gain = math.sqrt(path * (2 - path) * mass)
-        return cls(good, bad, path, gain, path / damping, trend, of_samples)
+        rank_one = 1 / (2 * (per_variable + 1) * (variables + 1) ** 0.75 + mu_eff / 2)
+        rank_mu = min((mu_eff + 1 / mu_eff - 2 + samples / (2 * samples + 10)) * rank_one, 0.5)
+        gain = math.sqrt(path * (2 - path) * mu_eff)
+        return cls(positive, negative, path, gain, path / damping, rank_one, rank_mu)

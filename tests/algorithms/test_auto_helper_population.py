@@ -1,4 +1,4 @@
-"""Auto's pioneers, which cross the regions that bar the way."""
+"""Auto's helper population, which crosses infeasible regions."""
 
 import jax
 import jax.numpy as jnp
@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.frame import Frame
-from jaxmoea.algorithms.auto.pioneers import Pioneers
-from jaxmoea.algorithms.auto.scouts import spread_targets
+from jaxmoea.algorithms.auto.helper_population import HelperPopulation
+from jaxmoea.algorithms.auto.normalisation import Normalisation
+from jaxmoea.algorithms.auto.scalarising import spread_targets
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 
 BOX = Box(np.zeros(1, np.float32), np.ones(1, np.float32))
-FRAME = Frame(*(np.float32(values) for values in ([0, 0], [1, 1], [1])))
-start = jax.jit(lambda first: Pioneers.start(BOX, first, FRAME))
+UNSCALED = Normalisation(*(np.float32(values) for values in ([0, 0], [1, 1], [1])))
+start = jax.jit(lambda first: HelperPopulation.start(BOX, first, UNSCALED))
 
 
 def rows(f, g):
@@ -23,31 +23,31 @@ def rows(f, g):
     return jax.jit(Population.of)(x, np.float32(f), g, np.ones(len(f), bool))
 
 
-def test_each_pioneer_is_the_best_point_towards_its_target_feasible_or_not():
+def test_each_helper_is_the_best_point_towards_its_target_feasible_or_not():
     rng = np.random.default_rng(0)
     position = rng.random(60)
     f = np.c_[position, 1 - position] + 0.1 * rng.random((60, 1))
     f[0], g = (np.nan, -9), rng.normal(size=60)
-    pioneers = jax.jit(Pioneers.advance)(
-        start(rows(f[:30], g[:30])), rows(f[30:], g[30:]), FRAME, 5
+    helpers = jax.jit(HelperPopulation.update)(
+        start(rows(f[:30], g[:30])), rows(f[30:], g[30:]), UNSCALED, 5
     )
     best = [
         min(f[1:], key=lambda point: max(point - target) + 1.2 * sum(point))
         for target in np.asarray(spread_targets(np.arange(8, dtype=np.float32), 2))
     ]
-    np.testing.assert_allclose(pioneers.points.f, best, rtol=1e-6)
-    assert 0 < np.sum(pioneers.points.feasible) < 8
+    np.testing.assert_allclose(helpers.points.f, best, rtol=1e-6)
+    assert 0 < np.sum(helpers.points.feasible) < 8
 
 
-def test_only_a_notable_gain_ends_their_idleness():
-    pioneers, advance = start(rows([[1, 1]], [1])), jax.jit(Pioneers.advance)
-    for level, idle in (2, 7), (0.999, 14), (0.9, 0):
-        pioneers = advance(pioneers, rows([[level, level]], [1]), FRAME, 7)
-        assert pioneers.idle == idle
+def test_only_a_notable_gain_ends_their_stagnation():
+    helpers, update = start(rows([[1, 1]], [1])), jax.jit(HelperPopulation.update)
+    for level, stalled in (2, 7), (0.999, 14), (0.9, 0):
+        helpers = update(helpers, rows([[level, level]], [1]), UNSCALED, 7)
+        assert helpers.stalled_children == stalled
 
 
 @pytest.mark.parametrize(
-    ("g", "idle", "any_feasible", "share"),
+    ("g", "stalled", "any_feasible", "share"),
     [
         (1, 0, True, 0.4),
         (1, 200, True, 0.2),
@@ -57,11 +57,11 @@ def test_only_a_notable_gain_ends_their_idleness():
     ],
 )
 def test_they_breed_while_infeasible_and_gaining_or_while_nothing_is_feasible(
-    g, idle, any_feasible, share
+    g, stalled, any_feasible, share
 ):
-    pioneers = start(rows([[1, 1]], [g]))._replace(idle=np.int32(idle))
+    helpers = start(rows([[1, 1]], [g]))._replace(stalled_children=np.int32(stalled))
     choose = jax.jit(lambda own: own.choose(Draws(np.uint32([0, 1])), 4000, any_feasible))
-    is_theirs, which = map(np.asarray, choose(pioneers))
+    is_theirs, which = map(np.asarray, choose(helpers))
     assert is_theirs.mean() == pytest.approx(share, abs=0.03) and set(which) == set(range(8))
 
 

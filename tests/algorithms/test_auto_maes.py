@@ -1,4 +1,4 @@
-"""Auto's learners, and the survey that gives them their share."""
+"""Auto's MA-ES, and the test of variable interaction that gives it its share."""
 
 import jax
 import jax.numpy as jnp
@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import special_ortho_group
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.coupling import coupling, rectangles
-from jaxmoea.algorithms.auto.strategy import Strategy
+from jaxmoea.algorithms.auto.interaction import interaction, rectangles
+from jaxmoea.algorithms.auto.maes import MAES
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 
@@ -23,24 +23,24 @@ def test_a_strategy_learns_the_shape_of_a_narrow_valley(variables):
     matrix = np.diag(np.geomspace(1, 100, variables))
     if variables < 64:
         matrix = matrix @ special_ortho_group.rvs(variables, random_state=0)
-    rng, strategy = np.random.default_rng(0), Strategy.at(jnp.ones(variables), jnp.float32(0.2))
-    sample, learn = jax.jit(Strategy.sample), jax.jit(Strategy.learn)
+    rng, strategy = np.random.default_rng(0), MAES.at(jnp.ones(variables), jnp.float32(0.2))
+    sample, update = jax.jit(MAES.sample), jax.jit(MAES.update)
     for _ in range(200 + 10 * variables):
         noise = rng.standard_normal((20, variables), np.float32)
         heights = np.linalg.norm(sample(strategy, noise) @ matrix.T, axis=1)
-        strategy = learn(strategy, noise, heights.argsort().argsort())
+        strategy = update(strategy, noise, heights.argsort().argsort())
     shape = strategy.shape if variables < 64 else np.diag(strategy.shape)
     assert heights.min() < 1e-3 and np.linalg.cond(matrix @ shape) < 8
 
 
-def test_the_survey_finds_the_share_of_pairs_that_interact():
+def test_interaction_is_the_share_of_pairs_that_interact():
     x = np.random.default_rng(0).uniform(-1, 1, (1800, 4)).astype(np.float32)
     moved = np.asarray(jax.jit(lambda x: rectangles(Draws(KEY), x, np.arange(4)))(x))
 
     @jax.jit
     def measured(*values):
         none, every = np.zeros((len(x), 0), np.float32), np.ones(len(x), bool)
-        return coupling(*(Population.of(x, f, none, every) for f in values))
+        return interaction(*(Population.of(x, f, none, every) for f in values))
 
     cases = {
         0: lambda x: np.cos(9 * x).sum(axis=1),

@@ -1,4 +1,7 @@
-"""Whether the effect of one variable depends on the value of another."""
+"""A test of variable interaction: whether the effect of one depends on the value of another.
+
+It is the test of additivity that differential grouping uses, on a random sample of the pairs.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,7 +32,7 @@ def rectangles(draws: Draws, x: Rows, columns: Int[np.ndarray, " chosen"]) -> Ro
     return jnp.concatenate([*corners, x[3 * count :]])
 
 
-def coupling(starts: Population, rest: Population) -> Float[Array, ""]:
+def interaction(starts: Population, rest: Population) -> Float[Array, ""]:
     """The greatest share of `rectangles` in which an objective's two changes do not add up."""
     count = len(starts) // 3
     start, (one, other, both) = starts.f[:count], rest.f[: 3 * count].reshape(3, count, -1)
