@@ -10,8 +10,8 @@ import numpy as np
 from jaxmoea.analysis.designs import Designs
 from jaxmoea.analysis.sources import column_named
 from jaxmoea.common import checks
-from jaxmoea.files.delimited import folded
-from jaxmoea.files.numerals import is_number, may_be_thousands
+from jaxmoea.files.cells import folded
+from jaxmoea.files.numerals import is_ambiguous, is_number
 
 _COMPARISONS = {
     **dict.fromkeys(("<=", "≤", " is at most ", " at most "), operator.le),
@@ -53,7 +53,7 @@ def typed_number(text: str, place: str) -> float:
     except ValueError:
         value = math.nan
     if math.isnan(value):
-        example = "1500 or 1.5" if may_be_thousands(text, ",") else "2.5 or 1e-3"
+        example = "1500 or 1.5" if is_ambiguous(text, ",") else "2.5 or 1e-3"
         raise ValueError(f"{place}: {text!r} is not a plain number; write it as {example}.")
     return value
 

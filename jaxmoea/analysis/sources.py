@@ -12,13 +12,15 @@ import numpy as np
 
 from jaxmoea.analysis.designs import Candidates, Designs
 from jaxmoea.common import checks
-from jaxmoea.files.delimited import folded
+from jaxmoea.files.cells import Column, folded
 from jaxmoea.files.feasibility import Kind
-from jaxmoea.files.front_files import ReadingNotice, WholeFile, read_whole
-from jaxmoea.files.front_tables import Column, Reading
-from jaxmoea.files.log_file import LogFile, is_log
+from jaxmoea.files.front_files import WholeFile, read_whole
+from jaxmoea.files.front_tables import ReadOptions
+from jaxmoea.files.log_file import LogFile
 from jaxmoea.files.roles import LOG_COLUMNS, front_beside, is_log_table
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.files.storage import PathLike
+from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.fronts.front import Front
 from jaxmoea.fronts.names import NO_NAMES
 from jaxmoea.results.loading import LOG, RESULT, load
@@ -42,7 +44,7 @@ NOTHING_FEASIBLE = (
 def candidates_in(
     source: Source,
     log: PathLike | None = None,
-    reading: Reading | None = None,
+    options: ReadOptions | None = None,
     maximize: Columns = None,
     constraints: Columns = None,
     with_others: bool = True,
@@ -52,26 +54,21 @@ def candidates_in(
         raise TypeError(
             f"source is a {type(source).__name__}; pass a result, a front or the path of a file."
         )
-    reading = reading or Reading()
+    options = options or ReadOptions()
     if isinstance(source, Result | Front) or is_stored(Path(source)):
-        if reading.columns or maximize or constraints:
+        if options.columns or maximize or constraints:
             raise ValueError(
                 "A result knows its objectives and constraints; columns, maximize and constraints "
                 "are for a front file, so leave them out."
             )
         found = _of_run(source, log, with_others)
     else:
-        found = _of_file(Path(source), reading, maximize, constraints)
+        found = _of_file(Path(source), options, maximize, constraints)
         if log:
             found = found._replace(others=_logged(log, found.front, None))
     if not found.front.feasible.any():
         found.notices.insert(0, NOTHING_FEASIBLE)
     return found
-
-
-def is_stored(path: Path) -> bool:
-    """Whether it is what a run stores, rather than a table."""
-    return path.is_dir() or path.suffix == ".npz" or is_log(path)
 
 
 def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Candidates:
@@ -144,10 +141,12 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
     return designs[~is_twin]
 
 
-def _of_file(path: Path, reading: Reading, maximize: Columns, constraints: Columns) -> Candidates:
+def _of_file(
+    path: Path, options: ReadOptions, maximize: Columns, constraints: Columns
+) -> Candidates:
     import moocore
 
-    file = read_whole(path, replace(reading, constraints=[*map(str, constraints or ())]))
+    file = read_whole(path, replace(options, constraints=[*map(str, constraints or ())]))
     designs, notices = _with_roles(path, file, maximize, constraints)
     if not len(designs):
         raise ValueError(f"{path} holds no design with a value for every objective.")
@@ -212,7 +211,7 @@ def _with_roles(
     if constraints is not None:
         limits = [column_named("constraints", each, names) for each in constraints]
     else:
-        named = [name for name, kind in file.marks.items() if kind is Kind.CONSTRAINT]
+        named = [name for name, kind in file.kinds.items() if kind is Kind.CONSTRAINT]
         if run:  # In its own table, a name such as g5 may be an extra output.
             named = [*run.constraints, *named * (not file.is_ours)]
         limits = [name for name in names if name in named]
@@ -241,7 +240,7 @@ def _with_roles(
     else:
         own = LOG_COLUMNS if is_log_table(names) else ()
         variables = [n for n in rest if not (n in own or _is_bookkeeping(n, file.table[n]))]
-        variables = [name for name in variables if name not in file.marks]
+        variables = [name for name in variables if name not in file.kinds]
     flags = tuple(name in higher for name in objectives)
     roles = variables, objectives, limits
     return Designs(file.table, *roles, flags, file.feasible, file.rows, statistics), notices

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from jaxmoea.analysis.designs import Candidates
 from jaxmoea.analysis.sources import candidates_in
-from jaxmoea.files.front_tables import Column, Reading
+from jaxmoea.files.cells import Column
+from jaxmoea.files.front_tables import ReadOptions
 
 PAGE = "explore.html"
 
 
 def candidates(options: argparse.Namespace, log: Path | None, with_others: bool) -> Candidates:
     columns = columns_in(options.columns)
-    reading = Reading(columns, options.decimal, options.header, options.skip_invalid)
+    reading = ReadOptions(columns, options.decimal, options.header, options.skip_invalid)
     roles = options.maximize, options.constraints
     return candidates_in(options.source, log, reading, *roles, with_others)
 

@@ -10,9 +10,9 @@ from jaxmoea.cli.paths import columns_in, require_free
 from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files import progress
-from jaxmoea.files.delimited import folded
+from jaxmoea.files.cells import folded
 from jaxmoea.files.front_files import FrontFile, read_alike
-from jaxmoea.files.front_tables import Reading
+from jaxmoea.files.front_tables import ReadOptions
 from jaxmoea.files.table_files import columns_to_csv, write_table
 from jaxmoea.files.tables import Table, number, print_table
 from jaxmoea.fronts.front import Points
@@ -83,9 +83,9 @@ def _scores(
     return scores
 
 
-def _reading(options: argparse.Namespace, problem: Problem | None) -> Reading:
+def _reading(options: argparse.Namespace, problem: Problem | None) -> ReadOptions:
     columns, runs = columns_in(options.columns), columns_in(options.runs)
-    reading = Reading(
+    reading = ReadOptions(
         columns, options.decimal, options.header, options.skip_invalid, runs, options.sets
     )
     if problem is None:

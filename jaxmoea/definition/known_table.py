@@ -1,7 +1,8 @@
 """The designs and values that the user gives as `known=`."""
 
-import numbers
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,21 @@ from jaxmoea.evaluation.function import Designs, Flags, Function, Values
 from jaxmoea.evaluation.known import Known
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
-from jaxmoea.files.design_files import Columns
+from jaxmoea.files.design_files import FileColumns
 from jaxmoea.files.log_file import SOUND
+from jaxmoea.files.numerals import is_missing
+from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front
 
-_PENDING = {"", "-", "–", "—", "?", "n/a", "na", "<na>", "nan", "none", "tbd", "todo", "to do"}
-_PENDING |= {"pending", "planned", "queued", "running", "in progress", "scheduled", "waiting"}
+_PENDING = {"tbd", "todo", "to do", "pending", "planned", "queued", "running", "in progress"}
+_PENDING |= {"scheduled", "waiting"}
 _FAILED = {"fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"}
 _FAILED |= {"aborted", "diverged", "invalid"}
+_ADVICE = (
+    " Write `failed` for a design that failed, and `pending` or nothing for one that has no value "
+    "yet."
+)
 _OF_A_LOG = "status", "error", "duration", "version", "purpose"
 
 
@@ -38,15 +45,22 @@ class _Rows(NamedTuple):
 
 
 def read_known(given: Any, problem: Problem, function: Function) -> Known | None:
-    """From a front or a table. Rows that are pending, or lie outside the problem, are left out."""
+    """From a front, a table or its file. Rows pending or outside the problem are left out."""
+    if isinstance(given, str | os.PathLike):
+        if is_stored(Path(given)):
+            raise ValueError(
+                f"known={str(given)!r} is what a run has stored; pass read_log(path), or "
+                "load(path).merged_front()."
+            )
+        given = tables.read_table(Path(given), problem)
     if isinstance(given, Front):
         rows = _of_front(given, problem, function)
     elif isinstance(given, Mapping) or hasattr(given, "columns"):
         rows = _of_table(given, problem, function)
     else:
         raise TypeError(
-            f"known is a {type(given).__name__}; pass a front, or a table such as front.table(), "
-            "read_log(path) or a data frame."
+            f"known is a {type(given).__name__}; pass a front, the path of a CSV or .xlsx file, "
+            "or a table such as front.table(), read_log(path) or a data frame."
         )
     is_inside, (f, g) = problem.space.contains(rows.x), function.f_and_g(rows.values)
     is_known_to_fail = rows.is_said_to_fail | np.isinf(f).any(axis=1) | (g > 0).any(axis=1)
@@ -98,12 +112,12 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     if len({column.shape for column in table.values()}) > 1:
         raise ValueError("The columns of known differ in length; give a value in every row.")
     table = {name: column.reshape(-1) for name, column in table.items()}
-    lines = given.lines if isinstance(given, Columns) else None
+    lines = given.lines if isinstance(given, FileColumns) else None
     if is_log := "status" in table and "duration" in table and "seed" in table:
         is_kept = _are_of_one_version(table, problem.version)
         table = {name: column[is_kept] for name, column in table.items()}
         lines = lines if lines is None else lines[is_kept]
-    table = table if lines is None else Columns(table, lines.tolist())
+    table = table if lines is None else FileColumns(table, lines.tolist())
     variables, objectives, constraints = tables.spellings(problem)
     unnamed = [
         [f"{letter}{i + 1}" for i in range(len(own))]
@@ -111,12 +125,10 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     ]
     objectives = tables.picked("known", table, objectives, unnamed[0])
     outputs = objectives + tables.picked("known", table, constraints, unnamed[1])
-    cells, are_failed = zip(*(_cells(name, table[name], lines) for name in outputs), strict=True)
-    values, is_failed = np.column_stack(cells), np.any(are_failed, axis=0)
+    values = tables.numbers("known", table, outputs, _is_gap, _ADVICE)
     used = {*tables.picked("known", table, *variables), *outputs}
-    for name in (name for name in table if name.casefold() in ("status", "state")):
-        words = np.char.lower(np.char.strip(table[name].astype(str)))
-        is_failed |= np.isin(words, [*_FAILED]) & (name not in used)
+    states = [n for n in table if n.casefold() in ("status", "state") and n not in used]
+    is_failed = np.any([_says_failed(table[name]) for name in (*outputs, *states)], axis=0)
     values[is_failed, : len(objectives)] = np.nan
 
     statistics, errors, samples = [f"{name}_error" for name in outputs], None, None
@@ -148,25 +160,14 @@ def _are_of_one_version(log: dict[str, np.ndarray], version: str | None) -> Flag
     return is_kept
 
 
-def _cells(name: str, column: np.ndarray, lines: np.ndarray | None) -> tuple[np.ndarray, Flags]:
-    """Numbers, with NaN in place of a word; and where that word says that the design failed."""
-    is_failed = np.zeros(len(column), bool)
+def _is_gap(word: str) -> bool:
+    return is_missing(word) or word.casefold() in _PENDING or word.casefold() in _FAILED
+
+
+def _says_failed(column: np.ndarray) -> Flags:
     if column.dtype.kind in "biuf":
-        return column.astype(float), is_failed
-    values = np.full(len(column), np.nan)
-    for row, cell in enumerate(column.tolist()):
-        word = "" if isinstance(cell, numbers.Real) else str(cell).strip().casefold()
-        is_failed[row] = word in _FAILED
-        if isinstance(cell, numbers.Real) or not (word in _PENDING or word in _FAILED):
-            try:
-                values[row] = float(cell)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"known's column {name!r} must hold numbers, and has {cell!r} in "
-                    f"{tables.place(row, lines)}. Write `failed` for a design that failed, "
-                    "and `pending` or nothing for one that has no value yet."
-                ) from None
-    return values, is_failed
+        return np.zeros(len(column), bool)
+    return np.array([str(cell).strip().casefold() in _FAILED for cell in column.tolist()], bool)
 
 
 def _count_left_out(problem: Problem, rows: _Rows, is_inside: Flags, is_pending: Flags) -> None:

@@ -1,13 +1,15 @@
 """Designs and their values from a table of columns: the inverse of `front.table()`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.typed_layout import TypedLayout
-from jaxmoea.files.design_files import Columns
+from jaxmoea.files import numerals
+from jaxmoea.files.design_files import FileColumns, read_columns
 from jaxmoea.fronts import columns
 
 
@@ -22,6 +24,15 @@ def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
         [*map(names.objective, range(problem.n_objectives))],
         [*map(names.constraint, range(problem.n_constraints))],
     )
+
+
+def read_table(path: Path, problem: Problem) -> FileColumns:
+    """A file's columns under the problem's names, with the labels of its choices as text."""
+    (named, unnamed), objectives, constraints = spellings(problem)
+    labelled = tuple(key for key, options in problem.names.choices if options.labels)
+    as_text = [n for n in named if n.partition("[")[0] in labelled or n in labelled]
+    as_text = named if labelled == ("x",) and not problem.names.variables else as_text
+    return read_columns(path, [*named, *unnamed, *objectives, *constraints], as_text)
 
 
 def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
@@ -68,21 +79,37 @@ def place(row: int, lines: np.ndarray | None) -> str:
     return f"row {row + 1}" if lines is None else f"line {lines[row]}"
 
 
-def numbers(source: str, table: Mapping[str, Any], names: list[str]) -> np.ndarray:
-    found, lines = [], table.lines if isinstance(table, Columns) else None
+def numbers(
+    source: str,
+    table: Mapping[str, Any],
+    names: list[str],
+    is_gap: Callable[[str], bool] = lambda _: False,
+    advice: str = "",
+) -> np.ndarray:
+    """These columns side by side, with NaN for a word that `is_gap`. An error has the `advice`."""
+    found, lines = [], table.lines if isinstance(table, FileColumns) else None
     for name in names:
-        if (cells := np.reshape(table[name], -1)).dtype.kind in "biuf":
-            found.append(cells.astype(float))
+        if (column := np.reshape(table[name], -1)).dtype.kind in "biuf":
+            found.append(column.astype(float))
             continue
-        found.append(np.zeros(len(cells)))
-        for row, cell in enumerate(cells.tolist()):
-            try:
-                found[-1][row] = cell
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"{source}'s column {name!r} must hold numbers, and has {cell!r} in "
-                    f"{place(row, lines)}."
-                ) from None
+        cells = [_as_text(cell) for cell in column.tolist()]
+        values, faults = numerals.to_numbers(cells, ".", name)
+        # In memory, or left unread in a file, 1,234 has nothing to settle its decimal mark.
+        wrong = [row for row, cell in enumerate(cells) if "," in cell]
+        if wrong := wrong + [row for row in faults if not is_gap(cells[row])]:
+            raise ValueError(
+                f"{source}'s column {name!r} must hold numbers, and has {cells[min(wrong)]!r} in "
+                f"{place(min(wrong), lines)}.{advice}"
+            )
+        found.append(values)
     if len({*map(len, found)}) > 1:
         raise ValueError(f"The columns of {source} differ in length; give a value in every row.")
     return np.column_stack(found)
+
+
+def _as_text(cell: Any) -> str:
+    """A number of any type keeps every digit."""
+    if cell is None:
+        return "nan"
+    is_number = not isinstance(cell, str) and hasattr(cell, "__float__") and np.ndim(cell) == 0
+    return repr(float(cell)) if is_number else str(cell).strip()

@@ -2,14 +2,15 @@
 
 import contextlib
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from enum import Enum, auto
 
 import numpy as np
 
 from jaxmoea.files import numerals
-from jaxmoea.files.delimited import folded
+from jaxmoea.files.cells import folded
 from jaxmoea.files.roles import Roles
+from jaxmoea.files.sheets import Sheet
 
 
 class Kind(Enum):
@@ -44,18 +45,13 @@ def kind_of(name: str) -> Kind | None:
     return next((kind for kind, own in _NAMES.items() if re.fullmatch(own, _joined(name))), None)
 
 
-class Marks:
-    """The columns of a table that tell of feasibility. Columns count from 0."""
+class FeasibilityColumns:
+    """The columns of a sheet that tell of feasibility. Columns count from 0."""
 
-    def __init__(
-        self,
-        header: Sequence[str],
-        column: Callable[[int], list[str]],
-        known: Roles,
-        decimal: str | None,
-    ) -> None:
-        """`column` gives a column's fields, and `known` the names of the problem, if any."""
-        self._names, self._column, self._decimal = [*map(folded, header)], column, decimal
+    def __init__(self, sheet: Sheet, known: Roles, decimal: str | None) -> None:
+        """`known` has the names of the problem, if any."""
+        header = sheet.header.written
+        self._names, self._columns, self._decimal = sheet.header.names, sheet.columns, decimal
         # Cv is that of a valve, or a heat capacity.
         variables = {*map(folded, known.variables), *["cv"] * ("Cv" in header)} - {"feasible"}
         constraints = {*map(folded, known.constraints)} - {"feasible"}
@@ -71,11 +67,11 @@ class Marks:
 
     def deciding(self, objectives: Collection[int]) -> Mapping[int, Kind]:
         """A flag overrules the values, since the tool that wrote it knew its tolerances."""
-        marks = self.beside(objectives)
-        flags = {i: kind for i, kind in marks.items() if kind is Kind.FLAG}
-        return {i: Kind.FLAG for i in flags if self._names[i] == "feasible"} or flags or marks
+        kinds = self.beside(objectives)
+        flags = {i: kind for i, kind in kinds.items() if kind is Kind.FLAG}
+        return {i: Kind.FLAG for i in flags if self._names[i] == "feasible"} or flags or kinds
 
-    def is_doubtful(self, i: int) -> bool:
+    def is_ambiguous(self, i: int) -> bool:
         """Whether it is a column such as cv in which no row has the 0 of a feasible design."""
         return (
             self.kinds[i] is Kind.VIOLATION
@@ -90,19 +86,19 @@ class Marks:
         rest = (i for i in range(len(self._names)) if i not in others and i not in self.kinds)
         return [i for i in rest if _SUGGESTIVE.search(self._names[i])]
 
-    def violation(self, marks: Mapping[int, Kind]) -> tuple[np.ndarray, dict[int, str]]:
+    def violation(self, kinds: Mapping[int, Kind]) -> tuple[np.ndarray, dict[int, str]]:
         """Each row's sum over these columns, or NaN; and what is wrong with the unreadable ones."""
-        total, faults = np.zeros(len(self._column(0))), dict[int, str]()
-        for i, kind in marks.items():
-            fields, values, wrong = self._column(i), dict[str, float](), dict[str, str]()
-            decimal = self._decimal or numerals.decimal_mark(fields) or "."
-            for field in {*fields}:
+        total, faults = np.zeros(len(self._columns[0])), dict[int, str]()
+        for i, kind in kinds.items():
+            cells, values, wrong = self._columns[i], dict[str, float](), dict[str, str]()
+            decimal = self._decimal or numerals.decimal_mark(cells) or "."
+            for cell in {*cells}:
                 try:
-                    values[field] = _violation(self._names[i], kind, field.casefold(), decimal)
+                    values[cell] = _violation(self._names[i], kind, folded(cell), decimal)
                 except ValueError as error:
-                    wrong[field] = str(error)
-            total += [values.get(field, np.nan) for field in fields]
-            faults |= {row: wrong[field] for row, field in enumerate(fields) if field in wrong}
+                    wrong[cell] = str(error)
+            total += [values.get(cell, np.nan) for cell in cells]
+            faults |= {row: wrong[cell] for row, cell in enumerate(cells) if cell in wrong}
         return total, faults
 
     def _fits(self, i: int, kind: Kind) -> bool:
@@ -110,29 +106,29 @@ class Marks:
         if _joined(self._names[i]) in _AMBIGUOUS:
             violation, faults = self.violation({i: kind})
             return len(faults) < int((~np.isnan(violation)).sum())
-        return kind is not Kind.VIOLATION or any(self._column(i))
+        return kind is not Kind.VIOLATION or any(self._columns[i])
 
 
-def _violation(name: str, kind: Kind, field: str, decimal: str) -> float:
-    """How far a field in lower case is from feasible: 0 if it is, and NaN if it is empty."""
-    if numerals.is_missing(field) or field == "nan":
+def _violation(name: str, kind: Kind, cell: str, decimal: str) -> float:
+    """How far a cell in lower case is from feasible: 0 if it is, and NaN if it is empty."""
+    if numerals.is_missing(cell) or cell == "nan":
         return np.nan
-    if field in ("feasible", "infeasible"):
-        return float(field == "infeasible")
-    if field in _FLAGS:
-        return float(_FLAGS[field] != (kind is Kind.FLAG))
+    if cell in ("feasible", "infeasible"):
+        return float(cell == "infeasible")
+    if cell in _FLAGS:
+        return float(_FLAGS[cell] != (kind is Kind.FLAG))
     if kind is Kind.FLAG:
         with contextlib.suppress(ValueError):
-            if (flag := numerals.to_float(field, decimal)) in (0, 1):
+            if (flag := numerals.to_float(cell, decimal)) in (0, 1):
                 return 1 - flag
-        raise ValueError(f"{name} is {field!r}; use true or false")
+        raise ValueError(f"{name} is {cell!r}; use true or false")
     try:
         if _joined(name) == "systemattrsconstraints":  # A tuple, with a value for each.
-            values = [float(value) for value in re.findall(r"[^\[\](),\s]+", field)]
+            values = [float(value) for value in re.findall(r"[^\[\](),\s]+", cell)]
         else:
-            values = [numerals.to_float(numerals.split_unit(field)[0], decimal)]
+            values = [numerals.to_float(numerals.split_unit(cell)[0], decimal)]
     except ValueError:
-        raise ValueError(f"{name} is {field!r}; use a number that is at most 0 if met") from None
+        raise ValueError(f"{name} is {cell!r}; use a number that is at most 0 if met") from None
     return sum(abs(value) if _joined(name) == _NEGATIVE else max(value, 0) for value in values)
 
 

@@ -11,9 +11,12 @@ import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.files import storage, stored_fronts
+from jaxmoea.files.cells import Column
 from jaxmoea.files.feasibility import Kind
-from jaxmoea.files.front_tables import ArrayTable, Column, FrontTable, Reading, TextTable
-from jaxmoea.files.roles import Statistics, statistics_in
+from jaxmoea.files.front_tables import ArrayTable, FrontTable, ReadOptions
+from jaxmoea.files.roles import Statistics, is_our_table, statistics_in
+from jaxmoea.files.sheet_fronts import SheetTable
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.files.text import read_unpacked
 from jaxmoea.fronts.columns import as_dict
 from jaxmoea.fronts.front import Points, feasible_points
@@ -37,21 +40,17 @@ class FrontFile(NamedTuple):
 
 
 class WholeFile(NamedTuple):
-    """Every column of a front file's valid rows. The last four are as in `Records`."""
+    """Every column of a front file's valid rows. The last four are as in `ValidRows`."""
 
     table: dict[str, np.ndarray]
     objectives: list[str]
     statistics: Statistics
     is_ours: bool
     notes: list[str]
-    marks: dict[str, Kind]
+    kinds: dict[str, Kind]
     feasible: np.ndarray
     violation: np.ndarray
     rows: np.ndarray
-
-
-class ReadingNotice(UserWarning):
-    """Something in a file was skipped, or could be read in two ways."""
 
 
 def read_front(
@@ -81,63 +80,63 @@ def read_front(
     Raises:
         ValueError: The file is damaged or ambiguous. The message names the line and the cause.
     """
-    reading = Reading(columns, decimal, header, skip_invalid)
-    return read_alike([Path(path)], None, reading, n_objectives)[0].points
+    options = ReadOptions(columns, decimal, header, skip_invalid)
+    return read_alike([Path(path)], None, options, n_objectives)[0].points
 
 
 def read_alike(
     paths: Sequence[Path],
     reference: Path | None,
-    reading: Reading,
+    options: ReadOptions,
     count: int | None = None,
     objectives: Sequence[str] = (),
 ) -> list[FrontFile]:
     """The files at `paths` and then any `reference`, each with its objectives in the first's order.
 
     Columns are matched by name where both files have names. The reference often comes from
-    another tool, so it takes from `reading` only what it cannot do without. A file that has
+    another tool, so it takes from `options` only what it cannot do without. A file that has
     columns with the names of a problem's `objectives` is read by those.
     """
-    checks.one_of("decimal", reading.decimal, (None, ".", ","))
-    wanted = [column for column in reading.columns or () if isinstance(column, str)]
-    count = count or (len(reading.columns) if reading.columns else None)
+    checks.one_of("decimal", options.decimal, (None, ".", ","))
+    wanted = [column for column in options.columns or () if isinstance(column, str)]
+    count = count or (len(options.columns) if options.columns else None)
     expected: list[str] = []
     if reference:
-        standard = _open(reference, _second_hand(reading), wanted)
-        if not reading.columns:
-            expected = [standard.names[i] for i in standard.guess(count)]
+        standard = open_table(reference, _for_reference(options), wanted)
+        if not options.columns:
+            expected = [standard.header.names[i] for i in standard.guess(count)]
             count = count or len(expected)
 
     files: list[FrontFile] = []
     for path in paths:
-        table = _open(path, reading, wanted or expected)
-        columns = _chosen(table, reading.columns, count)
-        if columns is None and (columns := table.find(objectives) or None):
+        table = open_table(path, options, wanted or expected)
+        columns = _chosen(table, options.columns, count)
+        if columns is None and (columns := table.header.find(objectives) or None):
             table.explain(columns, guessed=False)
         if columns is None:
             columns = _matched(table, files[0].names if files else expected, count, bool(files))
         files.append(_read(table, columns, count))
         count = len(columns)
     if reference:
-        files.append(_read_reference(standard, reading, files[0].names))
+        files.append(_read_reference(standard, options, files[0].names))
     return files
 
 
-def read_whole(path: Path, reading: Reading) -> WholeFile:
+def read_whole(path: Path, options: ReadOptions) -> WholeFile:
     """A file's designs, with the same columns for objectives as `read_front` takes."""
-    file = _open(path, reading, [c for c in reading.columns or () if isinstance(c, str)])
-    objectives = _chosen(file, reading.columns, None) or file.guess(None)
+    file = open_table(path, options, [c for c in options.columns or () if isinstance(c, str)])
+    objectives = _chosen(file, options.columns, None) or file.guess(None)
     if not objectives or len({*objectives}) < len(objectives):
         raise ValueError(f"{path}: choose its objectives, once each, with --columns or columns=.")
-    if not reading.columns and not file.declares_objectives():
+    if not options.columns and not file.declares_objectives():
         remedy = "choose others with --columns or columns="
-        file.notes.append(f"took {file.listed(objectives)} as the objectives ({remedy})")
-    values, feasible, violation, rows, marks = file.records(objectives)
+        file.notes.append(f"took {file.header.listed(objectives)} as the objectives ({remedy})")
+    values, feasible, violation, rows, own = file.valid_rows(objectives)
     unnamed = {i: f"f{place}" for place, i in enumerate(objectives, 1)}
-    header = file.header or [""] * file.width
+    header = file.header.written
     kept = [
         i
-        for i, name in enumerate(file.names)
+        for i, name in enumerate(file.header.names)
         if i in objectives or (name != "feasible" and (name or _is_filled(values[i])))
     ]
     table = as_dict((header[i] or unnamed.get(i, f"column {i + 1}"), values[i]) for i in kept)
@@ -145,19 +144,19 @@ def read_whole(path: Path, reading: Reading) -> WholeFile:
     notes = [f"{path.name}: {'; '.join(file.notes)}."] * bool(file.notes)
     for note in notes:
         checks.warn(note, ReadingNotice)
-    kinds = {names[i]: kind for i, kind in marks.items() if i in names}
+    kinds = {names[i]: kind for i, kind in own.items() if i in names}
     numeric = [name for name, column in table.items() if column.dtype.kind in "if"]
-    chosen, statistics = [names[i] for i in objectives], statistics_in(numeric, file.is_ours)
-    return WholeFile(
-        table, chosen, statistics, file.is_ours, notes, kinds, feasible, violation, rows
-    )
+    is_ours = is_our_table(file.header.names)
+    chosen, statistics = [names[i] for i in objectives], statistics_in(numeric, is_ours)
+    return WholeFile(table, chosen, statistics, is_ours, notes, kinds, feasible, violation, rows)
 
 
 def _is_filled(column: np.ndarray) -> bool:
     return column.dtype.kind != "f" or not np.isnan(column).all()
 
 
-def _open(path: Path, reading: Reading, names: Sequence[str]) -> FrontTable:
+def open_table(path: Path, options: ReadOptions, names: Sequence[str]) -> FrontTable:
+    """`names` are those that its header may well have."""
     if path.suffix.lower() == ".npz":
         metadata, arrays = storage.decode("result", path.read_bytes(), path)
         with storage.blaming_damage("result", path):
@@ -171,14 +170,14 @@ def _open(path: Path, reading: Reading, names: Sequence[str]) -> FrontTable:
         return ArrayTable(path, fronts, maximize, header)
     data = read_unpacked(path)
     if path.suffix.lower() != ".npy" and not data.startswith(b"\x93NUMPY"):
-        return TextTable(path, data, reading, names)
+        return SheetTable(path, data, options, names)
     try:
         points: Points = np.load(io.BytesIO(data), allow_pickle=False).astype(
             float, casting="same_kind"
         )
     except (ValueError, EOFError, TypeError):
         raise ValueError(f"{path} is cut short or is not a NumPy array of numbers.") from None
-    if points.ndim != 2 or not (reading.skip_invalid or np.isfinite(points).all()):
+    if points.ndim != 2 or not (options.skip_invalid or np.isfinite(points).all()):
         raise ValueError(
             f"{path} must hold finite numbers, with one row for each point. To leave out other "
             "rows, pass --skip-invalid or skip_invalid=True."
@@ -194,7 +193,9 @@ def _chosen(
 ) -> list[int] | None:
     """The columns that the user names. They may be meant for the text files beside an array."""
     if not columns or (
-        isinstance(table, ArrayTable) and table.width == count and not table.find(columns)
+        isinstance(table, ArrayTable)
+        and table.header.width == count
+        and not table.header.find(columns)
     ):
         return None
     return table.require(columns)
@@ -202,7 +203,7 @@ def _chosen(
 
 def _matched(table: FrontTable, names: list[str], count: int | None, in_order: bool) -> list[int]:
     """The columns called `names`, or else the guessed ones; `in_order` of the names if asked."""
-    named = table.find(names)
+    named = table.header.find(names)
     if named and in_order:
         table.explain(named, guessed=False)
         return named
@@ -213,43 +214,49 @@ def _matched(table: FrontTable, names: list[str], count: int | None, in_order: b
         table.explain(columns, guessed=True)
         return columns
     table.explain(guessed, guessed=True)
-    own_names = [table.names[i] for i in guessed]
+    own_names = [table.header.names[i] for i in guessed]
     if not (in_order and all(names) and all(own_names) and len(names) == len(guessed)):
         return guessed
     if moved := [a for a, b in zip(own_names, names, strict=True) if a != b and a in names]:
         raise ValueError(
-            f"{table.path} has {table.listed(guessed)} for {', '.join(names)}, with {moved[0]} in "
-            "another place. Give the objectives the same names in all files."
+            f"{table.path} has {table.header.listed(guessed)} for {', '.join(names)}, with "
+            f"{moved[0]} in another place. Give the objectives the same names in all files."
         )
-    table.notes.append(f"matched {table.listed(guessed)} with {', '.join(names)} by position")
+    table.notes.append(
+        f"matched {table.header.listed(guessed)} with {', '.join(names)} by position"
+    )
     return guessed
 
 
-def _read_reference(table: FrontTable, reading: Reading, names: list[str]) -> FrontFile:
-    count, columns = len(names), table.find(reading.columns or ())
-    by_name = columns and all(isinstance(column, str) for column in reading.columns or ())
-    if not (columns and (by_name or (not table.find(names) and len(table.guess(count)) != count))):
+def _read_reference(table: FrontTable, options: ReadOptions, names: list[str]) -> FrontFile:
+    count, columns = len(names), table.header.find(options.columns or ())
+    by_name = columns and all(isinstance(column, str) for column in options.columns or ())
+    if not (
+        columns and (by_name or (not table.header.find(names) and len(table.guess(count)) != count))
+    ):
         columns = _matched(table, names, count, in_order=True)
-        moved = reading.columns and list(reading.columns) != list(range(1, count + 1))
-        if moved and not table.header:
+        moved = options.columns and list(options.columns) != list(range(1, count + 1))
+        if moved and not table.header.is_present:
             table.notes.append("has no names, so its columns were taken in their own order")
     try:
         return _read(table, columns, count)
     except ValueError:
-        if not reading.decimal:
+        if not options.decimal:
             raise
-    return _read(_open(table.path, _second_hand(reading, reading.decimal), names), columns, count)
+    return _read(
+        open_table(table.path, _for_reference(options, options.decimal), names), columns, count
+    )
 
 
-def _second_hand(reading: Reading, decimal: str | None = None) -> Reading:
-    return replace(reading, columns=None, decimal=decimal, runs=None, sets=False, second_hand=True)
+def _for_reference(options: ReadOptions, decimal: str | None = None) -> ReadOptions:
+    return replace(options, columns=None, decimal=decimal, runs=None, sets=False, is_reference=True)
 
 
 def _read(table: FrontTable, columns: list[int], count: int | None) -> FrontFile:
     if not columns or count not in (None, len(columns)):
-        found = f" ({table.listed(columns)})" if table.header and columns else ""
+        found = f" ({table.header.listed(columns)})" if table.header.is_present and columns else ""
         hint = " Choose the objectives with --columns or columns=."
-        if isinstance(table, TextTable) and table.has_bare_commas:
+        if isinstance(table, SheetTable) and table.has_bare_commas:
             hint += " If commas are also its decimal marks, save it with semicolons."
         raise ValueError(
             f"{table.path} has {len(columns)} column(s) of numbers{found}, for "
@@ -258,5 +265,5 @@ def _read(table: FrontTable, columns: list[int], count: int | None) -> FrontFile
     fronts = table.fronts(columns)
     if table.notes:
         checks.warn(f"{table.path}: {'; '.join(table.notes)}.", ReadingNotice)
-    names = [table.names[i] for i in columns]
+    names = [table.header.names[i] for i in columns]
     return FrontFile(table.path, fronts, names, table.maximize(columns))

@@ -1,106 +1,124 @@
-"""Numbers as people write them: with either decimal mark, thousands separators and units."""
+"""From cells to numbers. `float` reads them, once the decimal mark is settled."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-_NUMERAL = r"[+-]?[.,]?\d[\d.,' ’]*(?:[eEdD][+-]?\d+)?"
-_NUMBER = re.compile(rf"{_NUMERAL}|[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*")
-_CURRENCY = "[$€£¥₹]"
-_UNIT = rf"(?:[^\W\d_]|[%‰°]|{_CURRENCY})[^\s,;:]{{0,11}}"
-_QUANTITY = re.compile(rf"([+-]?)({_CURRENCY} ?)?({_NUMERAL})(?<! )( ?{_UNIT})?")
-_MISSING = re.compile(r"|[-–—?]|n/?a|none|null|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
-# Such as 10², 1½ and 2×10⁻³, whose digits must not be run together.
+import numpy as np
+
+from jaxmoea.files import progress
+
+
+def _numeral(mark: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?P<separator>[{thousands}' ])\d{{3}}(?:(?P=separator)\d{{3}})*|\d+"
+    fraction = r"\.\d*" if mark == "." else r",\d+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{fraction})?|[{mark}]\d+)(?:[eEdD][+-]?\d+)?")
+
+
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_FOR_FLOAT = {
+    ".": str.maketrans("dD", "ee", ",' "),
+    ",": str.maketrans(",dD", ".ee", ".' "),
+}
+_TO_ASCII = str.maketrans("−－＋．，’\u00a0\u2009\u202f", "--+.,'   ")
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
+_MISSING = re.compile(r"|[-−–—?]|n/?a|<na>|none|null|#(n/a|[a-z/0]+[!?])", re.IGNORECASE)
+_CURRENCY = "$€£¥₹￥"
+_WITH_UNIT = re.compile(
+    rf"([+-]?)([{_CURRENCY}] ?)?([+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?)(?<! )"
+    rf"( ?(?:[^\W\d_]|[%％‰°℃℉㎀-㏟{_CURRENCY}])[^\s,;:]{{0,11}})?"
+)
+# Such as 10², 1½ and 2×10⁻³, whose last part is no unit.
 _TYPESET = re.compile(
-    rf"[+−-]?{_CURRENCY}?(\d[\d.,\s]*([eEx×·*]\s*\d*)?)?[⁺⁻]?[²³¹¼-¾⁰⁴-⁹₀-₉⅐-⅟①-⓿]"
+    rf"[+−-]?[{_CURRENCY}]?(\d[\d.,\s]*([eEx×·*]\s*\d*)?)?[⁺⁻]?[²³¹¼-¾⁰⁴-⁹₀-₉⅐-⅟①-⓿]"
 )
 
 
-def plain(field: str) -> str:
-    """A number with wide digits, a typeset minus or fixed spaces in ASCII; other text as it is."""
-    if field.isascii() or _TYPESET.match(field):
-        return field
-    narrow = _narrow(field)
-    return narrow if is_number(narrow) or is_missing(narrow) else field
+class Numbers(NamedTuple):
+    values: np.ndarray  # NaN where a cell holds no number.
+    faults: dict[int, str]  # What is wrong with each such cell.
 
 
-def is_number(field: str) -> bool:
-    return bool(_NUMBER.fullmatch(field)) and not field.endswith(",") and not _is_list(field)
+def to_numbers(cells: Sequence[str], mark: str, name: str = "numbers") -> Numbers:
+    """A column's values under the decimal `mark`. Its `name` is for the progress bar."""
+    values, faults = np.full(len(cells), np.nan), dict[int, str]()
+    for row, cell in enumerate(progress.tracked(cells, f"Reading {name}", len(cells))):
+        try:
+            values[row] = to_float(cell, mark)
+        except ValueError as error:
+            faults[row] = str(error)
+    return Numbers(values, faults)
 
 
-def is_missing(field: str) -> bool:
-    """Whether the field is empty, or is a usual word for that."""
-    return bool(_MISSING.fullmatch(field))
+def to_float(cell: str, mark: str) -> float:
+    """The error says what is wrong with a cell that holds no number."""
+    if mark == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    plain = _plain(cell)
+    if _NUMERALS[mark].fullmatch(plain):
+        return float(plain.translate(_FOR_FLOAT[mark]))
+    if _NOT_FINITE.fullmatch(plain):
+        return float(plain)
+    if _TYPESET.match(cell):
+        raise ValueError(f"{cell!r} is not a plain number, such as 100, 0.5 or 2e-3")
+    if is_number(cell):
+        raise ValueError(f"{cell!r} is not a number with {mark!r} as its decimal mark")
+    raise ValueError(f"{cell!r} is not a number" if cell else "a value is missing")
 
 
-def split_unit(field: str) -> tuple[str, str]:
-    """The number and the unit of a field such as "3 kg" or "$5". Others have no unit.
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """That of the first cell which is a number under one mark only."""
+    marked = (cell for cell in cells if not cell.isdecimal())
+    return next((marks[0] for marks in map(_marks_of, marked) if len(marks) == 1), None)
+
+
+def is_ambiguous(cell: str, marks: str) -> bool:
+    """Whether one of `marks` may be its decimal mark or separate thousands, as in 1,234."""
+    return any(mark in _plain(cell) for mark in marks) and len(_marks_of(cell)) == 2
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark."""
+    return bool(_marks_of(cell) or _NOT_FINITE.fullmatch(_plain(cell)))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or is a usual word for that."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is meant as a number, with a unit or without."""
+    return is_number(cell) or bool(split_unit(cell)[1] or _TYPESET.match(cell))
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number and the unit of a cell such as "3 kg" or "$5". Others have no unit.
 
     >>> split_unit("1,200.5 EUR"), split_unit("-$5"), split_unit("1e5"), split_unit("steel")
     (('1,200.5', ' EUR'), ('-5', '$'), ('1e5', ''), ('steel', ''))
     """
-    if not field.isascii() and _TYPESET.match(field):
-        return field, ""
-    match = _QUANTITY.fullmatch(_narrow(field))
-    if not match or not is_number(match[1] + match[3]):
-        return field, ""
+    match = _WITH_UNIT.fullmatch(_plain(cell))
+    if not match or _TYPESET.match(cell) or not is_number(match[1] + match[3]):
+        return cell, ""
     return match[1] + match[3], (match[2] or "") + (match[4] or "")
 
 
-def is_quantity(field: str) -> bool:
-    """Whether the field is meant as a number, with a unit or without."""
-    return is_number(field) or bool(split_unit(field)[1] or _TYPESET.match(field))
+def units_in(cells: Sequence[str]) -> set[str]:
+    """A number without a unit counts as the empty one."""
+    worded = {c for c in cells if not c[-1:].isdecimal() or c.lstrip("+-−")[:1] in _CURRENCY}
+    units = {split_unit(cell)[1] for cell in worded} - {""}
+    return units | {""} if any(map(is_number, cells)) else units
 
 
-def decimal_mark(fields: Iterable[str]) -> str | None:
-    """The mark that the first field to leave no doubt has, if there is one."""
-    for field in fields:
-        marks = [character for character in field if character in ".,"]
-        if marks and not _GROUPED.fullmatch(field) and is_number(field):
-            return marks[-1]
-        if len(marks) > 1 and _GROUPED.fullmatch(field):
-            return "." if marks[0] == "," else ","
-    return None
+def _marks_of(cell: str) -> list[str]:
+    """The decimal marks under which it is a number."""
+    plain = _plain(cell)
+    return [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(plain)]
 
 
-def may_be_thousands(field: str, marks: str) -> bool:
-    """Whether one of `marks` may be the field's decimal mark or separate thousands, as in 1,234."""
-    match = _GROUPED.fullmatch(field)
-    return bool(match and match[1] in marks)
-
-
-def to_float(field: str, decimal: str) -> float:
-    """The field's value. The error says what is wrong with a field that has none."""
-    if decimal == "." and "_" not in field:
-        try:
-            return float(field)
-        except ValueError:
-            pass
-    if _TYPESET.match(field):
-        raise ValueError(f"{field!r} is not a plain number, such as 100, 0.5 or 2e-3")
-    if not _NUMBER.fullmatch(field):
-        raise ValueError(f"{field!r} is not a number" if field else "a value is missing")
-    whole, mark, fraction = field.lower().partition(decimal)
-    if _GROUPED.fullmatch(whole):
-        whole = re.sub(r"[^\d+-]", "", whole)
-    try:
-        if decimal == "," and "." in whole:
-            raise ValueError
-        return float(f"{whole}{'.' if mark else ''}{fraction}".replace("d", "e"))
-    except ValueError:
-        raise ValueError(
-            f"{field!r} is not a number with {decimal!r} as its decimal mark"
-        ) from None
-
-
-def _narrow(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).replace("−", "-")
-
-
-def _is_list(field: str) -> bool:
-    """Whether the field is several numbers, as "0.1,0.9" is and "1,234.5" is not."""
-    if sum(map(field.count, ".,' ’")) < 2 and " " not in field:
-        return False
-    whole = re.sub(r"[.,]\d*([eEdD][+-]?\d+)?$", "", field)
-    return not _GROUPED.fullmatch(whole)
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_TO_ASCII)

@@ -68,6 +68,11 @@ def is_log_table(names: Collection[str]) -> bool:
     return {"seed", "status", "error", "duration"} <= {*names}
 
 
+def is_our_table(names: Sequence[str]) -> bool:
+    """Whether these are the columns of a front or a log that we wrote."""
+    return [*names[1:2]] == ["feasible"] or is_log_table(names)
+
+
 def front_beside(path: Path) -> Front | None:
     """A front of the result that `jaxmoea run` saved in the file's folder, if there is one."""
     result = path.with_name("result.npz")

@@ -9,6 +9,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from jaxmoea.common.pytree import children
+from jaxmoea.files.log_file import is_log
 from jaxmoea.files.storage import Arrays
 from jaxmoea.fronts.front import STATISTICS, Front, concatenated
 from jaxmoea.fronts.names import NO_NAMES, Names, Options
@@ -51,6 +52,11 @@ def of_result(metadata: dict[str, Any], arrays: Arrays, conform: Conform = None)
     """The front of each seed of a stored result."""
     maximize = tuple(metadata["settings"]["problem"]["maximize"])
     return unpack("", metadata["x"], arrays, maximize, conform)
+
+
+def is_stored(path: Path) -> bool:
+    """Whether it is what a run stores, rather than a table."""
+    return path.is_dir() or path.suffix == ".npz" or is_log(path)
 
 
 def objective_names(path: Path) -> tuple[str, ...]:

@@ -5,13 +5,14 @@ Users' names stay text in each format: nothing in them is taken for markup or a 
 
 import codecs
 import csv
+import functools
 import html
 import io
 import math
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from rich import box
@@ -120,83 +121,46 @@ def to_markdown(table: Table) -> str:
 def to_html(table: Table) -> str:
     """A table that scrolls sideways when the page is too narrow."""
 
-    def entry(text: str, tag: str) -> str:
-        plain = html.escape(text)
-        return f"<{tag}>{f'<b>{plain}</b>' if isinstance(text, Bold) else plain}</{tag}>"
+    def entry(text: str) -> str:
+        plain = html.escape(_printable(text))
+        return f"<b>{plain}</b>" if isinstance(text, Bold) else plain
 
-    header = "".join(entry(name, "th") for name in table.header)
-    rows = "\n".join(f"<tr>{''.join(entry(text, 'td') for text in row)}</tr>" for row in table.rows)
+    grid = _tabulated(table.header, table.rows, entry, "unsafehtml")
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in table.notes)
-    return (
-        f'<h3>{html.escape(table.title)}</h3>\n<div class="table"><table>\n'
-        f"<thead><tr>{header}</tr></thead>\n<tbody>{rows}</tbody></table></div>{notes}"
+    return f'<h3>{html.escape(table.title)}</h3>\n<div class="table">{grid}</div>{notes}'
+
+
+def _tabulated(
+    header: list[str], rows: list[list[str]], escape: Callable[[str], str], form: str
+) -> str:
+    """The `form` is one that escapes nothing itself, since some entries are bold."""
+    from tabulate import tabulate
+
+    names, *entries = ([*map(escape, row)] for row in [header, *rows])
+    return str(tabulate(entries, names, form, disable_numparse=True, stralign=None))
+
+
+_LATEX_WIDTH, _LATEX_ROWS = 150, 36  # What a landscape page holds.
+# pylatexenc has commands for more, but they need other packages, and pdfLaTeX would stop.
+_HAS_GLYPH = re.compile("(?![ŉℋℐℒℛℬℰℱℳ⅓-⅞↜↝⇅⇵∟∯∰∱∻∾≆≋≌≙≛≸≹⊧⊨⊫⊶⊷⊹⊾⋘⋙⋨⋰])[ -ſΑ-ω\u2000-⋿⟨⟩⩽⩾]")
+
+
+@functools.cache
+def _latex_encoder() -> Any:
+    from pylatexenc import latexencode
+
+    known = latexencode.get_builtin_uni2latex_dict()
+    commands = {code: command for code, command in known.items() if _HAS_GLYPH.match(chr(code))}
+    # Braced, so that a preceding command does not take them for its option.
+    commands |= {ord(character): f"{{{character}}}" for character in "[]*"}
+    rule = latexencode.UnicodeToLatexConversionRule(latexencode.RULE_DICT, commands)
+    return latexencode.UnicodeToLatexEncoder(
+        conversion_rules=[rule], unknown_char_policy="unihex", unknown_char_warning=False
     )
 
 
-_LATEX_WIDTH, _LATEX_ROWS = 150, 36  # what a landscape page holds
-# Each character is followed by the name of its command.
-_SYMBOLS = (
-    "±pm ∓mp ≈approx ×times ÷div ·cdot ⋅cdot ∘circ ≥geq ⩾geq ≧geq ≤leq ⩽leq ≦leq ≠neq "
-    "≡equiv ∼sim ≃simeq ≅cong ≪ll ≫gg ∝propto ≺prec ≻succ ⪯preceq ⪰succeq ∞infty "
-    "→rightarrow ←leftarrow ↑uparrow ↓downarrow ↔leftrightarrow ⇒Rightarrow ∈in ∉notin "
-    "⊂subset ⊆subseteq ∩cap ∪cup ∅emptyset ∀forall ∃exists ¬neg ∧wedge ∨vee ⊕oplus "
-    "⊗otimes √surd ∑Sigma ∏Pi ∆Delta ∂partial ∇nabla ℓell •bullet ∗ast ★star †dagger "
-    "‡ddagger ‖| ⟨langle ⟩rangle ⌊lfloor ⌋rfloor ⌈lceil ⌉rceil"
-)
-_LETTERS = "ßss øo ØO æae ÆAE œoe ŒOE łl ŁL ıi §S"
-_LATEX = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    # Braced, so that a preceding command does not take them for its option.
-    **{character: f"{{{character}}}" for character in "[]*"},
-    **{character: f"${character}$" for character in "<>|"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    '"': "''",
-    "`": r"\`{}",
-    **{pair[0]: f"$\\{pair[1:]}$" for pair in _SYMBOLS.split()},
-    **{pair[0]: f"\\{pair[1:]}{{}}" for pair in _LETTERS.split()},
-    "−": "$-$",
-    "°": r"$^\circ$",
-    "′": "$'$",
-    "‘": "`",
-    "’": "'",
-    "“": "``",
-    "”": "''",
-    "‐": "-",
-    "⁄": "/",
-    "–": "--",
-    "—": "---",
-    **{
-        unicodedata.lookup(f"GREEK {case} LETTER {name.replace('ambd', 'amd')}"): f"$\\{name}$"
-        for case, names in {
-            "SMALL": "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi "
-            "rho sigma tau upsilon phi chi psi omega",
-            "CAPITAL": "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-        }.items()
-        for name in names.split()
-    },
-}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX or character.isascii():
-        return _LATEX.get(character, character)
-    letter, *accent = parts = list(unicodedata.normalize("NFKD", character))
-    if parts != [character] and not any(map(unicodedata.combining, parts)):
-        plain, form = "".join(map(_latex_character, parts)), unicodedata.decomposition(character)
-        script = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(
-            form.partition(" ")[0]
-        )
-        return f"{script}{{{plain}}}" if script else plain
-    if letter.isascii() and letter.isalpha() and len(accent) == 1 and accent[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accent[0]]}{{{letter}}}"
-    return f"{{[U+{ord(character):04X}]}}"  # pdfLaTeX has no glyph, and would stop
-
-
 def _latex(text: str) -> str:
-    plain = "".join(map(_latex_character, unicodedata.normalize("NFC", _printable(text))))
+    plain: str = _latex_encoder().unicode_to_latex(_printable(text))
     return f"\\textbf{{{plain}}}" if isinstance(text, Bold) else plain
 
 
@@ -205,20 +169,21 @@ def to_latex(tables: Iterable[Table]) -> str:
     lines = [
         r"\documentclass{article}",
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
-        r"\usepackage{booktabs,float}",
+        r"\usepackage[T1]{fontenc}",
+        r"\usepackage{amsmath,amssymb,booktabs,float}",
         r"\begin{document}",
     ]
     for table in (part for whole in tables for part in whole.split(_LATEX_WIDTH)):
-        header, *rows = (" & ".join(map(_latex, r)) + r" \\" for r in [table.header, *table.rows])
-        for start in range(0, len(rows), _LATEX_ROWS):
+        for start in range(0, len(table.rows), _LATEX_ROWS):
+            rows = table.rows[start : start + _LATEX_ROWS]
+            grid = _tabulated(table.header, rows, _latex, "latex_raw")
+            for rule in r"\toprule", r"\midrule", r"\bottomrule":
+                grid = grid.replace(r"\hline", rule, 1)
             lines += [
                 "",
                 r"\begin{table}[H]\centering\small",
                 rf"\caption{{{_latex(table.title)}{', continued' * (start > 0)}}}",
-                rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
-                *(r"\toprule", header, r"\midrule", *rows[start : start + _LATEX_ROWS]),
-                r"\bottomrule",
-                r"\end{tabular}",
+                grid,
                 *(rf"\par\smallskip {_latex(note)}" for note in table.notes),
                 r"\end{table}",
             ]

@@ -1,95 +1,65 @@
-"""Unpacking and decoding the files that people bring."""
+"""From the bytes of a file that a user brings to its text."""
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 import re
 import zipfile
-import zlib
 from pathlib import Path
+from typing import NamedTuple
 
-from jaxmoea.files import workbooks
+MOST_BYTES = 10**9
+"""Of a file, unpacked. Its cells take several times as much memory."""
 
-# UTF-32's little-endian mark begins with UTF-16's, so it goes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_DAMAGE = (
-    EOFError,
-    OSError,
-    RuntimeError,
-    ValueError,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+ZIP = b"PK\x03\x04"
+"""How a zip archive begins, and so a workbook."""
+
+# A few names are too little to tell code pages apart: offered all, a detector reads Coût as Coūt.
+_CODE_PAGE = "cp1252"
+_UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+
+
+class Decoded(NamedTuple):
+    text: str  # Every line ends in a newline alone.
+    is_unicode: bool  # If not, its letters beyond ASCII are a guess.
 
 
 def read_unpacked(path: Path) -> bytes:
-    """A file's bytes, out of gzip, bzip2, xz or a zip archive of one file if need be.
+    """A file's bytes, out of gzip, bzip2, xz, Zstandard or a zip archive of one file."""
+    from xopen import xopen
 
-    An .xlsx workbook gives its sheet as text.
-    """
-    data = _unpacked(path)
-    is_workbook = data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
-    return workbooks.as_text(data, path).encode() if is_workbook else data
-
-
-def _unpacked(path: Path) -> bytes:
-    data = path.read_bytes()
+    with path.open("rb") as file:
+        packed = file.read(MOST_BYTES + 1)
     try:
-        if data.startswith(b"\x1f\x8b"):
-            return gzip.decompress(data)
-        if re.match(rb"BZh\d1AY&SY", data):
-            return bz2.decompress(data)
-        if data.startswith(b"\xfd7zXZ"):
-            return lzma.decompress(data)
-        if data.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(data)):
+        with xopen(io.BytesIO(packed), "rb", threads=0) as stream:
+            data: bytes = stream.read(MOST_BYTES + 1)
+        size = max(len(packed), len(data))
+        if data.startswith(ZIP) and zipfile.is_zipfile(io.BytesIO(data)):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                size = sum(member.file_size for member in archive.infolist())
                 names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
-                return archive.read(names[0]) if len(names) == 1 else data
-    except _DAMAGE as error:
+                if len(names) == 1 and size <= MOST_BYTES:
+                    data = archive.read(names[0])
+    except Exception as error:  # Each format has errors of its own.
         raise ValueError(f"{path} cannot be unpacked ({error}). Copy it again.") from None
+    if size > MOST_BYTES:
+        raise ValueError(
+            f"{path} holds more than {MOST_BYTES // 10**6:,} MB. Split it, or keep fewer columns."
+        )
     return data
 
 
-def decode(data: bytes, path: Path, *, fallback: str | None = None) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ending as a newline.
+def decode(data: bytes, path: Path) -> Decoded:
+    """UTF-8, UTF-16 or UTF-32; and anything else as the code page of Windows in the West."""
+    import chardet
 
-    A code page cannot be told from the bytes, so other files are refused unless the caller
-    names a `fallback`.
-    """
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x28\xb5\x2f\xfd")):
-        raise ValueError(f"{path} is a workbook or an archive, not text: save it as plain text.")
-    encoding = _encoding(data)
+    found = chardet.detect(data, include_encodings=[*_UNICODE, _CODE_PAGE], max_bytes=MOST_BYTES)
+    encoding = (found["encoding"] or _CODE_PAGE).lower()
+    is_unicode = encoding in _UNICODE or data.isascii()
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise ValueError(f"{path} is cut short or is not {encoding} text.") from None
-        if fallback is None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.") from None
-        text = data.decode(fallback, errors="replace")
+        text = data.decode(encoding, "strict" if is_unicode else "replace")
+    except UnicodeDecodeError:
+        raise ValueError(f"{path} is cut short or is not {encoding} text.") from None
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file.")
+        raise ValueError(f"{path} is not a text file. Save a table as CSV or .xlsx.")
     # Files joined by `cat` have a byte-order mark in the middle; DOS ends a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: in mostly Latin text, every other byte is zero.
-    start = data[:400]
-    if start[1::2].count(0) > len(start) / 4:
-        return "utf-16-le"
-    if start[0::2].count(0) > len(start) / 4:
-        return "utf-16-be"
-    return "utf-8"
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), is_unicode)

@@ -77,7 +77,10 @@ def as_text(data: bytes, path: Path) -> str:
             if sheet is None and sheets:
                 sheet, lines = sheets[0], _lines(sheets[0])
     except Exception as error:  # A damaged archive raises nearly any kind.
-        raise ValueError(f"{path} is a damaged workbook ({error}). Save it again.") from None
+        raise ValueError(
+            f"{path} is a damaged workbook, another kind than .xlsx, or an archive of several "
+            f"files ({error}). Save the table as .xlsx or CSV."
+        ) from None
     if sheet is not None and len(sheets) > 1:
         checks.warn(
             f"{path}: read the sheet {sheet.title!r}, of {len(sheets)}. To read another, make it "

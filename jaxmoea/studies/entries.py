@@ -14,9 +14,18 @@ from jaxmoea.files.text import decode
 _KINDS = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}
 
 
+def read_text(path: Path) -> str:
+    """Only Unicode, since a code page is a guess, and labels and paths must be right."""
+    text, is_unicode = decode(path.read_bytes(), path)
+    if not is_unicode:
+        line = next(i for i, line in enumerate(text.split("\n"), 1) if not line.isascii())
+        raise ValueError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.")
+    return text
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The content of a TOML file; a syntax error quotes its line."""
-    text = decode(path.read_bytes(), path)
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

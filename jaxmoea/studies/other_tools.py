@@ -12,10 +12,13 @@ import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
+from jaxmoea.files.cells import Column
 from jaxmoea.files.feasibility import Kind
-from jaxmoea.files.front_files import ReadingNotice, read_alike
-from jaxmoea.files.front_tables import Column, Reading, TextTable
-from jaxmoea.files.text import decode, read_unpacked
+from jaxmoea.files.front_files import open_table, read_alike
+from jaxmoea.files.front_tables import ReadOptions
+from jaxmoea.files.row_roles import EmptyTableError
+from jaxmoea.files.sheet_fronts import SheetTable
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.fronts.front import Front, Points, in_order
 from jaxmoea.fronts.names import Names
 from jaxmoea.indicators.scoring import score
@@ -43,8 +46,8 @@ class OtherTool:
     label: str
     pattern: str
     folder: Path
-    reading: Reading
-    negated: bool | None  # Whether maximised objectives have their signs turned; None if not said.
+    options: ReadOptions
+    negated: bool | None  # Whether maximised objectives are negated; None if not said.
 
     def files(self, problem: str) -> list[Path]:
         """In the order of the numbers in their names."""
@@ -69,7 +72,7 @@ class OtherTool:
             warnings.simplefilter("always", ReadingNotice)
             runs = [run for path in paths for run in self._runs_in(path, problem)]
         notes = _once_each([str(w.message) for w in caught if w.category is ReadingNotice], paths)
-        notes += _doubts(runs, problem, reference, self.negated)
+        notes += _warnings_about(runs, problem, reference, self.negated)
         for note in notes:
             checks.warn(f"{self.label} on {label}: {note}", ReadingNotice)
         settings = {
@@ -87,39 +90,38 @@ class OtherTool:
 
     def _runs_in(self, path: Path, problem: Problem) -> Iterator[Run]:
         count, limits, shown = problem.n_objectives, dict[int, float | None](), set[int]()
-        reading = replace(self.reading, variables=problem.names.variables)
+        options = replace(self.options, variables=problem.names.variables)
+        try:
+            names = [*_texts(options.columns or ()), *problem.names.objectives]
+            table = open_table(path, options, names)
+        except EmptyTableError:
+            _notice(path, "holds no point, and counts as a run that found nothing feasible")
+            yield Run(path, "", np.zeros((0, count)))
+            return
         is_marked = path.suffix.lower() == ".npz"
-        if path.suffix.lower() not in (".npy", ".npz"):
-            data = read_unpacked(path)
-            if _has_no_points(data, path):
-                _notice(path, "holds no point, and counts as a run that found nothing feasible")
-                yield Run(path, "", np.zeros((0, count)))
-                return
-            if not data.startswith(b"\x93NUMPY"):
-                names = [*_texts(reading.columns or ()), *problem.names.objectives]
-                table = TextTable(path, data, reading, names)
-                reading, limits = _columns(table, reading, problem)
-                marks = table.marks.beside(table.find(problem.names.objectives) or [])
-                is_marked, shown = bool({*marks.values()} - {Kind.CONSTRAINT}), {*limits, *marks}
+        if isinstance(table, SheetTable):
+            options, limits = _columns(table, options, problem)
+            kinds = table.feasibility.beside(table.header.find(problem.names.objectives) or [])
+            is_marked, shown = bool({*kinds.values()} - {Kind.CONSTRAINT}), {*limits, *kinds}
         if not is_marked and len(shown) < problem.n_constraints:
             _notice(
                 path,
                 f"shows {len(shown)} of the {problem.n_constraints} constraints, so its points "
                 "are taken to meet the rest; a column cv or feasible would say so",
             )
-        (file,) = read_alike([path], None, reading, count + len(limits))
+        (file,) = read_alike([path], None, options, count + len(limits))
         if file.maximize not in (None, problem.maximize):
             raise ValueError(
                 f"{path} is a result that maximises other objectives than the problem."
             )
-        turn = signs(problem.maximize) if self.negated and not file.maximize else 1
+        factor = signs(problem.maximize) if self.negated and not file.maximize else 1
         left_out = False
         for name, rows in file.fronts.items():
             feasible = np.ones(len(rows), bool)
             for values, tolerance in zip(rows[:, count:].T, limits.values(), strict=True):
                 feasible &= values <= 0 if tolerance is None else np.abs(values) <= tolerance
             left_out |= not feasible.all()
-            yield Run(path, name, rows[feasible, :count] * turn)
+            yield Run(path, name, rows[feasible, :count] * factor)
         if left_out:
             _notice(path, f"left out the points that break {', '.join(file.names[count:])}")
 
@@ -128,27 +130,20 @@ def _notice(path: Path, text: str) -> None:
     checks.warn(f"{path}: {text}.", ReadingNotice)
 
 
-def _has_no_points(data: bytes, path: Path) -> bool:
-    """Whether it is empty, or has only comments and a header."""
-    if len(data) > 10_000 or data.startswith(b"\x93NUMPY"):
-        return False
-    lines = map(str.strip, decode(data, path, fallback="cp1252").splitlines())
-    content = [line for line in lines if line.strip(",;") and not line.startswith(("#", "%", "//"))]
-    return len(content) <= 1 and not re.search(r"(?<!\w)\d", "".join(content))
-
-
 def _columns(
-    table: TextTable, reading: Reading, problem: Problem
-) -> tuple[Reading, dict[int, float | None]]:
-    """A reading of the objectives and then the constraints; and, for an equality, its tolerance."""
+    table: SheetTable, options: ReadOptions, problem: Problem
+) -> tuple[ReadOptions, dict[int, float | None]]:
+    """Options that read the objectives and then the constraints; and each equality's tolerance."""
     path, names, count = table.path, problem.names, problem.n_objectives
     own = [name.casefold() for name in names.constraints]
     split = problem.n_constraints - problem.n_equalities
-    objectives = table.require(reading.columns) if reading.columns else table.find(names.objectives)
+    objectives = (
+        table.require(options.columns) if options.columns else table.header.find(names.objectives)
+    )
     limits: dict[int, float | None] = {}
-    has_flag = Kind.FLAG in table.marks.beside(objectives or []).values()
+    has_flag = Kind.FLAG in table.feasibility.beside(objectives or []).values()
     if problem.n_constraints and not has_flag:
-        for i, name in enumerate(table.names):
+        for i, name in enumerate(table.header.names):
             if i in (objectives or ()) or name in map(str.casefold, names.variables):
                 continue
             if name in own[split:] or (problem.n_equalities and _EQUALITY.fullmatch(name)):
@@ -162,11 +157,11 @@ def _columns(
                 f"{path} has {len(objectives)} columns of numbers beside its constraints, for "
                 f"{count} objectives. Choose the objectives with columns=."
             )
-        if table.names[objectives[0]] != "f1":
-            _notice(path, f"took {table.listed(objectives)} as the objectives")
+        if table.header.names[objectives[0]] != "f1":
+            _notice(path, f"took {table.header.listed(objectives)} as the objectives")
     if not objectives:
-        return reading, {}
-    return replace(reading, columns=[i + 1 for i in (*objectives, *limits)]), limits
+        return options, {}
+    return replace(options, columns=[i + 1 for i in (*objectives, *limits)]), limits
 
 
 def _texts(columns: Sequence[Column]) -> list[str]:
@@ -190,7 +185,7 @@ def _once_each(notices: list[str], paths: list[Path]) -> list[str]:
     return kept + more * (len(by_line) > _MOST_NOTICES)
 
 
-def _doubts(
+def _warnings_about(
     runs: list[Run], problem: Problem, reference: Points | None, negated: bool | None
 ) -> Iterator[str]:
     """Signs that the files do not mean what they are taken to mean."""
@@ -198,13 +193,13 @@ def _doubts(
     if not found:
         return
     if any(problem.maximize) and not all(run.path.suffix == ".npz" for run in found):
-        is_turned = _look_turned([run.points for run in found], problem, reference)
-        if is_turned and negated is None:
+        seem_negated = _look_negated([run.points for run in found], problem, reference)
+        if seem_negated and negated is None:
             raise ValueError(
                 f"the maximised objectives in {found[0].path} look negated, as a tool that only "
                 "minimises writes them. Set negated = true; or, if they are not, negated = false."
             )
-        if is_turned:
+        if seem_negated:
             yield f"the points would fit better with negated = {str(not negated).lower()}."
         elif negated is None:
             yield "maximised objectives are read in their own signs; negated = false confirms that."
@@ -227,20 +222,21 @@ def _doubts(
             )
 
 
-def _look_turned(fronts: list[Points], problem: Problem, reference: Points | None) -> bool:
+def _look_negated(fronts: list[Points], problem: Problem, reference: Points | None) -> bool:
     """Whether the fronts make far more sense with the maximised objectives negated."""
     sign = signs(problem.maximize)
     if reference is not None:
         points = np.concatenate(fronts)
         points = points[:: len(points) // 500 + 1]
-        as_read, turned = (
+        as_read, negated = (
             score("gamma", f, reference=reference, normalize=True) for f in (points, points * sign)
         )
-        return turned < as_read / 2
-    as_read, turned = (
-        sum(len(nondominated([f * turn], problem.maximize)) for f in fronts) for turn in (1, sign)
+        return negated < as_read / 2
+    as_read, negated = (
+        sum(len(nondominated([f * factor], problem.maximize)) for f in fronts)
+        for factor in (1, sign)
     )
-    return as_read < turned / 2
+    return as_read < negated / 2
 
 
 def _front(points: Points, problem: Problem) -> Front:

@@ -18,8 +18,8 @@ from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
 from jaxmoea.common.user_code import user_traceback
 from jaxmoea.evaluation.checking import ChangedFunctionError
-from jaxmoea.files.front_files import ReadingNotice
 from jaxmoea.files.locks import locked
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.files.storage import write_atomically
 from jaxmoea.fronts.front import Front, Points
 from jaxmoea.results.loading import load

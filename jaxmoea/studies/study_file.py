@@ -10,9 +10,8 @@ from typing import Any
 from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.front_files import read_front
-from jaxmoea.files.front_tables import Reading
-from jaxmoea.files.text import decode
-from jaxmoea.studies.entries import Entry, read_toml
+from jaxmoea.files.front_tables import ReadOptions
+from jaxmoea.studies.entries import Entry, read_text, read_toml
 from jaxmoea.studies.findings import Outline, Published
 from jaxmoea.studies.measures import PAIRWISE, UNARY, Measure, Yardstick
 from jaxmoea.studies.other_tools import OtherTool
@@ -71,7 +70,7 @@ def read_plan(source: Path | Mapping[str, Any], quick: bool = False) -> Plan:
         plan = _plan(Entry(values, "", _STUDY_KEYS), source.stem, source.parent, quick)
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from error
-    return replace(plan, text=decode(source.read_bytes(), source))
+    return replace(plan, text=read_text(source))
 
 
 def _plan(study: Entry, name: str, folder: Path, quick: bool) -> Plan:
@@ -226,7 +225,7 @@ def _jobs(
 def _imports(
     entry: Entry, tasks: dict[str, _Task], study: Entry, folder: Path
 ) -> Iterator[tuple[str, str, Job | Imported]]:
-    reading = Reading(
+    reading = ReadOptions(
         _columns(entry, "columns"),
         entry.get("decimal", str, None),
         entry.get("header", bool, None),

@@ -19,7 +19,7 @@ from jaxmoea.cli.designs import known_designs, starting_points
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.fronts.names import NO_NAMES, Names
 
-pytestmark = pytest.mark.filterwarnings("default::jaxmoea.files.front_files.ReadingNotice")
+pytestmark = pytest.mark.filterwarnings("default::jaxmoea.files.sheets.ReadingNotice")
 
 GREEK = "σ_max,Δp (m²),材料\n1,2,Müller\n2,1,铝（½）\n"
 BEAM = jm.problems.get("welded_beam")

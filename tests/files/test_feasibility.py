@@ -7,7 +7,7 @@ import pytest
 
 from jaxmoea.analysis import read_front
 
-pytestmark = pytest.mark.filterwarnings("default::jaxmoea.files.front_files.ReadingNotice")
+pytestmark = pytest.mark.filterwarnings("default::jaxmoea.files.sheets.ReadingNotice")
 
 FEASIBLE = [[2.5, 6.5], [6.5, 2.5]]
 OPTUNA = "number,values_0,values_1,datetime_start,{},state\n" + "".join(

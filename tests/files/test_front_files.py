@@ -12,11 +12,12 @@ import pytest
 
 from jaxmoea.analysis import read_front
 from jaxmoea.files.front_csv import fronts_to_csv
-from jaxmoea.files.front_files import ReadingNotice, read_alike
-from jaxmoea.files.front_tables import Reading
+from jaxmoea.files.front_files import read_alike
+from jaxmoea.files.front_tables import ReadOptions
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.fronts.front import Front
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxmoea.files.front_files.ReadingNotice")
+pytestmark = pytest.mark.filterwarnings("ignore::jaxmoea.files.sheets.ReadingNotice")
 
 POINTS = [[0.25, 1200.5], [-1.5, 3.0], [2.0, 1e-05]]
 CLEAN = "0.25,1200.5\n-1.5,3\n2,1e-05\n"
@@ -68,6 +69,9 @@ SPELLINGS = {
     "labels": "1a,0.25,1200.5\n1b,-1.5,3\n2a,2,1e-05\n",
     "units in cells": "cost,mass\n0.25 EUR,1200.5kg\n-1.5 EUR,3kg\n2 EUR,1e-05kg\n",
     "units with powers": "a,b\n0.25 m²,1200.5℃\n−1.5 m²,3℃\n2 m²,1e-05℃\n",
+    "title with commas": "Run 3, final front\n" + EUROPEAN.replace(";", " "),
+    "title of as many words": "Run 3:\n" + CLEAN.replace(",", " "),
+    "a comment's sign in a text": 'a,b,note\n0.25,1200.5,"one\n\n# two"\n-1.5,3,\n2,1e-05,\n',
     "wide commas": "a，b\n" + CLEAN.replace(",", "，"),
     "fixed spaces": CLEAN.replace(",", "\u00a0"),
     "arabic digits": CLEAN.replace("1200", "١٢٠٠"),
@@ -90,7 +94,7 @@ def read(tmp_path, content, **options):
 
 def runs_in(tmp_path, content, **options):
     (tmp_path / "runs.csv").write_text(content)
-    (file,) = read_alike([tmp_path / "runs.csv"], None, Reading(**options))
+    (file,) = read_alike([tmp_path / "runs.csv"], None, ReadOptions(**options))
     return {run: f.tolist() for run, f in file.fronts.items()}
 
 
@@ -132,6 +136,10 @@ def test_every_encoding_gives_the_same_points(tmp_path, encoding, header):
         (CLEAN + "1e999,1\n", "line 4: '1e999' is not finite"),
         (EUROPEAN + "0.5;1\n", "line 4: '0.5' is not a number with ','"),
         ("1,234;2,500\n3,125;4\n", "line 1: the mark in '1,234' may be"),
+        ("4.500\t10\n700\t14\n", "line 1: the mark in '4.500' may be"),
+        ('a,b,note\n1,2,"best\n2,1,\n3,0,\n', "line 2: a quote is not closed"),
+        pytest.param("1,2," + "x" * 200_000, "is not a table", id="a long cell"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), "not a text file"),
         ("0,25,0,75\n0,5,0,5\n", "4 column.* for 2 objectives.* decimal marks"),
         ("0.5,\n0.7,\n", "1 column.* for 2 objectives"),
         ("f1,f1\n1,2\n", "names an objective twice"),
@@ -147,6 +155,25 @@ def test_every_encoding_gives_the_same_points(tmp_path, encoding, header):
 def test_a_damaged_or_ambiguous_file_names_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content, n_objectives=2)
+
+
+@pytest.mark.parametrize("name", ["Größe", "Coût", "año", "t (µm)", "area (m²)", "T (°C)", "€"])
+def test_a_short_file_in_a_code_page_keeps_its_names_and_says_how_it_was_read(tmp_path, name):
+    with pytest.warns(ReadingNotice, match="read it as Windows-1252"):
+        assert read(tmp_path, f"a;{name}\n1;2\n".encode("cp1252"), columns=[name]) == [[2]]
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [("масса,цена", "cp1251"), ("材料,成本", "gbk"), ("材料,コスト", "cp932")],
+)
+def test_another_code_page_gives_its_numbers_and_a_notice(tmp_path, header, encoding):
+    with pytest.warns(ReadingNotice, match="if a name is wrong, save as UTF-8"):
+        assert read(tmp_path, f"{header}\n{CLEAN}".encode(encoding)) == POINTS
+
+
+def test_three_decimals_in_every_cell_are_no_thousands(tmp_path):
+    assert read(tmp_path, "4.500\t10\n7.000\t14\n") == [[4.5, 10], [7, 14]]
 
 
 def test_the_decimal_mark_can_be_named(tmp_path):
@@ -209,6 +236,13 @@ def zipped(data):
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_compressed_files(tmp_path, pack):
     assert read(tmp_path, pack(CLEAN.encode())) == POINTS
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped])
+def test_a_file_past_the_limit_is_refused(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr("jaxmoea.files.text.MOST_BYTES", 10**6)
+    with pytest.raises(ValueError, match="holds more than 1 MB"):
+        read(tmp_path, pack(CLEAN.encode() * 10**5))
 
 
 TWO_RUNS = [[[10, 9], [14, 4]], [[11, 7], [16, 2]]]

@@ -54,22 +54,27 @@ def test_html_and_markdown_show_names_as_written(render):
 def test_latex_is_escaped_and_ascii():
     text = formats.to_latex([TABLE, Table("paε, Δ, é, 梁", ["a"], [["1 ± 2 −"]] * 40)])
     assert text.isascii()
-    assert text.count(r"1 $\pm$ 2 $-$") == 40  # over two pages
-    assert r"\textbackslash{}input\{a\} \$b\textasciicircum{}2\$ \#1 &" in text
+    assert text.count(r"1 \ensuremath{\pm} 2 \ensuremath{-}") == 40  # over two pages
+    assert r"{\textbackslash}input\{a\} \$b{\textasciicircum}2\$ \#1 &" in text
     assert r"{[}bold{]}50\%{[}/{]} &" in text
-    assert r"pa$\epsilon$, $\Delta$, \'{e}, {[U+6881]}" in text
+    assert r"pa\ensuremath{\varepsilon}, \ensuremath{\Delta}, \'e, " in text and "U+6881" in text
+    assert [line for line in text.splitlines() if "rule" in line][:3] == [
+        r"\toprule",
+        r"\midrule",
+        r"\bottomrule",
+    ]
 
 
 def test_latex_sets_mathematical_signs_and_scripts():
     text = formats.to_latex([Table("m ≥ 3 ≠ ∞, x₁² ≤ 5°…", ["a"], [["b"]])])
-    assert r"m $\geq$ 3 $\neq$ $\infty$, x\textsubscript{1}\textsuperscript{2} $\leq$ 5" in text
-    assert r"5$^\circ$...}" in text
+    assert r"m \ensuremath{\geq} 3 \ensuremath{\neq} \ensuremath{\infty}," in text
+    assert r"x\ensuremath{_1}{\texttwosuperior} \ensuremath{\leq} 5{\textdegree}" in text
 
 
 @pytest.mark.exhaustive
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs LaTeX")
 def test_latex_compiles_whatever_the_characters(tmp_path):
-    codes = [*range(32, 0x400), *range(0x2000, 0x2400), *range(0x27E8, 0x2B00)]
+    codes = [*range(32, 0x500), *range(0x2000, 0x2400), *range(0x27E8, 0x2B00)]
     rows = [["".join(map(chr, codes[i : i + 8]))] for i in range(0, len(codes), 8)]
     (tmp_path / "all.tex").write_text(formats.to_latex([TABLE, Table("all", ["a"], rows)]), "ascii")
     subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, check=True)

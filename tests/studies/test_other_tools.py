@@ -12,7 +12,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea import analysis
-from jaxmoea.files.front_files import ReadingNotice
+from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.studies import runner
 from jaxmoea.studies.figures import Drawing
 from jaxmoea.studies.study_file import read_plan

@@ -11,7 +11,8 @@ from pathlib import Path
 from jaxmoea.analysis.designs import Candidates
 from jaxmoea.analysis.page.content import content, glossary, summary
 from jaxmoea.analysis.sources import Source, candidates_in
-from jaxmoea.files.front_tables import Column, Reading
+from jaxmoea.files.cells import Column
+from jaxmoea.files.front_tables import ReadOptions
 from jaxmoea.files.storage import PathLike, write_atomically
 
 _SCRIPTS = "designs.js", "scatter.js", "parallel.js", "tables.js", "selection.js"
@@ -60,7 +61,7 @@ def explore(
         maximize: For a front file, the objectives in which higher is better.
         constraints: For a front file, the columns that are at most 0 in a feasible design.
     """
-    page = page_of(candidates_in(source, log, Reading(columns), maximize, constraints), title)
+    page = page_of(candidates_in(source, log, ReadOptions(columns), maximize, constraints), title)
     if out is not None:
         page.save(out)
     return page
