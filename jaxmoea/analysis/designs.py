@@ -100,7 +100,7 @@ class Designs:
         return np.asarray(is_active & (own >= 0))
 
 
-class Candidates(NamedTuple):
+class DecisionSet(NamedTuple):
     """A front, the designs behind it, and what its reader must know about them."""
 
     title: str

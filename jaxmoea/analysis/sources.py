@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jaxmoea.analysis.designs import Candidates, Designs
+from jaxmoea.analysis.designs import DecisionSet, Designs
 from jaxmoea.common import checks
 from jaxmoea.files.cells import Column, folded
 from jaxmoea.files.feasibility import Kind
@@ -48,7 +48,7 @@ def candidates_in(
     maximize: Columns = None,
     constraints: Columns = None,
     with_others: bool = True,
-) -> Candidates:
+) -> DecisionSet:
     """The last options are for a front file, which does not say what its columns mean."""
     if not isinstance(source, Result | Front | str | os.PathLike):
         raise TypeError(
@@ -71,7 +71,7 @@ def candidates_in(
     return found
 
 
-def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Candidates:
+def _of_run(source: Source, log: PathLike | None, with_others: bool) -> DecisionSet:
     run = source if isinstance(source, Result | Front) else load(source)
     front = Designs.of(run.merged_front() if isinstance(run, Result) else run)
     if not len(front):
@@ -86,7 +86,7 @@ def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Candidat
             log, notices = _own_log(Path(source), run)
     if log:
         others = _logged(log, front, version)
-    return Candidates(title, front, others, notices)
+    return DecisionSet(title, front, others, notices)
 
 
 def _own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
@@ -143,7 +143,7 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
 
 def _of_file(
     path: Path, options: ReadOptions, maximize: Columns, constraints: Columns
-) -> Candidates:
+) -> DecisionSet:
     import moocore
 
     file = read_whole(path, replace(options, constraints=[*map(str, constraints or ())]))
@@ -182,7 +182,7 @@ def _of_file(
         else costs[:, 0] == costs.min()
     )
     others = replace(designs[~is_best], rows=np.full((~is_best).sum(), -1))
-    return Candidates(path.name, designs[is_best], others, [*file.notes, *notices])
+    return DecisionSet(path.name, designs[is_best], others, [*file.notes, *notices])
 
 
 def _without_repeats(designs: Designs) -> np.ndarray:

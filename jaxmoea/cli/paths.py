@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from jaxmoea.analysis.designs import Candidates
+from jaxmoea.analysis.designs import DecisionSet
 from jaxmoea.analysis.sources import candidates_in
 from jaxmoea.files.cells import Column
 from jaxmoea.files.front_tables import ReadOptions
@@ -11,7 +11,7 @@ from jaxmoea.files.front_tables import ReadOptions
 PAGE = "explore.html"
 
 
-def candidates(options: argparse.Namespace, log: Path | None, with_others: bool) -> Candidates:
+def candidates(options: argparse.Namespace, log: Path | None, with_others: bool) -> DecisionSet:
     columns = columns_in(options.columns)
     reading = ReadOptions(columns, options.decimal, options.header, options.skip_invalid)
     roles = options.maximize, options.constraints

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from jaxmoea.files import progress
 from jaxmoea.files.tables import print_table
-from jaxmoea.studies.plan import Imported
+from jaxmoea.studies.plan import ImportedCell
 from jaxmoea.studies.runner import run_share, run_study
 from jaxmoea.studies.study_file import read_plan
 from jaxmoea.studies.tables import comparison_tables
@@ -20,7 +20,9 @@ def main(options: argparse.Namespace) -> int:
         seeds = len(plan.outline.seeds)
         evaluations = seeds * sum(job.evaluations for job in plan.jobs.values())
         cells = f"{len(plan.jobs)} cell{'s' * (len(plan.jobs) != 1)}"
-        runs = sum(len(cell.result) for cell in plan.cells.values() if isinstance(cell, Imported))
+        runs = sum(
+            len(cell.result) for cell in plan.cells.values() if isinstance(cell, ImportedCell)
+        )
         others = f", and {runs} run{'s' * (runs > 1)} of other tools" * bool(runs)
         print(f"{options.file}: {cells} of {seeds} seeds, {evaluations:,} evaluations{others}.")
         return 0

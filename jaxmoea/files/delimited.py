@@ -2,12 +2,13 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoea.files import progress
-from jaxmoea.files.numerals import is_number, is_quantity
+from jaxmoea.files.numerals import is_quantity
 
 SAMPLE = 200
 """The separator and the layout are inferred from this many last lines."""
@@ -34,15 +35,12 @@ class Grid(NamedTuple):
 
 def split(text: str, path: Path) -> Grid:
     lines = text.split("\n")
-    try:
-        separator = _separator([line for line in lines if _is_content(line)][-SAMPLE:])
-        comments = [
-            Row(number, _cells(line.lstrip().lstrip("#%/`"), separator))
-            for number, line in enumerate(lines, 1)
-            if _COMMENT.match(line)
-        ]
-    except csv.Error as error:
-        raise ValueError(f"{path} is not a table: {error}.") from None
+    separator = _separator([line for line in lines if _is_content(line)][-SAMPLE:])
+    comments = [
+        Row(number, _cells(line.lstrip().lstrip("#%/`"), separator))
+        for number, line in enumerate(lines, 1)
+        if _COMMENT.match(line) and len(line) <= csv.field_size_limit()
+    ]
     return Grid(separator, [*_rows(lines, separator, path)], comments)
 
 
@@ -84,30 +82,30 @@ def _rows(lines: list[str], separator: str, path: Path) -> Iterator[Row]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that gives the most lines of several numbers; the first, among equals.
+    """The one that gives the most points of one width; the first, among equals.
 
-    General sniffers look for equal counts of cells, and so split a front at its decimal commas.
+    General sniffers know nothing of numbers, and so split a front at its decimal commas.
     """
 
     def merit(separator: str) -> tuple[int, ...]:
-        rows = [_cells(line, separator) for line in lines]
-        counts = [sum(map(is_quantity, row)) for row in rows]
-        if not any(counts):  # A table of choices may hold no number.
-            return 0, 0, 0, separator != " " and 2 * sum(len(row) > 1 for row in rows) > len(rows)
-        labelled = sum(len(row) > 1 for row, count in zip(rows, counts, strict=True) if count)
+        try:
+            rows = [_cells(line, separator) for line in lines]
+        except csv.Error:  # It leaves a wide line as one cell, too long to read.
+            return (-1,)
+        counted = [(row, sum(map(is_quantity, row))) for row in rows]
+        widths = Counter(len(row) for row, numbers in counted if numbers > 1)
         # Numbers within a text, as in "2 by 4,0.1,0.9", must not make spaces the separator.
         is_torn = separator == " " and any(
-            "," in (cell if count > 1 else cell.rstrip(",")) and not is_quantity(cell)
-            for row, count in zip(rows, counts, strict=True)
+            "," in (cell if numbers > 1 else cell.rstrip(",")) and not is_quantity(cell)
+            for row, numbers in counted
             for cell in row
         )
-        return sum(count > 1 for count in counts), labelled, sum(map(bool, counts)), not is_torn
+        if widths:
+            return 2, max(widths.values()), not is_torn
+        if numbered := [row for row, numbers in counted if numbers]:  # One column of numbers.
+            return 1, sum(len(row) > 1 for row in numbered), len(numbered), not is_torn
+        # A table of choices may hold no number.
+        return 0, separator != " " and 2 * sum(len(row) > 1 for row in rows) > len(rows)
 
-    present = [s for s in _SEPARATORS if s in "; " or any(s in line for line in lines)]
-    merits = {separator: merit(separator) for separator in present}
-    best = max(merits, key=merits.__getitem__)
-    if best == "\t" and merits[" "][:3] == merits["\t"][:3]:
-        rows = [_cells(line, "\t") for line in lines[-20:]]
-        if len({len(row) for row in rows if any(map(is_number, row))}) > 1:
-            return " "  # The tabs only align the columns.
-    return best
+    present = (s for s in _SEPARATORS if s in "; " or any(s in line for line in lines))
+    return max(present, key=merit)

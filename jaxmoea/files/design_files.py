@@ -39,13 +39,15 @@ def read_columns(path: Path, known: Collection[str], as_text: Collection[str]) -
     sheet = read_sheet(read_unpacked(path), path, hints)
     if sheet.notes:
         checks.warn(f"{path}: {'; '.join(sheet.notes)}.", ReadingNotice)
-    names = [*map(meant, sheet.header.written)]
+    written = sheet.header.written
+    filled = [i for i, cells in enumerate(sheet.columns) if written[i] or any(cells)]
+    names = [meant(written[i]) for i in filled]
     # A spreadsheet pads a title with empty cells, which gives it a header's width.
     if not (is_named := any(names[1:]) or names[0] in known):
         names = [*map(str, range(len(names)))]
     if repeated := [name for name in names if name in known and names.count(name) > 1]:
         raise ValueError(f"{path} has two columns named {repeated[0]!r}; remove or rename one.")
-    columns = dict(zip(names, sheet.columns, strict=True))
+    columns = {name: sheet.columns[i] for name, i in zip(names, filled, strict=True)}
     # The problem's own columns settle the mark before a column of notes can.
     numeric = sorted((n for n in columns if n not in as_text), key=lambda name: name not in known)
     mark = sheet.decimal_mark([columns[name] for name in numeric], "Write it as 1.5 or 1500.")

@@ -29,9 +29,8 @@ _WITH_UNIT = re.compile(
     rf"( ?(?:[^\W\d_]|[%％‰°℃℉㎀-㏟{_CURRENCY}])[^\s,;:]{{0,11}})?"
 )
 # Such as 10², 1½ and 2×10⁻³, whose last part is no unit.
-_TYPESET = re.compile(
-    rf"[+−-]?[{_CURRENCY}]?(\d[\d.,\s]*([eEx×·*]\s*\d*)?)?[⁺⁻]?[²³¹¼-¾⁰⁴-⁹₀-₉⅐-⅟①-⓿]"
-)
+_SMALL = "[⁺⁻]?[²³¹¼-¾⁰⁴-⁹₀-₉⅐-⅟①-⓿]"
+_TYPESET = re.compile(rf"[+−-]?[{_CURRENCY}]?(\d[\d.,\s]*([eEx×·*]\s*\d*)?{_SMALL}|{_SMALL}(?!\S))")
 
 
 class Numbers(NamedTuple):

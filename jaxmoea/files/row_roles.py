@@ -56,10 +56,9 @@ def row_roles(grid: Grid, hints: HeaderHints, path: Path) -> RowRoles:
     comments = [row for row in grid.comments if row.line < data[0].line]
     header = shape.header(above, comments, data, hints) if shape.numeric else above[-1]
     if header:
-        wordy = [row for row in above if _is_labelled(row, header, hints)]
-        skipped = [
-            row for row in above if row.line != header.line and not _is_labelled(row, header, hints)
-        ]
+        others = [row for row in above if row.line != header.line]
+        wordy = [row for row in others if _is_labelled(row, header, hints)]
+        skipped = [row for row in others if not _is_labelled(row, header, hints)]
         skipped += [row for row in data if row.cells == header.cells]  # As when files are joined.
         data = wordy + [row for row in data if row.cells != header.cells]
     else:

@@ -18,7 +18,7 @@ from jaxmoea.running import cache_keys, identity
 from jaxmoea.running.seeds import read_seeds
 from jaxmoea.running.stored_values import announce, checked_fronts
 from jaxmoea.running.user_algorithms import code_digest
-from jaxmoea.studies.plan import Job
+from jaxmoea.studies.plan import CellToRun
 
 FOLDER = "cells"
 
@@ -30,7 +30,7 @@ class SeedRun(NamedTuple):
     settings: dict[str, Any]
 
 
-def stem_of(job: Job, recorded: Any, with_version: bool = True) -> str:
+def stem_of(job: CellToRun, recorded: Any, with_version: bool = True) -> str:
     """A name that changes with whatever one run is known to depend on, but for its seed."""
     problem, settings = job.algorithm.problem, identity.describe(job.algorithm)
     code = cache_keys.our_source(), code_digest(job.algorithm, job.evaluations)
@@ -47,7 +47,7 @@ def stem_of(job: Job, recorded: Any, with_version: bool = True) -> str:
 
 
 def usable_runs(
-    folder: Path, job: Job, recorded: Any, seeds: list[int], place: str
+    folder: Path, job: CellToRun, recorded: Any, seeds: list[int], place: str
 ) -> dict[int, SeedRun]:
     """Those of `seeds` that are stored, and whose values still hold.
 

@@ -43,7 +43,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-class Entry:
+class TomlTable:
     """One table of the file, which knows where it stands."""
 
     def __init__(self, values: Any, where: str, keys: str) -> None:
@@ -105,12 +105,14 @@ class Entry:
                 )
         return labels
 
-    def entries(self, key: str, keys: str, default: Any = ...) -> list["Entry"]:
+    def entries(self, key: str, keys: str, default: Any = ...) -> list["TomlTable"]:
         """The tables of a list, numbered from 1."""
         values = self.get(key, list, default)
         if not values and default != []:
             raise self.error(key, "the list is empty; name at least one.")
-        return [Entry(v, f"{self.place(key)}[{i}]", keys) for i, v in enumerate(values, start=1)]
+        return [
+            TomlTable(v, f"{self.place(key)}[{i}]", keys) for i, v in enumerate(values, start=1)
+        ]
 
     def variants(self, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
         """The label and options of each combination in `grid`."""

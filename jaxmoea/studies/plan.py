@@ -11,7 +11,7 @@ from jaxmoea.studies.sources import Described
 
 
 @dataclass(frozen=True)
-class Job:
+class CellToRun:
     """The work of one cell."""
 
     algorithm: Algorithm
@@ -22,7 +22,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedCell:
     """A cell whose runs another tool has made."""
 
     result: Result
@@ -31,17 +31,17 @@ class Imported:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """Everything that a study will run. Cells are by the labels of algorithm and problem."""
 
     outline: Outline
     problems: dict[str, Described]
     yardsticks: dict[str, Yardstick]
     reference_sources: dict[str, str]
-    cells: dict[tuple[str, str], Job | Imported]
+    cells: dict[tuple[str, str], CellToRun | ImportedCell]
     records: int
     text: str = ""  # Of the study file.
 
     @cached_property
-    def jobs(self) -> dict[tuple[str, str], Job]:
-        return {labels: cell for labels, cell in self.cells.items() if isinstance(cell, Job)}
+    def jobs(self) -> dict[tuple[str, str], CellToRun]:
+        return {labels: cell for labels, cell in self.cells.items() if isinstance(cell, CellToRun)}

@@ -33,7 +33,7 @@ from jaxmoea.studies import cells as stored
 from jaxmoea.studies.figures import draw_problem, draw_ranks, file_names, files_of
 from jaxmoea.studies.findings import Cell, Findings
 from jaxmoea.studies.measures import PAIRWISE, Measure, Yardstick, nondominated
-from jaxmoea.studies.plan import Imported, Job, Plan
+from jaxmoea.studies.plan import CellToRun, ImportedCell, StudyPlan
 from jaxmoea.studies.report import write_reports
 from jaxmoea.studies.settings import Facts, settings_tables
 from jaxmoea.studies.study import INDEX, DamagedIndexError, Study, read_index, write_index
@@ -65,7 +65,7 @@ def run_study(
         return _report(plan, _complete_all(plan, list(plan.cells), folder, progress), folder)
 
 
-def _report(plan: Plan, cells: list[Cell], folder: Path) -> Study:
+def _report(plan: StudyPlan, cells: list[Cell], folder: Path) -> Study:
     scored, drawings, yardsticks = [], [], {}
     facts: dict[tuple[str, str], Facts] = {}
     for problem, yardstick in plan.yardsticks.items():  # only one problem's runs are in memory
@@ -112,7 +112,7 @@ def run_share(
 
 def _begin(
     file: str | os.PathLike[str] | Mapping[str, Any], folder: Path, quick: bool, overwrite: bool
-) -> Plan:
+) -> StudyPlan:
     with checks.collected() as caught:
         plan = read_plan(file if isinstance(file, Mapping) else Path(file), quick)
     for text, category in dict.fromkeys(caught):
@@ -165,11 +165,11 @@ def require_empty(folder: Path, remedy: str, *apart_from: Path | None) -> None:
 
 
 def _complete_all(
-    plan: Plan, wanted: list[tuple[str, str]], folder: Path, progress: bool
+    plan: StudyPlan, wanted: list[tuple[str, str]], folder: Path, progress: bool
 ) -> list[Cell]:
     cells = []
     for position, labels in enumerate(wanted, start=1):
-        if isinstance(source := plan.cells[labels], Imported):
+        if isinstance(source := plan.cells[labels], ImportedCell):
             cell, outcome = _keep(source, *labels, folder)
         else:
             cell, outcome = _complete(plan, *labels, folder, progress)
@@ -179,7 +179,7 @@ def _complete_all(
     return cells
 
 
-def _keep(imported: Imported, algorithm: str, problem: str, folder: Path) -> tuple[Cell, str]:
+def _keep(imported: ImportedCell, algorithm: str, problem: str, folder: Path) -> tuple[Cell, str]:
     """Store another tool's runs like our own, so that the study opens without its files."""
     result, file = imported.result, stored.imported_file(imported.result)
     if not stored.read_runs(folder / file):
@@ -190,7 +190,7 @@ def _keep(imported: Imported, algorithm: str, problem: str, folder: Path) -> tup
 
 
 def _complete(
-    plan: Plan, algorithm: str, problem: str, folder: Path, progress: bool
+    plan: StudyPlan, algorithm: str, problem: str, folder: Path, progress: bool
 ) -> tuple[Cell, str]:
     """Run the seeds of a cell that are not stored; also say what happened."""
     job, yardstick = plan.jobs[algorithm, problem], plan.yardsticks[problem]
@@ -231,7 +231,7 @@ def _complete(
     return cell, f"{time.perf_counter() - start:.1f} s{new}" if missing else "stored"
 
 
-def _run(job: Job, seeds: list[int], unfinished: Path, settings: dict[str, Any]) -> Result:
+def _run(job: CellToRun, seeds: list[int], unfinished: Path, settings: dict[str, Any]) -> Result:
     """A host function's cell has a checkpoint until it is stored, so that no call is lost."""
     checkpoint = unfinished if job.algorithm.problem.evaluator.on_host else None
     search = partial(run, job.algorithm, evaluations=job.evaluations, seeds=seeds, **settings)
@@ -252,7 +252,9 @@ def _score_front(measure: Measure, yardstick: Yardstick, front: Front) -> float:
     return measure(np.asarray(front.f, float), yardstick) if front.feasible else math.nan
 
 
-def _score(cell: Cell, plan: Plan, fronts: dict[str, list[Points]], yardstick: Yardstick) -> Cell:
+def _score(
+    cell: Cell, plan: StudyPlan, fronts: dict[str, list[Points]], yardstick: Yardstick
+) -> Cell:
     own, baseline = fronts[cell.algorithm], plan.outline.baseline
     has_rival = baseline in fronts and cell.algorithm != baseline
     scores = {}

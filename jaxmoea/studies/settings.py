@@ -18,7 +18,7 @@ from jaxmoea.studies.cells import merged_versions
 from jaxmoea.studies.defaults import algorithm_settings
 from jaxmoea.studies.findings import Findings
 from jaxmoea.studies.measures import Yardstick
-from jaxmoea.studies.plan import Job, Plan
+from jaxmoea.studies.plan import CellToRun, StudyPlan
 
 
 class Facts(NamedTuple):
@@ -36,7 +36,7 @@ class Facts(NamedTuple):
 
 
 def settings_tables(
-    plan: Plan,
+    plan: StudyPlan,
     study: Findings,
     yardsticks: Mapping[str, Yardstick],
     facts: Mapping[tuple[str, str], Facts],
@@ -56,7 +56,7 @@ def _point(values: Iterable[float]) -> str:
     return f"({', '.join(f'{value:.10g}' for value in values)})"
 
 
-def _problems(plan: Plan) -> Table:
+def _problems(plan: StudyPlan) -> Table:
     rows = []
     for label in plan.yardsticks:
         problem, source, options = plan.problems[label]
@@ -70,7 +70,7 @@ def _problems(plan: Plan) -> Table:
     return Table("Problems", header, rows)
 
 
-def _references(plan: Plan, yardsticks: Mapping[str, Yardstick]) -> Table:
+def _references(plan: StudyPlan, yardsticks: Mapping[str, Yardstick]) -> Table:
     rows = []
     for label, yardstick in yardsticks.items():
         front, point = yardstick.reference, yardstick.hypervolume_point
@@ -90,7 +90,7 @@ def _references(plan: Plan, yardsticks: Mapping[str, Yardstick]) -> Table:
     return Table("References", [*header, "Hypervolume's reference point"], rows, [note])
 
 
-def _runs(plan: Plan, study: Findings, facts: Mapping[tuple[str, str], Facts]) -> Table:
+def _runs(plan: StudyPlan, study: Findings, facts: Mapping[tuple[str, str], Facts]) -> Table:
     rows = []
     for cell in study.cells:
         if fact := facts.get(labels := (cell.algorithm, cell.problem)):
@@ -111,7 +111,7 @@ def _runs(plan: Plan, study: Findings, facts: Mapping[tuple[str, str], Facts]) -
     return Table("Runs", [*header, "Invalid", "Dropped", "Settings"], rows, [note])
 
 
-def _call(job: Job) -> str:
+def _call(job: CellToRun) -> str:
     call = f"{job.source}({_keywords(algorithm_settings(job.algorithm, job.evaluations))})"
     code = code_digest(job.algorithm, job.evaluations)
     return call + f"; digest of its code: {code}" * bool(code)

@@ -11,11 +11,11 @@ from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.front_tables import ReadOptions
-from jaxmoea.studies.entries import Entry, read_text, read_toml
+from jaxmoea.studies.entries import TomlTable, read_text, read_toml
 from jaxmoea.studies.findings import Outline, Published
 from jaxmoea.studies.measures import PAIRWISE, UNARY, Measure, Yardstick
 from jaxmoea.studies.other_tools import OtherTool
-from jaxmoea.studies.plan import Imported, Job, Plan
+from jaxmoea.studies.plan import CellToRun, ImportedCell, StudyPlan
 from jaxmoea.studies.sources import (
     Described,
     Loaded,
@@ -41,7 +41,7 @@ _MOST_SEEDS = 1_000_000
 
 @dataclass(frozen=True)
 class _Task:
-    entry: Entry
+    entry: TomlTable
     loaded: Loaded
     described: Described
     folder: Path
@@ -61,21 +61,21 @@ class _Task:
         return str(self.entry.get("reference", str, usual))
 
 
-def read_plan(source: Path | Mapping[str, Any], quick: bool = False) -> Plan:
+def read_plan(source: Path | Mapping[str, Any], quick: bool = False) -> StudyPlan:
     """Check a study file, or its content, to the last option."""
     if isinstance(source, Mapping):
-        return _plan(Entry(source, "", _STUDY_KEYS), "study", Path(), quick)
+        return _plan(TomlTable(source, "", _STUDY_KEYS), "study", Path(), quick)
     values = read_toml(source)
     try:
-        plan = _plan(Entry(values, "", _STUDY_KEYS), source.stem, source.parent, quick)
+        plan = _plan(TomlTable(values, "", _STUDY_KEYS), source.stem, source.parent, quick)
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from error
     return replace(plan, text=read_text(source))
 
 
-def _plan(study: Entry, name: str, folder: Path, quick: bool) -> Plan:
+def _plan(study: TomlTable, name: str, folder: Path, quick: bool) -> StudyPlan:
     tasks = _tasks(study, folder)
-    shortcut = Entry(study.get("quick", dict, {}), "quick", _QUICK_KEYS)
+    shortcut = TomlTable(study.get("quick", dict, {}), "quick", _QUICK_KEYS)
     budget = shortcut.count("evaluations")
     jobs = _cells(study, tasks, folder)
     algorithms = list(dict.fromkeys(algorithm for algorithm, _ in jobs))
@@ -89,7 +89,7 @@ def _plan(study: Entry, name: str, folder: Path, quick: bool) -> Plan:
     if quick:
         jobs = {
             (algorithm, problem): replace(job, evaluations=budget)
-            if budget and isinstance(job, Job)
+            if budget and isinstance(job, CellToRun)
             else job
             for (algorithm, problem), job in jobs.items()
             if algorithm in kept_algorithms and problem in kept_problems
@@ -97,7 +97,7 @@ def _plan(study: Entry, name: str, folder: Path, quick: bool) -> Plan:
         if not jobs:
             raise study.error("quick", "no algorithm of these runs on any problem of these.")
         for (algorithm, problem), job in jobs.items():
-            if isinstance(job, Job):
+            if isinstance(job, CellToRun):
                 with shortcut.blame("evaluations", f"{algorithm} on {problem}: "):
                     job.algorithm.check(job.evaluations)
         algorithms = list(dict.fromkeys(algorithm for algorithm, _ in jobs))
@@ -125,10 +125,12 @@ def _plan(study: Entry, name: str, folder: Path, quick: bool) -> Plan:
     by_problem = {(a, p): jobs[a, p] for p in yardsticks for a in algorithms if (a, p) in jobs}
     described = {label: task.described for label, task in tasks.items()}
     sources = {label: task.reference_source for label, task in tasks.items()}
-    return Plan(outline, described, yardsticks, sources, by_problem, study.count("records") or 20)
+    return StudyPlan(
+        outline, described, yardsticks, sources, by_problem, study.count("records") or 20
+    )
 
 
-def _seeds(entry: Entry, default: int) -> list[int]:
+def _seeds(entry: TomlTable, default: int) -> list[int]:
     seeds = entry.values.get("seeds", default)
     with entry.blame("seeds"):
         if not isinstance(seeds, list):
@@ -139,7 +141,7 @@ def _seeds(entry: Entry, default: int) -> list[int]:
         return seeds
 
 
-def _tasks(study: Entry, folder: Path) -> dict[str, _Task]:
+def _tasks(study: TomlTable, folder: Path) -> dict[str, _Task]:
     tasks = {}
     for entry in study.entries("problems", _PROBLEM_KEYS):
         given = entry.values.get("name")
@@ -159,7 +161,7 @@ def _tasks(study: Entry, folder: Path) -> dict[str, _Task]:
     return tasks
 
 
-def _yardstick(entry: Entry, problem: Problem, folder: Path) -> Yardstick:
+def _yardstick(entry: TomlTable, problem: Problem, folder: Path) -> Yardstick:
     reference = point = None
     if "reference" in entry:
         path = folder / Path(entry.get("reference", str)).expanduser()
@@ -177,9 +179,9 @@ def _yardstick(entry: Entry, problem: Problem, folder: Path) -> Yardstick:
 
 
 def _cells(
-    study: Entry, tasks: dict[str, _Task], folder: Path
-) -> dict[tuple[str, str], Job | Imported]:
-    cells: dict[tuple[str, str], Job | Imported] = {}
+    study: TomlTable, tasks: dict[str, _Task], folder: Path
+) -> dict[tuple[str, str], CellToRun | ImportedCell]:
+    cells: dict[tuple[str, str], CellToRun | ImportedCell] = {}
     for entry in study.entries("algorithms", _ALGORITHM_KEYS):
         is_imported = "fronts" in entry
         for key in (_OWN_KEYS if is_imported else _IMPORT_KEYS).split():
@@ -201,8 +203,8 @@ def _cells(
 
 
 def _jobs(
-    entry: Entry, tasks: dict[str, _Task], study: Entry, folder: Path
-) -> Iterator[tuple[str, str, Job | Imported]]:
+    entry: TomlTable, tasks: dict[str, _Task], study: TomlTable, folder: Path
+) -> Iterator[tuple[str, str, CellToRun | ImportedCell]]:
     given = entry.values.get("name") or entry.get("name", str)
     as_published = entry.get("as_published", bool, False)
     with entry.blame("name"):
@@ -219,12 +221,16 @@ def _jobs(
                 algorithm = build_algorithm(cls, task.problem, options, as_published)
                 algorithm.check(evaluations)
             size = _nearest_size(entry, task, study)
-            yield label, problem, Job(algorithm, evaluations, size, task.loaded.origin, source)
+            yield (
+                label,
+                problem,
+                CellToRun(algorithm, evaluations, size, task.loaded.origin, source),
+            )
 
 
 def _imports(
-    entry: Entry, tasks: dict[str, _Task], study: Entry, folder: Path
-) -> Iterator[tuple[str, str, Job | Imported]]:
+    entry: TomlTable, tasks: dict[str, _Task], study: TomlTable, folder: Path
+) -> Iterator[tuple[str, str, CellToRun | ImportedCell]]:
     reading = ReadOptions(
         _columns(entry, "columns"),
         entry.get("decimal", str, None),
@@ -250,32 +256,32 @@ def _imports(
         reference = task.yardstick.reference
         with entry.blame("fronts"):
             result = tool.read(problem, task.problem, reference, evaluations)
-        yield label, problem, Imported(result, evaluations, _nearest_size(entry, task, study))
+        yield label, problem, ImportedCell(result, evaluations, _nearest_size(entry, task, study))
 
 
-def _columns(entry: Entry, key: str) -> list[str | int] | None:
+def _columns(entry: TomlTable, key: str) -> list[str | int] | None:
     columns: list[str | int] | None = entry.get(key, list, None)
     if any(type(column) not in (str, int) for column in columns or ()):
         raise entry.error(key, "list the columns by name in quotes, or by position from 1.")
     return columns
 
 
-def _nearest_size(entry: Entry, task: _Task, study: Entry) -> int | None:
+def _nearest_size(entry: TomlTable, task: _Task, study: TomlTable) -> int | None:
     sizes = [_size(level, task.problem.n_objectives) for level in (entry, task.entry, study)]
     return next(filter(None, sizes), None)
 
 
-def _size(entry: Entry, n_objectives: int) -> int | None:
+def _size(entry: TomlTable, n_objectives: int) -> int | None:
     sizes = entry.values.get("size")
     if not isinstance(sizes, dict):
         return entry.count("size")
     sizes = {str(key): size for key, size in sizes.items()}
     if str(n_objectives) not in sizes:
         raise entry.error("size", f"give one for {n_objectives} objectives too.")
-    return Entry(sizes, entry.place("size"), " ".join(sizes)).count(str(n_objectives))
+    return TomlTable(sizes, entry.place("size"), " ".join(sizes)).count(str(n_objectives))
 
 
-def _measures(study: Entry, n_objectives: int) -> list[Measure]:
+def _measures(study: TomlTable, n_objectives: int) -> list[Measure]:
     names = [*UNARY, *PAIRWISE, "points", *(f"best_f{i + 1}" for i in range(n_objectives))]
     measures: dict[str, Measure] = {}
     for entry in study.entries("indicators", "name label normalize", ["igd", "hypervolume"]):
@@ -291,7 +297,7 @@ def _measures(study: Entry, n_objectives: int) -> list[Measure]:
 
 
 def _published(
-    study: Entry, indicators: list[str], algorithms: list[str], problems: list[str]
+    study: TomlTable, indicators: list[str], algorithms: list[str], problems: list[str]
 ) -> list[Published]:
     columns = []
     for entry in study.entries("published", _PUBLISHED_KEYS, []):

@@ -49,7 +49,7 @@ def test_a_table_of_choices_needs_no_number(tmp_path, above, separator):
 
 
 def test_a_title_above_columns_without_names_loses_none(tmp_path):
-    columns = read(tmp_path, "Start;;\n0,5;2;3\n", ["a", "b", "c"])
+    columns = read(tmp_path, "Start;;;\n0,5;2;3;\n", ["a", "b", "c"])
     assert {name: own.tolist() for name, own in columns.items()} == {"0": [0.5], "1": [2], "2": [3]}
 
 

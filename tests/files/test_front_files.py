@@ -138,7 +138,9 @@ def test_every_encoding_gives_the_same_points(tmp_path, encoding, header):
         ("1,234;2,500\n3,125;4\n", "line 1: the mark in '1,234' may be"),
         ("4.500\t10\n700\t14\n", "line 1: the mark in '4.500' may be"),
         ('a,b,note\n1,2,"best\n2,1,\n3,0,\n', "line 2: a quote is not closed"),
-        pytest.param("1,2," + "x" * 200_000, "is not a table", id="a long cell"),
+        pytest.param(
+            "1,2," + "x" * 200_000 + "\n3,4,y", "line 1: .* a cell is too long", id="a long cell"
+        ),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), "not a text file"),
         ("0,25,0,75\n0,5,0,5\n", "4 column.* for 2 objectives.* decimal marks"),
         ("0.5,\n0.7,\n", "1 column.* for 2 objectives"),
@@ -172,6 +174,12 @@ def test_another_code_page_gives_its_numbers_and_a_notice(tmp_path, header, enco
         assert read(tmp_path, f"{header}\n{CLEAN}".encode(encoding)) == POINTS
 
 
+@pytest.mark.parametrize("title", ["Bench 2", "Run 3 of 10"])
+def test_numbers_in_a_title_do_not_make_spaces_the_separator(tmp_path, title):
+    text = f"{title}\nnote\tdry mass\tcost\n\t1\t2\nred oak\t3\t4\n"
+    assert read(tmp_path, text, columns=["cost", "dry mass"]) == [[2, 1], [4, 3]]
+
+
 def test_three_decimals_in_every_cell_are_no_thousands(tmp_path):
     assert read(tmp_path, "4.500\t10\n7.000\t14\n") == [[4.5, 10], [7, 14]]
 
@@ -203,6 +211,12 @@ def test_random_fronts_keep_every_digit(tmp_path, delimiter):
         assert read(tmp_path, text) == points.tolist()
         if delimiter != ",":
             assert read(tmp_path, text.replace(".", ",")) == points.tolist()
+
+
+def test_a_line_may_be_longer_than_a_cell(tmp_path):
+    points = np.random.default_rng(0).random((2, 8000)).tolist()
+    text = f"# {'x' * 200_000}\n" + "\n".join(",".join(map(repr, row)) for row in points)
+    assert read(tmp_path, text) == points
 
 
 def test_numpy_arrays(tmp_path):

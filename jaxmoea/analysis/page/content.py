@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxmoea.analysis.designs import Candidates, Designs
+from jaxmoea.analysis.designs import DecisionSet, Designs
 
 MOST_DESIGNS = 20_000
 _FEWEST_OTHERS = 2_000
@@ -22,7 +22,7 @@ _MEANS = (
 _SURELY = "A mean counts as meeting a constraint only if its 95% upper confidence bound does."
 
 
-def content(candidates: Candidates) -> tuple[dict[str, Any], list[str]]:
+def content(candidates: DecisionSet) -> tuple[dict[str, Any], list[str]]:
     """The data of the page's script, and a notice of whatever was left out."""
     whole, others, notices = candidates.front, candidates.others, []
     marked = [whole.knee(), *whole.ends()]
@@ -65,7 +65,7 @@ def content(candidates: Candidates) -> tuple[dict[str, Any], list[str]]:
     return data, notices
 
 
-def summary(candidates: Candidates) -> str:
+def summary(candidates: DecisionSet) -> str:
     front, others = candidates.front, len(candidates.others)
     behind = f", with {_counted(others, 'other design')} behind it" * bool(others)
     objectives = _counted(len(front.objectives), "objective")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
-from jaxmoea.analysis.designs import Candidates
+from jaxmoea.analysis.designs import DecisionSet
 from jaxmoea.analysis.page.content import content, glossary, summary
 from jaxmoea.analysis.sources import Source, candidates_in
 from jaxmoea.files.cells import Column
@@ -67,7 +67,7 @@ def explore(
     return page
 
 
-def page_of(candidates: Candidates, title: str | None = None) -> Page:
+def page_of(candidates: DecisionSet, title: str | None = None) -> Page:
     data, left_out = content(candidates)
     own = resources.files("jaxmoea.analysis.page")
 
