@@ -1,116 +1,119 @@
-"""Bounds as users give them, checked."""
+"""The box of a problem's variables, with its bounds checked."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.definition.box import Box, Kinds
-from jaxmoea.definition.layout import Layout, is_number, layout_of
+from jaxmoea.definition.layout import Layout
+from jaxmoea.definition.segments import Segment
+from jaxmoea.definition.variables import (
+    Binary,
+    Choice,
+    Floats,
+    Integer,
+    Permutation,
+    Real,
+    Simplex,
+    Variable,
+)
 
-MOST_VARIABLES = 2**24
 _COARSE_STEPS = 10_000
-_STEPS_TO_THE_WALL = 1e6
 
 
-def read_bounds(lower: Any, upper: Any, integer: Any) -> tuple[Layout, dict[str, Box]]:
-    """The layout of the variables, and their box in each precision."""
-    layout = layout_of(upper if is_number(lower) else lower)
-    checks.whole_number("n_variables", max(layout.size, 1), maximum=MOST_VARIABLES)
-    least, greatest = _spread("lower", lower, layout), _spread("upper", upper, layout)
-    if layout.size == 0:
-        raise ValueError(f"lower={lower!r} holds no variable; give a bound for each variable.")
-    if not jax.tree_util.treedef_is_leaf(layout.structure) and not is_number(integer):
-        integer = _spread("integer", integer, layout, absent=False) != 0
-    whole = np.array(checks.flags("integer", integer, layout.size, "variable"))
-    return layout, boxes_between(least, greatest, whole, layout.label, Kinds())
+class _Columns(NamedTuple):
+    """All that the box needs to know of a column; of one variable's, or of all in a row."""
+
+    lower: Any
+    upper: Any
+    is_integer: Any = False
+    is_unordered: Any = False
+    is_logarithm: Any = False
+    centre: Any = None
+    radius: Any = None
 
 
-def read_start(x0: Any, step_size: Any) -> tuple[Layout, dict[str, Box]]:
-    """A box too wide to matter, in which a search starts near `x0`."""
-    layout = layout_of(x0)
-    checks.whole_number("The size of x0", layout.size, maximum=MOST_VARIABLES)
-    centre, step = _spread("x0", x0, layout), _spread("step_size", step_size, layout)
-    if not checks.is_traced((centre, step)):
-        if not np.isfinite(centre).all():
-            raise ValueError("x0 holds NaN or infinity; give one point of finite numbers.")
-        if not ((step >= 0) & (step < np.inf)).all():
-            raise ValueError(f"step_size={step_size!r} must be finite and not negative.")
-    far, whole = _STEPS_TO_THE_WALL * step, np.zeros(layout.size, bool)
-    boxes = boxes_between(centre - far, centre + far, whole, layout.label, Kinds())
-    # A uniform sample of this radius has `step` as its standard deviation.
-    return layout, {k: box.replace(centre=centre, radius=3**0.5 * step) for k, box in boxes.items()}
-
-
-def boxes_between(
-    lower: Any, upper: Any, whole: Any, label: Callable[[int], str], kinds: Kinds
-) -> dict[str, Box]:
+def boxes_of(layout: Layout, variables: Sequence[Variable | Floats]) -> dict[str, Box]:
     """The box in each precision. An integer of 0 or 1 is a switch, however it was declared."""
-    is_logarithm = np.isin(np.arange(len(whole)), kinds.logarithmic)
+    columns = _in_a_row([*map(_columns_of, variables, layout.segments)], layout)
+    lower, upper, whole, is_unordered, is_logarithm, centre, radius = columns
     xp: Any = jnp if checks.is_traced((lower, upper)) else np
-    if xp is jnp:
-        exact = jnp.where(whole, jnp.ceil(lower), lower), jnp.where(whole, jnp.floor(upper), upper)
-        single = exact
-    else:
-        exact = _check_bounds(lower, upper, whole, is_logarithm, label)
-        switches = np.flatnonzero(whole & (exact[0] == 0) & (exact[1] == 1)).tolist()
-        kinds = kinds._replace(unordered=tuple(sorted({*kinds.unordered, *switches})))
+    exact = xp.where(whole, xp.ceil(lower), lower), xp.where(whole, xp.floor(upper), upper)
+    single = exact
+    if xp is np:
+        _check_bounds(columns, layout)
+        is_unordered = is_unordered | (whole & (exact[0] == 0) & (exact[1] == 1))
         single = _round_inwards(*exact)
+    kinds = Kinds(
+        unordered=_places(is_unordered),
+        logarithmic=_places(is_logarithm),
+        orders=tuple(own.columns for own in layout.segments if own.kind is Permutation),
+        simplices=tuple(own.columns for own in layout.segments if own.kind is Simplex),
+    )
 
     def box(least: Any, greatest: Any) -> Box:
-        integer = tuple(np.flatnonzero(whole).tolist())
-        if not kinds.logarithmic:
-            return Box(least, greatest, integer, kinds)
-        limits = xp.stack([least, greatest])
-        logarithms = xp.log(xp.where(is_logarithm[None], limits, 1))
-        least, greatest = xp.where(is_logarithm[None], logarithms, limits)
-        return Box(least, greatest, integer, kinds, limits)
+        limits = None
+        if kinds.logarithmic:
+            limits = xp.stack([least, greatest])
+            logarithms = xp.log(xp.where(is_logarithm[None], limits, 1))
+            least, greatest = xp.where(is_logarithm[None], logarithms, limits)
+        return Box(least, greatest, _places(whole), kinds, limits, centre, radius)
 
     return {"float32": box(*single), "float64": box(*exact)}
 
 
-def _spread(name: str, bound: Any, layout: Layout, absent: Any = None) -> Any:
-    """One flat row from a bound, in which a single number stands for a whole array."""
-    xp = jnp if checks.is_traced(bound) else np
-    try:
-        count = len(layout.shapes)
-        leaves = (
-            [bound] * count
-            if is_number(bound)
-            else layout.structure.flatten_up_to(layout.conform(bound, absent))
+def _columns_of(own: Variable | Floats, segment: Segment) -> _Columns:
+    match own:
+        case Floats():
+            return _Columns(own.lower, own.upper, own.integer, centre=own.centre, radius=own.radius)
+        case Real():
+            return _Columns(own.lower, own.upper, is_logarithm=own.log)
+        case Integer():
+            return _Columns(own.lower, own.upper, is_integer=True)
+        case Binary():
+            return _Columns(0, 1, is_integer=True)
+        case Choice():
+            last = len(segment.options or ()) - 1
+            return _Columns(0, last, is_integer=True, is_unordered=not own.ordered)
+        case Permutation():
+            return _Columns(0, segment.size - 1)
+        case Simplex():
+            return _Columns(0, segment.total)
+
+
+def _in_a_row(each: Sequence[_Columns], layout: Layout) -> _Columns:
+    """End to end, with a single value repeated for all of its variable's columns."""
+
+    def joined(field: str) -> Any:
+        values = [getattr(own, field) for own in each]
+        if field in ("centre", "radius") and values[0] is None:
+            return None
+        xp = jnp if checks.is_traced(values) else np
+        dtype = bool if field.startswith("is_") else float
+        pairs = zip(values, layout.segments, strict=True)
+        return xp.concatenate(
+            [xp.broadcast_to(xp.asarray(value, dtype), own.shape).ravel() for value, own in pairs]
         )
-        arrays = [xp.asarray(leaf, float) for leaf in leaves]
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"{name}={bound!r} must be numbers, laid out like the other bound: {error}"
-        ) from None
-    for array, shape in zip(arrays, layout.shapes, strict=True):
-        if array.shape not in ((), shape):
-            raise ValueError(
-                f"{name} has shape {array.shape} but lower has shape {shape}; "
-                "give one value for each variable, or a single number for all."
-            )
-    pairs = zip(arrays, layout.shapes, strict=True)
-    return xp.concatenate([xp.zeros(0), *(xp.broadcast_to(a, shape).ravel() for a, shape in pairs)])
+
+    return _Columns(*map(joined, _Columns._fields))
 
 
-def _check_bounds(
-    lower: Any, upper: Any, whole: Any, is_logarithm: Any, label: Callable[[int], str]
-) -> tuple[Any, Any]:
-    """The bounds, with those of integer variables moved in to whole numbers."""
+def _places(flags: Any) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(flags).tolist())
+
+
+def _check_bounds(columns: _Columns, layout: Layout) -> None:
+    lower, upper = columns.lower, columns.upper
+    whole, is_logarithm = columns.is_integer, columns.is_logarithm
 
     def describe(fault: Any) -> str:
-        i = fault.argmax()
-        return f"Variable {label(i)} has lower={lower[i]} and upper={upper[i]}"
+        i = int(fault.argmax())
+        return f"Variable {layout.label(i)} has lower={lower[i]} and upper={upper[i]}"
 
     precision = np.finfo(checks.float_dtype())
-    least, greatest = (
-        np.where(whole, np.ceil(lower), lower),
-        np.where(whole, np.floor(upper), upper),
-    )
     size = np.maximum(np.abs(lower), np.abs(upper))
     switch = 'or switch to float64 with jax.config.update("jax_enable_x64", True)'
     for fault, remedy in [
@@ -121,7 +124,10 @@ def _check_bounds(
             is_logarithm & (lower < precision.tiny),
             f"{precision.dtype} has no number so small; rescale it, {switch}",
         ),
-        (least > greatest, "it is an integer, but no whole number lies between; widen them"),
+        (
+            whole & (np.ceil(lower) > np.floor(upper)),
+            "it is an integer, but no whole number lies between; widen them",
+        ),
         (size > precision.max / 1e3, f"{precision.dtype} would overflow; rescale it, {switch}"),
         (
             whole & (size > 1 / precision.eps),
@@ -137,7 +143,6 @@ def _check_bounds(
             f"{describe(coarse)}: float32 has fewer than {_COARSE_STEPS:,} steps between them. "
             f"Shift or rescale the variable, {switch}."
         )
-    return least, greatest
 
 
 def _round_inwards(lower: Any, upper: Any) -> tuple[Any, Any]:

@@ -61,7 +61,10 @@ class Box(Pytree):
         return ~self.flags(self.kinds.unordered, *self.kinds.orders)
 
     def flags(self, *columns: tuple[int, ...] | range) -> Flags:
-        return np.isin(np.arange(len(self.least)), [i for own in columns for i in own])
+        flags = np.zeros(len(self.least), bool)
+        for own in columns:
+            flags[np.array(own, int)] = True
+        return flags
 
     @property
     def lower(self) -> Float[Array, " variables"]:

@@ -9,8 +9,8 @@ from jaxtyping import Array, Float
 
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import Pytree, static
+from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.returns import traced_vector
-from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.traced_function import MODES, Derivative, TracedFunction, Traces
 
 
@@ -22,7 +22,7 @@ class Equalities(Pytree):
 
     @staticmethod
     def traced(
-        written: Callable[..., Any], layout: AnyLayout, widens: bool, data: Any
+        written: Callable[..., Any], layout: Layout, widens: bool, data: Any
     ) -> tuple[TracedFunction, Derivative] | None:
         """The last two fields; None if the function returns no value."""
         row = jax.ShapeDtypeStruct((layout.size,), checks.float_dtype())
@@ -50,7 +50,7 @@ class Equalities(Pytree):
         return [function.traces(row, self.data) for function in functions]
 
 
-def _of_row(function: Callable[..., Any], layout: AnyLayout, row: Array, data: Any) -> Array:
+def _of_row(function: Callable[..., Any], layout: Layout, row: Array, data: Any) -> Array:
     returned = function(layout.unflatten(row), *(() if data is None else (data,)))
     values = list(returned.values()) if isinstance(returned, Mapping) else returned
     return traced_vector("equalities", values, row.dtype)

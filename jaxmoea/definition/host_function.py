@@ -17,10 +17,10 @@ from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.known_constraints import KnownConstraints
+from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.named_returns import extras_in, host_outcome, is_named
 from jaxmoea.definition.returns import Counts, read_host, rounded_values
 from jaxmoea.definition.rounding import check_rounding
-from jaxmoea.definition.space import AnyLayout
 from jaxmoea.evaluation.calling import Calling
 from jaxmoea.evaluation.executor import Executor, seed_of
 from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
@@ -41,7 +41,7 @@ class HostEvaluator(Pytree):
     work: ClassVar[float] = 0
 
     fn: Callable[..., Any] | None = static()
-    layout: AnyLayout = static()
+    layout: Layout = static()
     names: Names = static()
     own: Counts = static()
     calling: Calling = static()

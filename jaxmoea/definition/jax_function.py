@@ -18,11 +18,10 @@ from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition import jaxprs, tracing
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
+from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.named_returns import extras_in, is_named, picked, wrong_size
 from jaxmoea.definition.returns import Counts, Outcome, labelled, refuse_groups, traced_vector
-from jaxmoea.definition.space import AnyLayout
 from jaxmoea.definition.traced_function import Derivative, TracedFunction, Traces
-from jaxmoea.definition.typed_layout import TypedLayout
 from jaxmoea.fronts.names import Names
 
 Function = Callable[..., Any]
@@ -41,7 +40,7 @@ class JaxEvaluator(Pytree):
 
     data: Any
     functions: Functions = static()
-    layout: AnyLayout = static()
+    layout: Layout = static()
     names: Names = static()
     stochastic: bool = static()
     batch_size: int | None = static()
@@ -174,7 +173,7 @@ class _OfRow:
     """The Python code that is traced."""
 
     functions: Functions
-    layout: AnyLayout
+    layout: Layout
     names: Names
 
     def __call__(self, row: Array, key: Any, data: Any) -> tuple[Vectors, dict[str, Any]]:
@@ -223,11 +222,10 @@ def _check_switches(python: _OfRow, written: tracing.Trace, arguments: Any) -> N
         return sum(each.primitive.name == name for each in jaxprs.equations(trace.program))
 
     layout, counting = python.layout, written
-    if not (isinstance(layout, TypedLayout) and count(written, "or")):
+    if (numeric := layout.with_switches_as_integers()) == layout or not count(written, "or"):
         return
-    if (numeric := layout.with_switches_as_integers()) != layout:
-        with contextlib.suppress(Exception):  # The function may need its booleans.
-            counting = tracing.frozen(replace(python, layout=numeric), *arguments)
+    with contextlib.suppress(Exception):  # The function may need its booleans.
+        counting = tracing.frozen(replace(python, layout=numeric), *arguments)
     if count(counting, "or") < count(written, "or"):
         raise TypeError(
             "The function adds two Binary variables, and in JAX True + True is True. To count "

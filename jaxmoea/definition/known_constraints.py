@@ -13,9 +13,8 @@ from jaxmoea.common import checks
 from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.jax_function import Function, JaxEvaluator
+from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.returns import Counts
-from jaxmoea.definition.space import AnyLayout
-from jaxmoea.definition.typed_layout import TypedLayout
 from jaxmoea.fronts.names import Names
 
 
@@ -32,12 +31,12 @@ class KnownConstraints(Pytree):
         cls,
         constraints: Function | None,
         equalities: Function | None,
-        layout: AnyLayout,
+        layout: Layout,
         names: Names,
         repair: bool,
         tolerance: float,
     ) -> Self:
-        layout = layout._replace(on_host=False) if isinstance(layout, TypedLayout) else layout
+        layout = layout._replace(on_host=False)
         functions = _no_objectives, _in_order(constraints, names), _in_order(equalities, names)
         # `run` searches a host problem in float64, whatever precision it was built in.
         widens = checks.float_dtype() == np.float32

@@ -1,129 +1,112 @@
-"""The map between users' pytrees and flat rows."""
+"""The map between designs, as a function takes them, and flat rows."""
 
-import contextlib
-import math
-import numbers
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Bool
 
 from jaxmoea.common import checks
-from jaxmoea.common.pytree import children
+from jaxmoea.definition.declaration import Declaration
+from jaxmoea.definition.segments import Segment, segment_of
+from jaxmoea.definition.structure import Structure, is_nested
+from jaxmoea.definition.variables import Binary, Floats, Integer
+
+_MOST_VARIABLES = 2**24
 
 
 class Layout(NamedTuple):
-    """Where each of the user's arrays lies in a flat row."""
+    """Where each of the user's variables lies in a flat row.
 
-    structure: Any
-    shapes: tuple[tuple[int, ...], ...]
+    Attributes:
+        on_host: whether a choice stands as its object, and a single value as a number of Python.
+    """
+
+    structure: Structure
+    segments: tuple[Segment, ...]
+    on_host: bool = False
 
     @classmethod
-    def flat(cls, size: int) -> "Layout":
-        return cls(jax.tree.structure(0), ((size,),))
+    def of(cls, declaration: Declaration, on_host: bool) -> Self:
+        segments, start = [], 0
+        for name, variable in zip(declaration.names, declaration.variables, strict=True):
+            segments.append(segment_of(name, variable, start, on_host))
+            start += segments[-1].size
+        checks.whole_number("n_variables", start, maximum=_MOST_VARIABLES)
+        layout = cls(declaration.structure, tuple(segments))
+        return layout._replace(on_host=on_host and layout.is_typed)
+
+    @classmethod
+    def flat(cls, size: int) -> Self:
+        return cls(Structure(), (Segment("", Floats, (size,)),))
 
     @property
     def size(self) -> int:
-        return sum(math.prod(shape) for shape in self.shapes)
+        return self.segments[-1].columns.stop
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether the user named the kinds. If not, a design holds only arrays of floats."""
+        return self.segments[0].kind is not Floats
+
+    @property
+    def is_dict(self) -> bool:
+        return bool(self.structure.keys)
+
+    def placed(self) -> list[tuple[Segment, range]]:
+        return [(own, own.columns) for own in self.segments]
+
+    def is_integer(self) -> Bool[np.ndarray, " variables"]:
+        """Where the function gets an `Integer`."""
+        segments = self.segments
+        return np.repeat([own.kind is Integer for own in segments], [own.size for own in segments])
+
+    def with_switches_as_integers(self) -> Self:
+        segments = (s._replace(kind=Integer) if s.kind is Binary else s for s in self.segments)
+        return self._replace(segments=tuple(segments))
+
+    def label(self, column: int) -> str:
+        return next(own for own in self.segments if column < own.columns.stop).label(column)
 
     def unflatten(self, rows: Any) -> Any:
-        """The user's pytree, with the leading axes of `rows` on every leaf."""
-        if self.shapes == (rows.shape[-1:],):
-            return self.structure.unflatten([rows])
-        leaves, start = [], 0
-        for shape in self.shapes:
-            stop = start + math.prod(shape)
-            leaves.append(rows[..., start:stop].reshape(rows.shape[:-1] + shape))
-            start = stop
-        return jax.tree.unflatten(self.structure, leaves)
+        """The variables, with the leading axes of `rows` on each."""
+        parts = [own.part(rows) for own in self.segments]
+        pairs = zip(self.segments, parts, strict=True)
+        values = [own.values(part, self.on_host) for own, part in pairs]
+        if self.on_host and isinstance(rows, np.ndarray):
+            values = [value if value.ndim else value.item() for value in values]
+        return self.structure.unflatten(values)
+
+    def flatten(self, source: str, x: Any) -> Any:
+        """Flat rows, checked, from one of the user's points, a list of them, or a batch."""
+        xp = jnp if checks.is_traced(x) else np
+        try:
+            pairs = self._paired(source, x)
+        except (TypeError, ValueError):
+            if not (type(x) in (list, tuple) and x and is_nested(x[0])):
+                raise
+            return xp.concatenate([self.flatten(source, point) for point in x])
+        rows = [own.rows(source, given) for own, given in pairs]
+        counts = {len(part): own.name for own, part in zip(self.segments, rows, strict=True)}
+        if len(counts) > 1:
+            found = ", ".join(f"{count} for {name}" for count, name in counts.items())
+            raise ValueError(f"{source} holds different numbers of points ({found}); match them.")
+        return xp.concatenate(rows, axis=1)
 
     def parts(self, rows: Any) -> Any:
-        return self.unflatten(rows)
+        """As `unflatten`, but every variable is still its columns of floats."""
+        return self.structure.unflatten([own.part(rows) for own in self.segments])
 
     def from_parts(self, parts: Any) -> Any:
         """One row."""
-        return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(parts)])
+        return jnp.concatenate([part.ravel() for part in self.structure.leaves("x", parts)])
 
-    def label(self, column: int) -> str:
-        return str(column)
+    def conform(self, x: Any) -> Any:
+        """A stored `x`, with its classes, and with the objects that its labels stand for."""
+        return self.structure.unflatten(
+            own.options.values[own.options.places(given)] if self.on_host and own.options else given
+            for own, given in self._paired("x", x)
+        )
 
-    def conform(self, x: Any, absent: Any = None) -> Any:
-        """`x` in this structure, matched by name: a stored pytree has dicts in place of classes.
-
-        If `absent` is given, it stands for whatever `x` leaves out.
-        """
-        return _conformed(self.unflatten(np.zeros(self.size, bool)), x, absent)
-
-    def flatten(self, name: str, x: Any) -> Any:
-        """Flat rows from one of the user's points, or from a batch of them."""
-        xp = jnp if checks.is_traced(x) else np
-        try:
-            leaves = [xp.asarray(leaf, float) for leaf in self._leaves_of(x)]
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{name} must be numbers laid out like the bounds: {error}") from None
-        rows = []
-        for leaf, shape in zip(leaves, self.shapes, strict=True):
-            if shape not in (leaf.shape, leaf.shape[1:]):
-                raise ValueError(
-                    f"{name} has shape {leaf.shape} where the bounds have {shape}; "
-                    "pass one point of that shape, or several along a first axis."
-                )
-            rows.append(leaf.reshape(1 if leaf.shape == shape else len(leaf), math.prod(shape)))
-        if len({len(row) for row in rows}) > 1:
-            raise ValueError(f"The arrays of {name} hold different numbers of points; match them.")
-        return xp.concatenate(rows, axis=1)
-
-    def _leaves_of(self, x: Any) -> list[Any]:
-        with contextlib.suppress(ValueError):
-            return list(self.structure.flatten_up_to(x))
-        try:
-            return list(self.structure.flatten_up_to(self.conform(x)))
-        except ValueError:
-            if not (isinstance(x, list) and x):
-                raise
-        return [np.stack(same) for same in zip(*map(self._leaves_of, x), strict=True)]
-
-
-def _conformed(like: Any, x: Any, absent: Any) -> Any:
-    if like is None or isinstance(like, np.ndarray):
-        return None if like is None else x
-    wanted, structure = children(like)
-    if absent is not None and is_number(x):
-        return jax.tree.map(lambda _: x, like)
-    given = {} if jax.tree_util.all_leaves([x]) else dict(children(x)[0])
-    names = [key for key, _ in wanted]
-    if given.keys() - names or (
-        len(given) < len(names) and not (absent is not None and isinstance(x, Mapping))
-    ):
-        raise ValueError(f"it has {list(given) or type(x).__name__} where they have {names}.")
-    return structure.unflatten(
-        _conformed(own, given.get(key, absent), absent) for key, own in wanted
-    )
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
-
-
-def _is_array_like(value: Any) -> bool:
-    """Plain lists of numbers are arrays, not pytrees."""
-    return type(value) in (list, tuple, range) and all(
-        is_number(item) or _is_array_like(item) for item in value
-    )
-
-
-def layout_of(bounds: PyTree[Any]) -> Layout:
-    leaves, structure = jax.tree.flatten(bounds, is_leaf=_is_array_like)
-    if is_number(bounds):
-        return Layout(structure, ((1,),))
-    # Zeros stand in for the numbers, which may be traced.
-    blanks = [jax.tree.map(lambda _: 0, leaf) if _is_array_like(leaf) else leaf for leaf in leaves]
-    try:
-        return Layout(structure, tuple(np.shape(blank) for blank in blanks))
-    except ValueError:
-        raise ValueError(
-            f"The bounds {bounds!r} are ragged; use lists of equal length, or a dict of arrays."
-        ) from None
+    def _paired(self, source: str, x: Any) -> list[tuple[Segment, Any]]:
+        return [*zip(self.segments, self.structure.leaves(source, x), strict=True)]

@@ -14,6 +14,7 @@ from jaxmoea.common import checks, debugging
 from jaxmoea.common.pytree import Pytree, fields, static, unchecked_replace
 from jaxmoea.definition import pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
+from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.definition.jax_function import JaxEvaluator
@@ -96,7 +97,15 @@ class Problem(Pytree, init=False):
         batch_size = None if batch_size is None else checks.whole_number("batch_size", batch_size)
         checks.one_of("stochastic", stochastic, (True, False))
         checks.one_of("repair", repair, (True, False))
-        space = Space.of(lower, upper, integer, variables, x0, step_size, on_host=False)
+        declaration = Declaration.of(
+            lower=lower,
+            upper=upper,
+            variables=variables,
+            x0=x0,
+            step_size=step_size,
+            integer=integer,
+        )
+        space = Space.of(declaration, on_host=False)
         names = read_names(space.names, objective_names, constraint_names)
         functions = objectives, constraints, equalities
         evaluator = JaxEvaluator(
@@ -161,9 +170,17 @@ class Problem(Pytree, init=False):
         checks.one_of("stochastic", stochastic, (True, False))
         checks.one_of("repair", repair, (True, False))
         calling = Calling.checked(batched, executor, workers, timeout, on_error)
-        is_run = fn is not None and not checks.is_traced((lower, upper, x0, step_size))
+        declaration = Declaration.of(
+            lower=lower,
+            upper=upper,
+            variables=variables,
+            x0=x0,
+            step_size=step_size,
+            integer=integer,
+        )
+        is_run = fn is not None and not declaration.is_traced
         with jax.enable_x64(is_run or checks.float_dtype() == np.float64):  # As `run` searches it.
-            space = Space.of(lower, upper, integer, variables, x0, step_size, on_host=True)
+            space = Space.of(declaration, on_host=True)
         names = read_names(space.names, objective_names, constraint_names)
         known, version = None, _checked_version(version)
         if constraints or equalities:

@@ -10,47 +10,25 @@ from jaxtyping import Bool, Float
 
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import Pytree, static
-from jaxmoea.definition.bounds import read_bounds, read_start
+from jaxmoea.definition.bounds import boxes_of
 from jaxmoea.definition.box import Box
+from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.layout import Layout
-from jaxmoea.definition.typed_bounds import read_variables
-from jaxmoea.definition.typed_layout import TypedLayout
+from jaxmoea.definition.segments import SUM_TOLERANCE
 from jaxmoea.fronts.front import Front, PaddedFront
 from jaxmoea.fronts.names import Names
-
-AnyLayout = Layout | TypedLayout
-_SUM_TOLERANCE = 1e-4
-_WAYS = "lower and upper; or variables; or x0 and step_size"
 
 
 class Space(Pytree):
     """The search works on flat rows inside a box, which decodes them for the layout."""
 
-    layout: AnyLayout = static()
+    layout: Layout = static()
     boxes: dict[str, Box]  # For each precision.
 
     @classmethod
-    def of(
-        cls,
-        lower: Any,
-        upper: Any,
-        integer: Any,
-        variables: Any,
-        x0: Any,
-        step_size: Any,
-        on_host: bool,
-    ) -> Self:
-        """From the one way in which the user gave the variables."""
-        ways = {"lower": lower, "upper": upper, "variables": variables, "x0": x0}
-        ways |= {"step_size": step_size, "integer": None if integer is False else integer}
-        match given := [name for name, value in ways.items() if value is not None]:
-            case ["lower", "upper"] | ["lower", "upper", "integer"]:
-                return cls(*read_bounds(lower, upper, integer))
-            case ["variables"]:
-                return cls(*read_variables(variables, on_host))
-            case ["x0", "step_size"]:
-                return cls(*read_start(x0, step_size))
-        raise TypeError(f"The problem has {' and '.join(given) or 'no variables'}; give {_WAYS}.")
+    def of(cls, declaration: Declaration, on_host: bool) -> Self:
+        layout = Layout.of(declaration, on_host)
+        return cls(layout, boxes_of(layout, declaration.variables))
 
     @property
     def box(self) -> Box:
@@ -72,17 +50,18 @@ class Space(Pytree):
 
     @property
     def names(self) -> Names:
-        if isinstance(layout := self.layout, Layout):
-            return Names()
-        keys = tuple(slot.name for slot in layout.slots if layout.is_dict)
-        choices = tuple((slot.name, slot.options) for slot in layout.slots if slot.options)
-        return Names(variables=keys, choices=choices, is_typed=True, on_host=layout.on_host)
+        layout = self.layout
+        return Names(
+            variables=layout.structure.keys,
+            choices=tuple((own.name, own.options) for own in layout.segments if own.options),
+            is_typed=layout.is_typed,
+            on_host=layout.on_host,
+        )
 
     @property
     def choices(self) -> dict[str, range]:
         """The columns of each."""
-        placed = () if isinstance(self.layout, Layout) else self.layout.placed()
-        return {slot.name: columns for slot, columns in placed if slot.options}
+        return {own.name: own.columns for own in self.layout.segments if own.options}
 
     @property
     def designs(self) -> float:
@@ -105,7 +84,7 @@ class Space(Pytree):
             is_allowed[:, own] &= np.sort(rows[:, own]) == np.arange(len(own))
         for own in box.kinds.simplices:
             excess = rows[:, own].sum(axis=1, keepdims=True) / np.asarray(box.greatest)[own.start]
-            is_allowed[:, own] &= np.abs(excess - 1) <= _SUM_TOLERANCE
+            is_allowed[:, own] &= np.abs(excess - 1) <= SUM_TOLERANCE
         return is_allowed
 
     def contains(self, rows: Float[np.ndarray, "rows variables"]) -> Bool[np.ndarray, " rows"]:

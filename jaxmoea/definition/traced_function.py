@@ -12,9 +12,8 @@ from jaxtyping import Array, Float
 
 from jaxmoea.common import checks
 from jaxmoea.definition import overflow, tracing, widening
-from jaxmoea.definition.space import AnyLayout
+from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.tracing import Trace
-from jaxmoea.definition.typed_layout import TypedLayout
 
 MODES: dict[str, Any] = {"reverse": jax.jacrev, "forward": jax.jacfwd}
 
@@ -39,7 +38,7 @@ class TracedFunction:
     in float32 serves for float64 too.
     """
 
-    def __init__(self, function: Callable[..., Any], layout: AnyLayout, widens: bool) -> None:
+    def __init__(self, function: Callable[..., Any], layout: Layout, widens: bool) -> None:
         self.function, self._layout, self._widens = function, layout, widens
         self._taken: dict[_Context, Traces] = {}
         self._derived: dict[Any, Trace] = {}
@@ -136,7 +135,7 @@ class Derivative(NamedTuple):
 
     @classmethod
     def of(
-        cls, function: Callable[..., Array], layout: AnyLayout, widens: bool, *arguments: Any
+        cls, function: Callable[..., Array], layout: Layout, widens: bool, *arguments: Any
     ) -> "Derivative":
         for mode in MODES:
             jacobian = TracedFunction(partial(_jacobian, mode, function), layout, widens)
@@ -179,8 +178,6 @@ def _type_of(leaf: Any) -> Any:
     return leaf if isinstance(leaf, jax.core.ShapedArray) else jax.typeof(leaf)
 
 
-def _sizes(layout: AnyLayout) -> Float[np.ndarray, " variables"]:
+def _sizes(layout: Layout) -> Float[np.ndarray, " variables"]:
     """An `Integer` is refused beyond the whole numbers that a float can tell apart."""
-    is_typed = isinstance(layout, TypedLayout)
-    is_integer = layout.is_integer() if is_typed else np.zeros(layout.size, bool)  # type: ignore[union-attr]
-    return np.where(is_integer, 1 / np.finfo(checks.float_dtype()).eps, np.inf)
+    return np.where(layout.is_integer(), 1 / np.finfo(checks.float_dtype()).eps, np.inf)

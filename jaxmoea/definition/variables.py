@@ -67,3 +67,21 @@ class Simplex:
 
 
 Variable = Real | Integer | Binary | Choice | Permutation | Simplex
+"""What `variables=` takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Floats:
+    """One array of `lower` and `upper`, or of `x0`. The function gets floats, whole if `integer`.
+
+    The other fields are numbers, or arrays in its shape. A search starts within `radius` of
+    `centre`, if they are given.
+    """
+
+    lower: Any
+    upper: Any
+    _: KW_ONLY
+    shape: tuple[int, ...]
+    integer: Any = False
+    centre: Any = None
+    radius: Any = None

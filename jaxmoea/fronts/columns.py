@@ -26,8 +26,14 @@ def of_variables(x: Any, names: Names) -> Iterator[Column]:
         column
         for key in keys
         for path, leaf in jax.tree.leaves_with_path(x if key is None else {key: x[key]})
-        for column in _spread(_name(path), choices[key].shown(leaf) if key in choices else leaf)
+        for column in _spread(name_of(path), choices[key].shown(leaf) if key in choices else leaf)
     )
+
+
+def name_of(path: Any) -> str:
+    """Of a leaf of a pytree: `layer.weights`, or `x.0` in a list."""
+    is_positional = bool(path) and isinstance(path[0], jax.tree_util.SequenceKey)
+    return "x." * is_positional + jax.tree_util.keystr(path, simple=True, separator=".")
 
 
 def unnamed(letter: str, values: Any) -> Iterator[Column]:
@@ -80,11 +86,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return value if isinstance(value, int | float | str | None) else str(value)
-
-
-def _name(path: Any) -> str:
-    is_positional = isinstance(path[0], jax.tree_util.SequenceKey)
-    return "x." * is_positional + jax.tree_util.keystr(path, simple=True, separator=".")
 
 
 def _spread(name: str, leaf: np.ndarray) -> Iterator[Column]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
-from jaxmoea.definition.typed_layout import Slot, TypedLayout
+from jaxmoea.definition.segments import Segment
 from jaxmoea.definition.variables import Variable
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
@@ -74,12 +74,11 @@ def describe(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
     """As JSON, all that is needed to read the log without its problem."""
     layout, leaves = problem.space.layout, dict[str, np.ndarray]()
     outline = stored_fronts.outline_of(layout.parts(np.arange(layout.size)), "x", leaves)
-    slots = layout.slots if isinstance(layout, TypedLayout) else ()
     return {
         "settings": settings,
         "x": outline,
         "columns": {name: leaf.tolist() for name, leaf in leaves.items()},
-        "kinds": {slot.name: slot.kind.__name__ for slot in slots},
+        "kinds": {own.name: own.kind.__name__ for own in layout.segments if layout.is_typed},
         "names": stored_fronts.names_as_json(problem.names),
         "n_equalities": problem.n_equalities,
         "stochastic": problem.stochastic,
@@ -122,6 +121,6 @@ def _designs(about: dict[str, Any], choices: Any, on_host: bool, rows: np.ndarra
     def typed(path: Any, part: np.ndarray) -> Any:
         name = path[0].key if path else "x"
         kind = next(kind for kind in kinds if kind.__name__ == about["kinds"][name])
-        return Slot(name, kind, part.shape[1:], choices.get(name)).values(part, on_host)
+        return Segment(name, kind, part.shape[1:], choices.get(name)).values(part, on_host)
 
     return jax.tree.map_with_path(typed, x) if about["kinds"] else x

@@ -12,53 +12,47 @@ from jaxmoea.common.digests import digest
 from jaxmoea.common.pytree import fields
 from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import Problem
-from jaxmoea.definition.typed_layout import TypedLayout
 from jaxmoea.version import __version__
 
 
 def describe(algorithm: Algorithm) -> dict[str, Any]:
     """Every setting. Bounds, data, code and schedules stand as digests."""
-    problem, box = algorithm.problem, algorithm.problem.space.exact_box
     names = [field.name for field in fields(algorithm) if field.name != "problem"]
     return {
         "algorithm": type(algorithm).__name__,
         "parameters": {name: plain(getattr(algorithm, name)) for name in names},
-        "problem": {
-            "name": problem.name,
-            "n_variables": problem.n_variables,
-            "n_objectives": problem.n_objectives,
-            "n_constraints": problem.n_constraints,
-            "maximize": list(problem.maximize),
-            "tolerance": float(problem.tolerance),
-            "bounds": digest([box.least, box.greatest, box.is_integer]),
-            "data": digest(problem.data),
-            "code": problem.evaluator.digest,
-        }
-        | _if_used(problem),
+        "problem": _of_problem(algorithm.problem),
         "precision": checks.float_dtype().name,
     }
 
 
-def _if_used(problem: Problem) -> dict[str, Any]:
-    """Left out where a problem has none, so that its stored studies keep their fingerprints."""
+def _of_problem(problem: Problem) -> dict[str, Any]:
     names, box, layout = problem.names, problem.space.exact_box, problem.space.layout
-    found: dict[str, Any] = {}
-    if isinstance(layout, TypedLayout):
-        slots = [
-            f"{s.name}: {s.kind.__name__}{s.options or ''}{s.shape or ''}" for s in layout.slots
-        ]
-        found |= {"variables": slots, "kinds": digest(repr(box.kinds))}
-    if names.are_the_users:
-        found["names"] = [*names.objectives, *names.constraints]
-    if box.centre is not None:
-        found["start"] = digest([box.centre, box.radius])
-    if problem.evaluator.on_host and problem.stochastic:
-        found["stochastic"] = True
-    if problem.version:
-        found["version"] = problem.version
-    if problem.evaluator.equalities:
-        found["repair"] = True
-    return found
+    variables = [
+        f"{own.name}: {own.kind.__name__}{own.options or ''}{own.shape or ''}"
+        for own in layout.segments
+    ]
+    # A stored run may be declared noisy, or be given its first version, when it goes on.
+    declared = {
+        "stochastic": problem.evaluator.on_host and problem.stochastic,
+        "version": problem.version,
+    }
+    return {
+        "name": problem.name,
+        "n_variables": problem.n_variables,
+        "n_objectives": problem.n_objectives,
+        "n_constraints": problem.n_constraints,
+        "maximize": list(problem.maximize),
+        "tolerance": float(problem.tolerance),
+        "bounds": digest([box.least, box.greatest, box.is_integer]),
+        "data": digest(problem.data),
+        "code": problem.evaluator.digest,
+        "variables": variables if layout.is_typed else None,
+        "kinds": digest(repr(box.kinds)),
+        "names": [*names.objectives, *names.constraints] if names.are_the_users else None,
+        "start": None if box.centre is None else digest([box.centre, box.radius]),
+        "repair": bool(problem.evaluator.equalities),
+    } | {name: value for name, value in declared.items() if value}
 
 
 def of_seeds(keys: np.ndarray) -> str:

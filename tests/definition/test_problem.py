@@ -213,5 +213,5 @@ def test_variables_that_integer_leaves_out_are_real(integer, expected):
     upper = {"depth": 3, "fins": 3, "tube": {"count": 3, "wall": 3}}
     problem = jm.Problem(lambda x: x["depth"], 0, upper, integer=integer)
     assert problem.box.is_integer.tolist() == expected
-    with pytest.raises(TypeError, match=r"\['fin'\] where they have \['depth', 'fins', 'tube'\]"):
+    with pytest.raises(TypeError, match=r"integer has 'fin', .* Did you mean fins"):
         jm.Problem(lambda x: x["depth"], 0, upper, integer={"fin": True})

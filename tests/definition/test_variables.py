@@ -1,6 +1,8 @@
 """Variables by kind: what a function gets, and what is refused."""
 
 import enum
+import sys
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -78,6 +80,67 @@ def test_a_value_outside_its_kind_is_refused_by_name(change, message):
 def test_variables_are_given_in_exactly_one_way(given):
     with pytest.raises(TypeError, match="give lower and upper; or variables; or x0 and step_size"):
         jm.Problem(jnp.sin, **given)
+
+
+def test_bounds_are_a_short_way_to_write_kinds():
+    def objectives(x):
+        return x["a"].sum() + x["b"], (x["a"] ** 2).sum() - x["b"] * x["c"]
+
+    kinds = {"a": jm.Real(-1, [1, 2]), "b": jm.Integer(-1, 5), "c": jm.Real(-1, 3)}
+    problems = (
+        jm.Problem(objectives, variables=kinds),
+        jm.Problem(objectives, -1, {"c": 3, "b": 5, "a": [1, 2]}, integer={"b": True}),
+    )
+    long, short = (jm.run(jm.NSGA2(p, pop_size=10), evaluations=100).front() for p in problems)
+    assert len(short) > 5 and (short.x["b"].dtype.kind, long.x["b"].dtype.kind) == ("f", "i")
+    np.testing.assert_equal(short.table(), long.table())
+
+
+class Layer(NamedTuple):
+    weights: Any
+    bias: Any
+
+
+def test_a_pytree_of_bounds_is_matched_by_name_and_its_errors_name_the_leaf():
+    upper = {"layers": [Layer(np.ones((2, 2)), 1)], "spare": None}
+    problem = jm.Problem(lambda x: x["layers"][0].bias, 0, upper)
+    points = [{"layers": [{"bias": b, "weights": np.eye(2)}], "spare": None} for b in (0.25, 0.5)]
+    assert problem.evaluate(points).f.tolist() == [[0.25], [0.5]]
+    for layer, message in [
+        ({"bias": 0, "weights": [[0, 0], [2, 0]]}, r"2.0 for variable layers.0.weights\[1,0\]"),
+        ({"bias": 0, "weights": [0, 0]}, r"shape \(2,\) for layers.0.weights"),
+        ({"bias": 0, "weight": np.eye(2)}, "'weight', which is no variable. Did you mean weights"),
+        ({"bias": 0}, "lacks weights"),
+    ]:
+        with pytest.raises(ValueError, match=f"x0 .*{message}"):
+            jm.NSGA2(problem).check(1_000, {"layers": [layer], "spare": None})
+
+
+@pytest.mark.parametrize(
+    "declare",
+    [
+        lambda n: {"lower": 0, "upper": {"w": np.full(n, 9)}, "integer": True},
+        lambda n: {"x0": {"w": np.zeros(n)}, "step_size": 1},
+        lambda n: {"variables": {"w": jm.Binary(shape=n)}},
+    ],
+    ids=["bounds", "x0", "kinds"],
+)
+def test_no_line_of_python_runs_for_each_variable(declare):
+    lines = [0]
+
+    def count(*_):
+        lines[0] += 1
+        return count
+
+    tracer, given = sys.gettrace(), declare(100_000)
+    sys.settrace(count)
+    try:
+        space = jm.Problem.from_host(None, **given, n_objectives=2).space
+        rows = space.layout.flatten("x", space.layout.unflatten(np.zeros((2, 100_000))))
+        is_inside = space.contains(rows)
+    finally:
+        sys.settrace(tracer)
+    assert is_inside.all() and lines[0] < 20_000
 
 
 def test_points_are_taken_alone_in_a_list_by_column_and_under_jit():
