@@ -25,17 +25,19 @@ class Declaration(NamedTuple):
     variables: list[Variable | Floats]
 
     @classmethod
-    def of(cls, **ways: Any) -> Self:
-        """From the arguments of `Problem`, of which those of one way must be given."""
-        given = {name: value for name, value in ways.items() if value is not None}
-        if given.get("integer") is False:
-            del given["integer"]
-        if given.keys() == {"variables"}:
-            return cls.of_kinds(**given)
-        if given.keys() - {"integer"} == {"lower", "upper"}:
-            return cls.between(**given)
-        if given.keys() == {"x0", "step_size"}:
-            return cls.around(**given)
+    def of(
+        cls, lower: Any, upper: Any, integer: Any, variables: Any, x0: Any, step_size: Any
+    ) -> Self:
+        """From the one way in which the user gave them."""
+        arguments = {"lower": lower, "upper": upper, "variables": variables, "x0": x0}
+        arguments |= {"step_size": step_size, "integer": None if integer is False else integer}
+        match given := [name for name, value in arguments.items() if value is not None]:
+            case ["variables"]:
+                return cls.of_kinds(variables)
+            case ["lower", "upper"] | ["lower", "upper", "integer"]:
+                return cls.between(lower, upper, integer)
+            case ["x0", "step_size"]:
+                return cls.around(x0, step_size)
         raise TypeError(f"The problem has {' and '.join(given) or 'no variables'}; give {_WAYS}.")
 
     @classmethod
@@ -49,7 +51,7 @@ class Declaration(NamedTuple):
         return cls(Structure(keys=(*named,) if is_dict else ()), [*named], [*named.values()])
 
     @classmethod
-    def between(cls, lower: Any, upper: Any, integer: Any = False) -> Self:
+    def between(cls, lower: Any, upper: Any, integer: Any) -> Self:
         like = _Arrays.of("upper", upper) if is_number(lower) else _Arrays.of("lower", lower)
         each = like.read("lower", lower), like.read("upper", upper), like.flags("integer", integer)
         variables: list[Variable | Floats] = [

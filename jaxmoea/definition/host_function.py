@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxmoea.definition.box import Rows
 from jaxmoea.definition.equalities import Equalities
 from jaxmoea.definition.known_constraints import KnownConstraints
 from jaxmoea.definition.layout import Layout
-from jaxmoea.definition.named_returns import extras_in, host_outcome, is_named
+from jaxmoea.definition.named_returns import extras_in, host_counts, host_outcome, is_named
 from jaxmoea.definition.returns import Counts, read_host, rounded_values
 from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.evaluation.calling import Calling
@@ -27,6 +27,22 @@ from jaxmoea.evaluation.function import Designs, Draws, Extras, Function, Values
 from jaxmoea.fronts.columns import by_row
 from jaxmoea.fronts.names import Names
 from jaxmoea.kernels.callbacks import call_host
+
+
+class HostOptions(NamedTuple):
+    """How a host function is called, and the user's word on its values."""
+
+    calling: Calling
+    stochastic: bool
+    version: str | None
+
+    def checked(self) -> Self:
+        checks.one_of("stochastic", self.stochastic, (True, False))
+        if (version := self.version) is None:
+            return self
+        if isinstance(version, bool) or not isinstance(version, str | int) or version == "":
+            raise TypeError(f'version={version!r} is not a name; pass a text, such as "1".')
+        return self._replace(version=str(version))
 
 
 class HostEvaluator(Pytree):
@@ -41,14 +57,32 @@ class HostEvaluator(Pytree):
     work: ClassVar[float] = 0
 
     fn: Callable[..., Any] | None = static()
+    options: HostOptions = static()
     layout: Layout = static()
     names: Names = static()
     own: Counts = static()
-    calling: Calling = static()
-    stochastic: bool = static()
-    version: str = static()
     known: KnownConstraints | None = None
     is_first: bool = static(default=False)  # Its batch is spread over the box.
+
+    def __post_init__(self) -> None:
+        if self.fn is not None and not callable(self.fn):
+            raise TypeError(
+                f"fn={self.fn!r} is not a function; pass one, or None for ask and tell."
+            )
+
+    def counted(self) -> Self:
+        """With `own` checked, and with what it and `names` leave out filled in from the other."""
+        known = self.known
+        own, names = host_counts(self.names, self.own, known.functions.counts if known else None)
+        return self.replace(own=own, names=names, known=known and known.replace(of_host=own))
+
+    @property
+    def stochastic(self) -> bool:
+        return self.options.stochastic
+
+    @property
+    def calling(self) -> Calling:
+        return self.options.calling
 
     @property
     def counts(self) -> Counts:

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -24,10 +24,35 @@ from jaxmoea.definition.returns import Counts, Outcome, labelled, refuse_groups,
 from jaxmoea.definition.traced_function import Derivative, TracedFunction, Traces
 from jaxmoea.fronts.names import Names
 
-Function = Callable[..., Any]
-Functions = tuple[Function, Function | None, Function | None]
-"""The objectives, the constraints and the equalities."""
 Vectors = tuple[Array, Array, Array]
+
+
+class Functions(NamedTuple):
+    objectives: Callable[..., Any]
+    constraints: Callable[..., Any] | None = None
+    equalities: Callable[..., Any] | None = None
+
+    def checked(self) -> Self:
+        for argument, function in self._asdict().items():
+            if function is not None or argument == "objectives":
+                require_function(argument, function)
+        return self
+
+
+class JaxOptions(NamedTuple):
+    """How the functions are called. `Problem` explains the first three."""
+
+    stochastic: bool = False
+    batch_size: int | None = None
+    repair: bool = True
+    widens: bool = False  # As a `TracedFunction` does.
+
+    def checked(self) -> Self:
+        checks.one_of("stochastic", self.stochastic, (True, False))
+        checks.one_of("repair", self.repair, (True, False))
+        if self.batch_size is None:
+            return self
+        return self._replace(batch_size=checks.whole_number("batch_size", self.batch_size))
 
 
 class JaxEvaluator(Pytree):
@@ -40,12 +65,9 @@ class JaxEvaluator(Pytree):
 
     data: Any
     functions: Functions = static()
+    options: JaxOptions = static()
     layout: Layout = static()
     names: Names = static()
-    stochastic: bool = static()
-    batch_size: int | None = static()
-    repair: bool = static()
-    widens: bool = static(default=False)  # As a `TracedFunction` does.
     counts: Counts = static(default=Counts(0, 0, 0))
     extra_names: tuple[str, ...] = static(default=())
     work: float = static(default=0)
@@ -59,15 +81,15 @@ class JaxEvaluator(Pytree):
                 _check_datum(leaf)
 
     def traced(self) -> Self:
-        python = _OfRow(self.functions, self.layout, self.names)
-        function, arguments = TracedFunction(python, self.layout, self.widens), self._arguments()
+        python, widens = _OfRow(self.functions, self.layout, self.names), self.options.widens
+        function, arguments = TracedFunction(python, self.layout, widens), self._arguments()
         written = function.traces(*arguments).written
         _check_switches(python, written, arguments)
         derivative, equalities = Derivative(), None
         if written.has_users_derivatives:
-            derivative = Derivative.of(python.joined, self.layout, self.widens, *arguments)
-        if self.functions[2] and self.repair and not self.stochastic:
-            equalities = Equalities.traced(self.functions[2], self.layout, self.widens, self.data)
+            derivative = Derivative.of(python.joined, self.layout, widens, *arguments)
+        if (h := self.functions.equalities) and self.options.repair and not self.stochastic:
+            equalities = Equalities.traced(h, self.layout, widens, self.data)
         vectors, extras = written.shapes
         return self.replace(
             counts=Counts(*(vector.size for vector in vectors)),
@@ -79,10 +101,18 @@ class JaxEvaluator(Pytree):
         )
 
     @property
+    def stochastic(self) -> bool:
+        return self.options.stochastic
+
+    @property
+    def batch_size(self) -> int | None:
+        return self.options.batch_size
+
+    @property
     def digest(self) -> str:
         """Of the trace that is in use, in the present precision."""
         written, compiled = self._traces()
-        own = (written if self.widens else compiled).digest
+        own = (written if self.options.widens else compiled).digest
         return digest([own, *self.extra_names]) if self.extra_names else own
 
     @property
@@ -97,7 +127,8 @@ class JaxEvaluator(Pytree):
     @property
     def equalities(self) -> Equalities | None:
         """Those onto which children are moved."""
-        return self._equalities and Equalities(self.data, self.functions[2], *self._equalities)
+        written = self.functions.equalities
+        return self._equalities and Equalities(self.data, written, *self._equalities)
 
     def has_changed(self) -> bool:
         """Whether the functions would now trace differently, as after a change of a global."""
@@ -186,6 +217,13 @@ class _OfRow:
 
     def joined(self, *arguments: Any) -> Float[Array, " values"]:
         return jnp.concatenate(self(*arguments)[0])
+
+
+def require_function(argument: str, function: Any) -> None:
+    if not callable(function):
+        raise TypeError(
+            f"{argument}={function!r} is not a function; pass one that returns all values."
+        )
 
 
 def _threefry_key() -> PRNGKeyArray:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.box import Rows
-from jaxmoea.definition.jax_function import Function, JaxEvaluator
+from jaxmoea.definition.jax_function import Functions, JaxEvaluator, JaxOptions
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.returns import Counts
 from jaxmoea.fronts.names import Names
@@ -28,20 +28,16 @@ class KnownConstraints(Pytree):
 
     @classmethod
     def of(
-        cls,
-        constraints: Function | None,
-        equalities: Function | None,
-        layout: Layout,
-        names: Names,
-        repair: bool,
-        tolerance: float,
-    ) -> Self:
-        layout = layout._replace(on_host=False)
-        functions = _no_objectives, _in_order(constraints, names), _in_order(equalities, names)
+        cls, given: Functions, options: JaxOptions, layout: Layout, names: Names, tolerance: float
+    ) -> Self | None:
+        """None if `given` has neither constraints nor equalities."""
+        if not (given.constraints or given.equalities):
+            return None
+        functions = Functions(given.objectives, *(_in_order(own, names) for own in given[1:]))
         # `run` searches a host problem in float64, whatever precision it was built in.
-        widens = checks.float_dtype() == np.float32
-        evaluator = JaxEvaluator(None, functions, layout, Names(), False, None, repair, widens)
-        evaluator = evaluator.traced()
+        options = options._replace(widens=checks.float_dtype() == np.float32)
+        layout = layout._replace(on_host=False)
+        evaluator = JaxEvaluator(None, functions, options, layout, Names()).traced()
         return cls(evaluator, tolerance, jax.jit(partial(_of_rows, evaluator)))
 
     @property
@@ -86,11 +82,11 @@ def _of_rows(functions: JaxEvaluator, x: Rows, tolerance: float) -> tuple[Array,
     return values, (g <= 0).all(axis=1) & (jnp.abs(h) - tolerance <= 0).all(axis=1)
 
 
-def _no_objectives(_: Any) -> tuple[()]:
+def no_objectives(_: Any) -> tuple[()]:
     return ()
 
 
-def _in_order(function: Function | None, names: Names) -> Callable[[Any], Any] | None:
+def _in_order(function: Callable[..., Any] | None, names: Names) -> Callable[[Any], Any] | None:
     """A dict's values count in the order of `constraint_names`, or else in its own."""
 
     def values(x: Any) -> Any:

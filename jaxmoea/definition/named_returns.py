@@ -39,13 +39,12 @@ def check_counts(names: Names, counts: Counts) -> None:
         )
 
 
-def host_counts(
-    names: Names, objectives: Any, inequalities: Any, equalities: Any, known: Counts | None
-) -> tuple[Counts, Names]:
-    """What a host function returns, by the counts or else the names; and all the names.
+def host_counts(names: Names, stated: Any, known: Counts | None) -> tuple[Counts, Names]:
+    """What a host function returns, by the `stated` counts or else the names; and all the names.
 
     The names include those of the `known` constraints, unless the counts show that they do not.
     """
+    objectives, inequalities, equalities = stated
     if objectives is None and not (objectives := len(names.objectives)):
         raise TypeError(
             "from_host cannot count the objectives; give objective_names or n_objectives."

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,17 +16,27 @@ from jaxmoea.definition import pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.equalities import Equalities
-from jaxmoea.definition.host_function import HostEvaluator
-from jaxmoea.definition.jax_function import JaxEvaluator
-from jaxmoea.definition.known_constraints import KnownConstraints
+from jaxmoea.definition.host_function import HostEvaluator, HostOptions
+from jaxmoea.definition.jax_function import Functions, JaxEvaluator, JaxOptions, require_function
+from jaxmoea.definition.known_constraints import KnownConstraints, no_objectives
 from jaxmoea.definition.layout import Layout
-from jaxmoea.definition.named_returns import check_counts, host_counts, maximised, read_names
+from jaxmoea.definition.named_returns import check_counts, maximised, read_names
 from jaxmoea.definition.outputs import Evaluation, Outputs
+from jaxmoea.definition.returns import Counts
 from jaxmoea.definition.space import Space
 from jaxmoea.evaluation.calling import Calling
 from jaxmoea.fronts.names import Names
 
 Evaluator = JaxEvaluator | HostEvaluator
+
+
+class _About(NamedTuple):
+    """The arguments of a `Problem` that concern neither its variables nor how it is evaluated."""
+
+    name: str
+    maximize: Any
+    tolerance: float
+    pareto_front: Callable[[], Any] | None
 
 
 class Problem(Pytree, init=False):
@@ -88,32 +98,15 @@ class Problem(Pytree, init=False):
         name: str | None = None,
         pareto_front: Callable[[], Any] | None = None,
     ) -> None:
-        _check_functions(
-            objectives=objectives,
-            constraints=constraints,
-            equalities=equalities,
-            pareto_front=pareto_front,
-        )
-        batch_size = None if batch_size is None else checks.whole_number("batch_size", batch_size)
-        checks.one_of("stochastic", stochastic, (True, False))
-        checks.one_of("repair", repair, (True, False))
-        declaration = Declaration.of(
-            lower=lower,
-            upper=upper,
-            variables=variables,
-            x0=x0,
-            step_size=step_size,
-            integer=integer,
-        )
+        functions = Functions(objectives, constraints, equalities).checked()
+        options = JaxOptions(stochastic, batch_size, repair).checked()
+        about = _About(name or _name(objectives), maximize, tolerance, pareto_front)
+        declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
+
         space = Space.of(declaration, on_host=False)
         names = read_names(space.names, objective_names, constraint_names)
-        functions = objectives, constraints, equalities
-        evaluator = JaxEvaluator(
-            data, functions, space.layout, names, stochastic, batch_size, repair
-        ).traced()
-        self._assemble(
-            space, evaluator, maximize, tolerance, name or _name(objectives), pareto_front
-        )
+        evaluator = JaxEvaluator(data, functions, options, space.layout, names)
+        self._assemble(space, evaluator.traced(), about)
 
     @classmethod
     def from_host(
@@ -164,35 +157,22 @@ class Problem(Pytree, init=False):
             on_error: "skip" counts an error, a crash or a timeout as a failed evaluation.
             executor: in place of `workers`, one from concurrent.futures, or a Dask client.
         """
-        if fn is not None and not callable(fn):
-            raise TypeError(f"fn={fn!r} is not a function; pass one, or None for ask and tell.")
-        _check_functions(constraints=constraints, equalities=equalities)
-        checks.one_of("stochastic", stochastic, (True, False))
-        checks.one_of("repair", repair, (True, False))
         calling = Calling.checked(batched, executor, workers, timeout, on_error)
-        declaration = Declaration.of(
-            lower=lower,
-            upper=upper,
-            variables=variables,
-            x0=x0,
-            step_size=step_size,
-            integer=integer,
-        )
+        options = HostOptions(calling, stochastic, version).checked()
+        counts = Counts(n_objectives, n_constraints, n_equalities)  # type: ignore[arg-type]
+        functions = Functions(no_objectives, constraints, equalities).checked()
+        jax_options = JaxOptions(repair=repair).checked()
+        about = _About(name or _name(fn), maximize, tolerance, pareto_front)
+        declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
+
         is_run = fn is not None and not declaration.is_traced
         with jax.enable_x64(is_run or checks.float_dtype() == np.float64):  # As `run` searches it.
             space = Space.of(declaration, on_host=True)
         names = read_names(space.names, objective_names, constraint_names)
-        known, version = None, _checked_version(version)
-        if constraints or equalities:
-            known = KnownConstraints.of(
-                constraints, equalities, space.layout, names, repair, tolerance
-            )
-        beside = known.functions.counts if known else None
-        own, names = host_counts(names, n_objectives, n_constraints, n_equalities, beside)
-        known = known and known.replace(of_host=own)
-        evaluator = HostEvaluator(fn, space.layout, names, own, calling, stochastic, version, known)
+        known = KnownConstraints.of(functions, jax_options, space.layout, names, tolerance)
+        evaluator = HostEvaluator(fn, options, space.layout, names, counts, known)
         self = object.__new__(cls)
-        self._assemble(space, evaluator, maximize, tolerance, name or _name(fn), pareto_front)
+        self._assemble(space, evaluator.counted(), about)
         return self
 
     @classmethod
@@ -245,7 +225,7 @@ class Problem(Pytree, init=False):
 
     @property
     def version(self) -> str | None:
-        return getattr(self.evaluator, "version", None) or None
+        return self.evaluator.options.version if isinstance(self.evaluator, HostEvaluator) else None
 
     @property
     def data(self) -> Any:
@@ -309,18 +289,13 @@ class Problem(Pytree, init=False):
             f"n_objectives={self.n_objectives}, n_constraints={self.n_constraints})"
         )
 
-    def _assemble(
-        self,
-        space: Space,
-        evaluator: Evaluator,
-        maximize: Any,
-        tolerance: float,
-        name: str,
-        pareto_front: Callable[[], Any] | None,
-    ) -> None:
+    def _assemble(self, space: Space, evaluator: Evaluator, about: _About) -> None:
+        if about.pareto_front is not None:
+            require_function("pareto_front", about.pareto_front)
         check_counts(names := evaluator.names, evaluator.counts)
-        outputs = Outputs.checked(evaluator.counts, maximised(maximize, names), tolerance)
-        values = space, outputs, evaluator, names, str(name), pareto_front
+        maximize = maximised(about.maximize, names)
+        outputs = Outputs.checked(evaluator.counts, maximize, about.tolerance)
+        values = space, outputs, evaluator, names, str(about.name), about.pareto_front
         for field, value in zip(fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
@@ -355,22 +330,6 @@ def evaluate_apart(
 _compiled_rows: Any = jax.jit(JaxEvaluator.of_rows)
 
 
-def _check_functions(**given: Any) -> None:
-    for argument, function in given.items():
-        if not callable(function) and (function is not None or argument == "objectives"):
-            raise TypeError(
-                f"{argument}={function!r} is not a function; pass one that returns all values."
-            )
-
-
-def _checked_version(version: Any) -> str:
-    if version is None:
-        return ""
-    if isinstance(version, bool) or not isinstance(version, str | int) or version == "":
-        raise TypeError(f'version={version!r} is not a name; pass a text, such as "1".')
-    return str(version)
-
-
 def with_calling(problem: Problem, **changes: Any) -> Problem:
     """A host problem with other `workers`, `timeout`, `on_error` or `version`."""
     if not isinstance(evaluator := problem.evaluator, HostEvaluator):
@@ -378,7 +337,7 @@ def with_calling(problem: Problem, **changes: Any) -> Problem:
             f"{problem.name} is a JAX function, which uses all cores, cannot fail by an error "
             f"and is known by its trace; leave out {' and '.join(changes)}."
         )
-    version = _checked_version(changes.pop("version", problem.version))
+    version = changes.pop("version", problem.version)
     batched, executor, workers, timeout, skips = evaluator.calling
     given: dict[str, Any] = {
         "workers": workers,
@@ -386,7 +345,8 @@ def with_calling(problem: Problem, **changes: Any) -> Problem:
         "on_error": "skip" if skips else "raise",
     }
     calling = Calling.checked(batched, executor, **given | changes)
-    return unchecked_replace(problem, evaluator=evaluator.replace(calling=calling, version=version))
+    options = HostOptions(calling, evaluator.stochastic, version).checked()
+    return unchecked_replace(problem, evaluator=evaluator.replace(options=options))
 
 
 def _name(function: Any) -> str:
