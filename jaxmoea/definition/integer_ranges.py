@@ -18,7 +18,7 @@ EXPONENT_BITS = 6
 """All that `jnp.power` reads of an integer exponent, by halving it so many times."""
 
 
-class Origin(enum.IntEnum):
+class ValueOrigin(enum.IntEnum):
     """A result has the greatest origin among its inputs."""
 
     LITERAL = 0
@@ -29,7 +29,7 @@ class Origin(enum.IntEnum):
 class Range(NamedTuple):
     """What is known of an array's values before they are computed."""
 
-    origin: Origin
+    origin: ValueOrigin
     size: Any = math.inf  # No magnitude is larger. A row of variables has one for each column.
     is_natural: bool = False  # None is negative.
     is_wide: bool = False  # It may not fit its type.
@@ -150,7 +150,7 @@ def analyse(program: Program, inputs: Sequence[Range]) -> Analysis:
             counted = [ranges[i] for i in operands(equation, ranges)]
             reads_wide = any(each.is_wide for each in counted)
             result = _of_result(equation, ranges, counted)
-            may_be_wide = reads_wide or result.origin != Origin.MECHANISM
+            may_be_wide = reads_wide or result.origin != ValueOrigin.MECHANISM
             outputs = [_fitted(atom, result, may_be_wide) for atom in equation.outvars]
             found.matters |= reads_wide and not any(each.is_wide for each in outputs)
         found.ranges.update(zip(equation.outvars, outputs, strict=True))
@@ -163,7 +163,7 @@ def analyse(program: Program, inputs: Sequence[Range]) -> Analysis:
 
 
 def _of_constant(value: Any) -> Range:
-    origin = Origin.PROBLEM if np.ndim(value) else Origin.LITERAL
+    origin = ValueOrigin.PROBLEM if np.ndim(value) else ValueOrigin.LITERAL
     if isinstance(value, jax.Array) or np.asarray(value).dtype.kind not in "biu":
         return Range(origin)
     least, greatest = (float(end(np.asarray(value), initial=0)) for end in (np.min, np.max))
@@ -174,7 +174,7 @@ def _fitted(atom: Any, own: Range, may_be_wide: bool) -> Range:
     """With what its type tells. A size of None says that the value fits it, and no more."""
     dtype = getattr(atom.aval, "dtype", float)
     if jnp.issubdtype(dtype, jax.dtypes.prng_key):
-        return Range(Origin.MECHANISM)
+        return Range(ValueOrigin.MECHANISM)
     if dtype == np.bool_:
         return Range(own.origin, 1, True)
     if not jnp.issubdtype(dtype, np.integer):
@@ -189,7 +189,7 @@ def _fitted(atom: Any, own: Range, may_be_wide: bool) -> Range:
 
 def _of_result(equation: Equation, inputs: list[Range], counted: list[Range]) -> Range:
     name, first = equation.primitive.name, equation.outvars[:1]
-    origin = max((each.origin for each in inputs), default=Origin.LITERAL)
+    origin = max((each.origin for each in inputs), default=ValueOrigin.LITERAL)
     if name == "slice" and np.ndim(inputs[0].size):
         (start,), (stop,) = equation.params["start_indices"], equation.params["limit_indices"]
         return Range(origin, inputs[0].size[start:stop].max(initial=1))
@@ -222,7 +222,7 @@ def _of_result(equation: Equation, inputs: list[Range], counted: list[Range]) ->
                 origin, min(e.size for e in inputs if e.is_natural and not e.is_wide), True
             )
         case "iota":
-            return Range(Origin.PROBLEM, max(*equation.params["shape"], 1), True)
+            return Range(ValueOrigin.PROBLEM, max(*equation.params["shape"], 1), True)
         case "argmax" | "argmin":
             return Range(origin, _terms(equation), True)
     return Range(origin, None)
@@ -241,13 +241,15 @@ def _of_nested(
         return [_either(own, inputs[0].origin) for own in results], branches
     if name == "scan":
         start, count = loop_counts(equation)
-        carried, body = _of_loop(parameters["jaxpr"], inputs, start, count, Origin.MECHANISM)
+        carried, body = _of_loop(parameters["jaxpr"], inputs, start, count, ValueOrigin.MECHANISM)
         return carried + body.outputs[count:], [body]
     if name == "while":
         tests, start = parameters["cond_nconsts"], parameters["body_nconsts"]
-        # An integer of the problem may decide the number of turns, and so every result.
+        # An integer of the problem may decide the number of iterations, and so every result.
         deciding = (e for e, a in zip(inputs, equation.invars, strict=True) if is_signed(a))
-        origin = max(Origin.MECHANISM, *(each.origin for each in deciding), Origin.LITERAL)
+        origin = max(
+            ValueOrigin.MECHANISM, *(each.origin for each in deciding), ValueOrigin.LITERAL
+        )
         count = len(equation.outvars)
         carried, body = _of_loop(parameters["body_jaxpr"], inputs[tests:], start, count, origin)
         return carried, [analyse(parameters["cond_jaxpr"], inputs[:tests] + carried), body]
@@ -255,9 +257,9 @@ def _of_nested(
 
 
 def _of_loop(
-    body: Program, inputs: list[Range], start: int, count: int, origin: Origin
+    body: Program, inputs: list[Range], start: int, count: int, origin: ValueOrigin
 ) -> tuple[list[Range], Analysis]:
-    """What is carried may have any size; and is wide if any turn could make it so."""
+    """What is carried may have any size; and is wide if any iteration could make it so."""
 
     def of_any_size(ranges: Sequence[Range]) -> Range:
         either = _either(ranges, origin)
@@ -273,7 +275,7 @@ def _of_loop(
         carried = grown
 
 
-def _either(ranges: Sequence[Range], origin: Origin) -> Range:
+def _either(ranges: Sequence[Range], origin: ValueOrigin) -> Range:
     return Range(
         max(origin, *(each.origin for each in ranges)),
         max(float(np.max(each.size)) for each in ranges),

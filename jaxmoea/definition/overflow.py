@@ -17,7 +17,7 @@ from jaxtyping import Array
 
 from jaxmoea.common import checks
 from jaxmoea.definition import integer_ranges, jaxprs, tracing
-from jaxmoea.definition.integer_ranges import Analysis, Origin, Range
+from jaxmoea.definition.integer_ranges import Analysis, Range, ValueOrigin
 from jaxmoea.definition.jaxprs import Equation, Program
 from jaxmoea.definition.tracing import Trace
 from jaxmoea.definition.wide_integers import WideInteger, exact_limit, stopping_if
@@ -52,8 +52,8 @@ def without_overflow(written: Trace, sizes: Any, *arguments: Any) -> Trace:
     The first argument is a row of variables, whose magnitudes are at most `sizes`. A result
     that may not fit its type is a `WideInteger`.
     """
-    others = [Range(Origin.PROBLEM)] * len(jax.tree.leaves(arguments[1:]))
-    analysis = integer_ranges.analyse(written.program, [Range(Origin.PROBLEM, sizes), *others])
+    others = [Range(ValueOrigin.PROBLEM)] * len(jax.tree.leaves(arguments[1:]))
+    analysis = integer_ranges.analyse(written.program, [Range(ValueOrigin.PROBLEM, sizes), *others])
     if not (analysis.matters or any(each.is_wide for each in analysis.outputs)):
         return written
 
@@ -119,13 +119,13 @@ def _nested(
     if name == "scan":
         start, count = integer_ranges.loop_counts(equation)
 
-        def turn(carry: list[Any], slices: list[Any]) -> tuple[list[Any], list[Any]]:
+        def step(carry: list[Any], slices: list[Any]) -> tuple[list[Any], list[Any]]:
             found = results(parameters["jaxpr"], inside[0], *inputs[:start], *carry, *slices)
             return found[:count], found[count:]
 
         first = [*map(_as, outputs, inputs[start : start + count])]
         how = {option: parameters[option] for option in ("length", "reverse", "unroll")}
-        carry, stacked = jax.lax.scan(turn, first, inputs[start + count :], **how)
+        carry, stacked = jax.lax.scan(step, first, inputs[start + count :], **how)
         return carry + stacked
     return results(jaxprs.called(equation), inside[0], *inputs)
 

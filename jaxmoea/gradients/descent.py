@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.products import dot
 
-_FRANK_WOLFE_TURNS = 30
+_FRANK_WOLFE_ITERATIONS = 30
 _PROJECTIONS = 12
 _OVERSHOOT = 1.001  # So that rounding leaves the point inside the limit.
 
@@ -54,15 +54,15 @@ def project(
 
 
 def _shortest_mix(slopes: Float[Array, "objectives variables"]) -> Float[Array, " objectives"]:
-    """By Frank-Wolfe with exact line searches, which for two objectives needs one turn."""
+    """By Frank-Wolfe with exact line searches, which for two objectives needs one iteration."""
     unit = slopes / jnp.maximum(jnp.abs(slopes).max(), jnp.finfo(slopes.dtype).tiny)
     gram, corners = dot(unit, unit.T), jnp.eye(len(slopes), dtype=slopes.dtype)
 
-    def turn(_: int, weights: Array) -> Array:
+    def step(_: int, weights: Array) -> Array:
         towards = corners[dot(gram, weights).argmin()] - weights
         bend = dot(gram, towards)
         share = jnp.nan_to_num(-dot(weights, bend) / dot(towards, bend))
         return weights + jnp.clip(share, 0, 1) * towards
 
-    weights: Array = jax.lax.fori_loop(0, _FRANK_WOLFE_TURNS, turn, corners.mean(axis=0))
+    weights: Array = jax.lax.fori_loop(0, _FRANK_WOLFE_ITERATIONS, step, corners.mean(axis=0))
     return weights

@@ -46,12 +46,12 @@ class Projection(NamedTuple):
         points = _Points(start, self._residuals(start), jnp.ones(len(x), jnp.int32))
 
         def round_(carry: tuple[Array, _Points]) -> tuple[Array, _Points]:
-            turn, points = carry
+            iteration, points = carry
             if box.integer:
-                step = lambda: self._step_integers(draws.fork(turn), points, mask, turn)  # noqa: E731
-                is_due = (turn > 0) | (not box.is_continuous.any())
+                step = lambda: self._step_integers(draws.fork(iteration), points, mask, iteration)  # noqa: E731
+                is_due = (iteration > 0) | (not box.is_continuous.any())
                 points = jax.lax.cond(is_due, step, lambda: points)
-            return turn + 1, self._descend(points, mask) if box.is_continuous.any() else points
+            return iteration + 1, self._descend(points, mask) if box.is_continuous.any() else points
 
         def is_open(carry: tuple[Array, _Points]) -> Array:
             rounds = _INTEGER_STEPS if box.integer else 1
@@ -74,7 +74,7 @@ class Projection(NamedTuple):
         box, is_free = self.box, self.box.is_continuous
 
         def step(carry: tuple[Array, _Points, Array, Array]) -> tuple[Array, _Points, Array, Array]:
-            turn, points, reach, active = carry
+            iteration, points, step_length, active = carry
             if self.equalities.derivative.mode:
                 slopes, calls = jax.vmap(self.equalities.differentiate(self._of_row))(points.x), 1
             else:
@@ -82,19 +82,25 @@ class Projection(NamedTuple):
                 slopes, calls = self._secants(points, is_free, widths), int(is_free.sum())
             slopes = jnp.where(jnp.isfinite(slopes) & is_free[None, None], slopes, 0)
             move = _least_move(box, points.x, points.h, slopes, _LEAST_FREEDOM)
-            points, is_better = self._try(points, reach[:, None] * move, slopes, active, calls)
-            reach = jnp.where(is_better, jnp.minimum(2 * reach, 1), _SHORTER * reach)
+            points, is_better = self._try(
+                points, step_length[:, None] * move, slopes, active, calls
+            )
+            step_length = jnp.where(
+                is_better, jnp.minimum(2 * step_length, 1), _SHORTER * step_length
+            )
             return (
-                turn + 1,
+                iteration + 1,
                 points,
-                reach,
-                self._breaks(points.h, active & (reach > _SHORTEST), _AIM),
+                step_length,
+                self._breaks(points.h, active & (step_length > _SHORTEST), _AIM),
             )
 
         start = jnp.int32(0), points, jnp.ones_like(points.h[:, 0]), self._breaks(points.h, mask)
         return jax.lax.while_loop(lambda c: (c[0] < _CONTINUOUS_STEPS) & c[3].any(), step, start)[1]
 
-    def _step_integers(self, draws: Draws, points: _Points, mask: Array, turn: Array) -> _Points:
+    def _step_integers(
+        self, draws: Draws, points: _Points, mask: Array, iteration: Array
+    ) -> _Points:
         """The continuous step, rounded at random so that its sum is kept, and then corrected.
 
         Where that has failed twice, a random integer also moves by one, to leave a dead end.
@@ -106,8 +112,10 @@ class Projection(NamedTuple):
         wanted = _least_move(box, x, points.h, slopes, _LEAST_INTEGER_FREEDOM)
         passed = jnp.floor(jnp.cumsum(wanted, axis=1) + draws.uniform((len(x), 1)))
         move = jnp.diff(passed, axis=1, prepend=jnp.zeros_like(passed[:, :1]))
-        luck = jnp.where((slopes != 0).any(axis=1), draws.uniform(x.shape), 0)
-        is_kicked = (turn > 1) & (luck > 0) & (luck == luck.max(axis=1, keepdims=True))
+        priority = jnp.where((slopes != 0).any(axis=1), draws.uniform(x.shape), 0)
+        is_kicked = (
+            (iteration > 1) & (priority > 0) & (priority == priority.max(axis=1, keepdims=True))
+        )
         kick = jnp.where(is_kicked, jnp.where(draws.chance(0.5, (len(x), 1)), 1.0, -1.0), 0)
         move = _inside(box, x + jnp.where(wanted == 0, 0, move) + kick) - x
         of_others = jnp.where(is_kicked[:, None], 0, slopes)

@@ -87,9 +87,9 @@ def refine(
     x = np.where(box.is_continuous[None], box.encode(designs), designs)
     f = np.where(front.maximize, -front.f, front.f).astype(dtype)
     size = np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), np.abs(f[0]))
-    refinery = _Refinery(problem, jnp.where(size > 0, size, 1), optimizer, method)
+    refiner = _Refiner(problem, jnp.where(size > 0, size, 1), optimizer, method)
     keys = jax.random.split(key, len(x)) if problem.stochastic else None
-    best, extra = jax.device_get(_compiled(refinery, x, f, front.g.astype(dtype), keys, steps))
+    best, extra = jax.device_get(_compiled(refiner, x, f, front.g.astype(dtype), keys, steps))
     signed = np.where(front.maximize, -best.f, best.f)
     if steps and np.array_equal(best.x, x):
         checks.warn(
@@ -157,11 +157,11 @@ class _Point(NamedTuple):
     x: Float[Array, " variables"]
     optimizer_state: Any
     last: _Step
-    reach: Float[Array, ""]  # The share of the optimiser's step that is taken.
+    step_length: Float[Array, ""]  # The share of the optimiser's step that is taken.
     line_searches: Int[Array, ""]  # Evaluations that the optimiser made on its own.
 
 
-class _Refinery(Pytree):
+class _Refiner(Pytree):
     problem: Problem
     span: Float[Array, " objectives"]
     optimizer: Any = static()
@@ -182,15 +182,15 @@ class _Refinery(Pytree):
             batch = min(self.evaluator.batch_size or len(x), len(x))
             return jax.lax.map(lambda row: function(*row), rows, batch_size=batch)
 
-        def step(turn: Array, carry: tuple[_Point, Population, Population]) -> Any:
+        def step(iteration: Array, carry: tuple[_Point, Population, Population]) -> Any:
             points, given, best = carry
             slopes, values = each(self.linearise, points.x, keys)
             here = Population.of(
                 points.x, values[:, : f.shape[1]], values[:, f.shape[1] :], occupied
             )
             # The stored values stand unless they are stale, as after a change of data.
-            stale = (turn == 0) & ~jnp.isclose(here.f, given.f, rtol=1e-4, atol=0).all(axis=1)
-            stale |= (turn == 0) & (here.feasible != given.feasible)
+            stale = (iteration == 0) & ~jnp.isclose(here.f, given.f, rtol=1e-4, atol=0).all(axis=1)
+            stale |= (iteration == 0) & (here.feasible != given.feasible)
             given, best = here.where(stale, given), here.where(stale, best)
             reached = here.where(here.feasible, best).f
             ideal = jnp.minimum(best.f, reached).min(axis=0) - _BEYOND_IDEAL * self.span
@@ -266,7 +266,9 @@ class _Refinery(Pytree):
             grad=gradient,
             value_fn=loss,
         )
-        target = x + point.reach * jnp.where(free & jnp.isfinite(flat(updates)), flat(updates), 0)
+        target = x + point.step_length * jnp.where(
+            free & jnp.isfinite(flat(updates)), flat(updates), 0
+        )
         # Aim inside each limit by twice what the last linear guess missed it by.
         last = point.last
         margin = 2 * jnp.nan_to_num(jnp.maximum(values - last.before - last.change, 0), posinf=0)
@@ -279,17 +281,17 @@ class _Refinery(Pytree):
         nudged = jnp.where(free, x + _NUDGE * ((box.least + box.greatest) / 2 - x), x)
         moved, state = select(stuck, (nudged, point.optimizer_state), (moved, state))
         step = _Step(x, values, dot(slopes, moved - x), jnp.where(stuck, 0, weights))
-        onward = _Point(moved, state, step, jnp.minimum(_LONGER * point.reach, 1), searched)
+        onward = _Point(moved, state, step, jnp.minimum(_LONGER * point.step_length, 1), searched)
 
         back = _Point(
             last.origin + _SHORTER * (x - last.origin),
             point.optimizer_state,
             last._replace(change=_SHORTER * last.change),
-            jnp.maximum(_SHORTER * point.reach, _SHORTEST),
+            jnp.maximum(_SHORTER * point.step_length, _SHORTEST),
             searched,
         )
         valid = jnp.isfinite(values[:m]).all() & ~jnp.isnan(values).any()
         return select(valid & ~last.has_failed(x, values, slopes), onward, back)
 
 
-_compiled = jax.jit(_Refinery.run)
+_compiled = jax.jit(_Refiner.run)

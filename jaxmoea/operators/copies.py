@@ -27,10 +27,10 @@ class Known:
     def has(self, designs: Rows, mask: Array | bool = True) -> Bool[Array, " rows"]:
         """Whether each design is known, or is that of an earlier row of `mask`."""
         own, rows = self._hash(designs), jnp.arange(len(designs), dtype=jnp.int32)
-        turns = jnp.concatenate(
+        order = jnp.concatenate(
             [jnp.where(self._mask, jnp.int32(-1), len(rows)), jnp.where(mask, rows, len(rows))]
         )
-        return has_earlier_equal(jnp.concatenate([self._hashes, own]), turns, own)
+        return has_earlier_equal(jnp.concatenate([self._hashes, own]), order, own)
 
     def _hash(self, designs: Rows) -> UInt32[Array, " rows"]:
         words = _bits(designs) * self._weights[None]
@@ -58,8 +58,8 @@ def scattered(
     is_changed = copies | draws.chance(share, len(whole))
     changes = unfused(jnp.where(is_changed, 1 + draws.integers(_MOST_CHANGES, len(whole)), 0))
 
-    def change(turn: Array, rows: Rows) -> Rows:
-        return _nudged(draws.fork(turn), box, rows, turn < changes)
+    def change(iteration: Array, rows: Rows) -> Rows:
+        return _nudged(draws.fork(iteration), box, rows, iteration < changes)
 
     changed: Rows = jax.lax.fori_loop(jnp.int32(0), changes.max(), change, whole)
     return changed

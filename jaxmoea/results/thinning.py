@@ -71,12 +71,12 @@ def _pack(points: Columns, ends: list[int], size: int) -> list[int]:
 
     def spaced(squared_spacing: float) -> list[int]:
         chosen, free = list(ends), np.ones(len(sweep), bool)
-        for turn in range(size + 1):
-            if turn == len(chosen):
+        for i in range(size + 1):
+            if i == len(chosen):
                 if not free.any():
                     break
                 chosen.append(int(sweep[free[sweep].argmax()]))
-            free &= _squared_distances(points, chosen[turn]) > squared_spacing
+            free &= _squared_distances(points, chosen[i]) > squared_spacing
         return chosen
 
     # The spacing lies within a factor of two of the widest gap that filling leaves.
@@ -95,11 +95,11 @@ def _fill_gaps(points: Columns, chosen: list[int], size: int) -> tuple[list[int]
     """Add the row farthest from those chosen until there are `size`. Also returns the squared
     distance to the farthest that is left."""
     chosen, nearest = list(chosen), np.full(points.shape[1], np.inf)
-    for turn in range(size):
-        if turn == len(chosen):
+    for i in range(size):
+        if i == len(chosen):
             chosen.append(int(nearest.argmax()))
-        np.minimum(nearest, _squared_distances(points, chosen[turn]), out=nearest)
-        nearest[chosen[turn]] = -1
+        np.minimum(nearest, _squared_distances(points, chosen[i]), out=nearest)
+        nearest[chosen[i]] = -1
     return chosen, nearest.max()
 
 

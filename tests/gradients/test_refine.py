@@ -11,7 +11,7 @@ from contract import assert_sound, design_igd, design_problem
 import jaxmoea as jm
 from jaxmoea.definition.box import Box
 from jaxmoea.gradients.descent import common_descent
-from jaxmoea.gradients.refine import _Refinery
+from jaxmoea.gradients.refine import _Refiner
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -137,9 +137,9 @@ def test_it_says_when_nothing_improved():
 
 def test_every_product_asks_for_full_precision():
     problem = design_problem()
-    refinery = _Refinery(problem, jnp.ones(2), ADAM, "common_descent")
+    refiner = _Refiner(problem, jnp.ones(2), ADAM, "common_descent")
     arguments = jnp.ones((3, 5)), jnp.ones((3, 2)), jnp.ones((3, 2)), None, 1
-    text = jax.jit(refinery.run).lower(*arguments).as_text()
+    text = jax.jit(refiner.run).lower(*arguments).as_text()
     products = [line for line in text.splitlines() if "dot_general" in line]
     assert products and all("HIGHEST" in line for line in products)
 
