@@ -109,6 +109,11 @@ class JaxEvaluator(Pytree):
         return self.options.batch_size
 
     @property
+    def written(self) -> tracing.Trace:
+        """Of a row, a key if it is stochastic, and the data; as the user wrote it."""
+        return self._traces().written
+
+    @property
     def digest(self) -> str:
         """Of the trace that is in use, in the present precision."""
         written, compiled = self._traces()
@@ -118,11 +123,11 @@ class JaxEvaluator(Pytree):
     @property
     def calls_python(self) -> bool:
         """Whether values come from a callback, so that the digest does not vouch for them."""
-        return self._traces().written.calls_python
+        return self.written.calls_python
 
     @property
     def has_callbacks(self) -> bool:
-        return self._traces().written.has_callbacks
+        return self.written.has_callbacks
 
     @property
     def equalities(self) -> Equalities | None:

@@ -1,8 +1,10 @@
 """Reading and copying jaxprs, with those nested in them, in the same way on every JAX."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias
 
+import jax
 from jax.extend import core
 
 Program: TypeAlias = Any
@@ -55,6 +57,27 @@ def bind(equation: Equation, inputs: list[Any], **changes: Any) -> list[Any]:
     primitive = equation.primitive
     results = primitive.bind(*inputs, **primitive.get_bind_params(equation.params | changes))
     return list(results) if primitive.multiple_results else [results]
+
+
+def interpreted(
+    program: Program, inputs: Sequence[Any], rule: Callable[[Equation, list[Any]], list[Any]]
+) -> list[Any]:
+    """Its outputs, if `rule(equation, inputs)` gives those of each equation that is no call."""
+    jaxpr, constants = parts(program)
+    values = dict(zip((*jaxpr.constvars, *jaxpr.invars), (*constants, *inputs), strict=True))
+
+    def read(atom: Any) -> Any:
+        return atom.val if isinstance(atom, core.Literal) else values[atom]
+
+    for equation in jaxpr.eqns:
+        given, inner = [*map(read, equation.invars)], called(equation)
+        results = rule(equation, given) if inner is None else interpreted(inner, given, rule)
+        values.update(zip(equation.outvars, results, strict=True))
+    return [*map(read, jaxpr.outvars)]
+
+
+def is_of_jax(file: str | None) -> bool:
+    return Path(file or "").is_relative_to(Path(jax.__file__).parent)
 
 
 def mapped(

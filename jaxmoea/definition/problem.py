@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmoea.common import checks, debugging
 from jaxmoea.common.pytree import Pytree, fields, static, unchecked_replace
-from jaxmoea.definition import pymoo_adapter
+from jaxmoea.definition import lookups, pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.equalities import Equalities
@@ -266,6 +266,9 @@ class Problem(Pytree, init=False):
         evaluator = self.evaluator.with_data(data)
         check_counts(self.names, evaluator.counts)
         outputs = Outputs.checked(evaluator.counts, self.maximize, self.tolerance)
+        before, now = ([*map(np.shape, jax.tree.leaves(own))] for own in (self.data, data))
+        if before != now:  # A table may have become shorter.
+            lookups.check(evaluator, self.space, self.tolerance)
         return unchecked_replace(self, evaluator=evaluator, outputs=outputs)
 
     def evaluate(self, x: Any, key: PRNGKeyArray | None = None) -> Evaluation:
@@ -295,6 +298,10 @@ class Problem(Pytree, init=False):
         check_counts(names := evaluator.names, evaluator.counts)
         maximize = maximised(about.maximize, names)
         outputs = Outputs.checked(evaluator.counts, maximize, about.tolerance)
+        if isinstance(evaluator, JaxEvaluator):
+            lookups.check(evaluator, space, outputs.tolerance)
+        elif evaluator.known:
+            lookups.check(evaluator.known.functions, space, outputs.tolerance)
         values = space, outputs, evaluator, names, str(about.name), about.pareto_front
         for field, value in zip(fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)

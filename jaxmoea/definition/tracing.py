@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -24,7 +23,6 @@ _UNTRACEABLE = (
     jax.errors.TracerArrayConversionError,
     jax.errors.TracerIntegerConversionError,
 )
-_JAX = Path(jax.__file__).parent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +78,7 @@ class Trace:
     def has_users_derivatives(self) -> bool:
         """Such rules are Python code, which is in no trace until JAX differentiates."""
         return any(
-            not Path(jaxprs.parts(inner)[0].debug_info.func_filename or "").is_relative_to(_JAX)
+            not jaxprs.is_of_jax(jaxprs.parts(inner)[0].debug_info.func_filename)
             for equation in jaxprs.equations(self.program)
             if equation.primitive.name.startswith(("custom_jvp", "custom_vjp"))
             for inner in jaxprs.nested(equation)
