@@ -242,3 +242,24 @@ def test_pymoos_named_variables_and_permutations():
     with pytest.raises(ValueError, match=r"variables=jm.Permutation\(5\)"):
         jm.Problem.from_pymoo(own)
     assert jm.Problem.from_pymoo(own, variables=jm.Permutation(5)).box.kinds.orders
+
+
+@pytest.mark.parametrize(
+    ("change", "setting"),
+    [
+        ({"variables": jm.Integer(0, 2, shape=2), "lower": None, "upper": None}, "variables"),
+        ({"repair": True}, "repair"),
+    ],
+)
+def test_a_stored_state_refuses_a_setting_that_it_did_not_use(change, setting, tmp_path):
+    def search(**given):
+        given = {"lower": [0, 0], "upper": 2, "repair": False} | given
+        problem = jm.Problem.from_host(
+            None, **given, integer="variables" not in given, n_objectives=2, equalities=jnp.diff
+        )
+        return jm.NSGA2(problem, pop_size=4)
+
+    state = search().init(jax.random.key(0), 100, evaluate=False)
+    jm.save_state(tmp_path / "state", search(), state)
+    with pytest.raises(ValueError, match=f"made with problem.{setting} = (None|False), not"):
+        jm.load_state(tmp_path / "state", search(**change))
