@@ -59,8 +59,8 @@ def read_known(given: Any, problem: Problem, function: Function) -> Known | None
         rows = _of_table(given, problem, function)
     else:
         raise TypeError(
-            f"known is a {type(given).__name__}; pass a front, the path of a CSV or .xlsx file, "
-            "or a table such as front.table(), read_log(path) or a data frame."
+            f"known is a {type(given).__name__}; pass a front, or a table such as front.table(), "
+            "read_log(path), a data frame or the path of a CSV or .xlsx file."
         )
     is_inside, (f, g) = problem.space.contains(rows.x), function.f_and_g(rows.values)
     is_known_to_fail = rows.is_said_to_fail | np.isinf(f).any(axis=1) | (g > 0).any(axis=1)
