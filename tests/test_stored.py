@@ -226,6 +226,20 @@ def test_a_format_that_was_never_released_is_refused(version, tmp_path):
         jm.load_state(file, tnk())
 
 
+def test_a_pop_size_that_a_release_left_to_the_budget_is_told_from_one_that_is_given(tmp_path):
+    with pytest.raises(ValueError, match="pop_size = None, not 100"):
+        jm.load_state(STORED / "states-4/auto.npz", jm.Auto(OUTSIDE, pop_size=100))
+    with pytest.raises(ValueError, match="pop_size = 10, not None"):
+        jm.load_state(STORED / "states-1/auto.npz", jm.Auto(OUTSIDE))
+    file, problem = STORED / "checkpoint-1-auto/seed-000000.npz", jm.problems.get("srn")
+    for algorithm in jm.Auto(problem), jm.Auto(problem, pop_size=100):  # Format 1 does not say.
+        state = jm.load_state(file, algorithm)
+        assert dict(state.plan).get("pop_size", algorithm.pop_size) == 100
+    jm.save_state(tmp_path / "state.npz", algorithm, state)
+    with pytest.raises(ValueError, match="pop_size = 100, not None"):
+        jm.load_state(tmp_path / "state.npz", jm.Auto(problem))
+
+
 def test_autos_checkpoint_of_format_1_goes_on_from_its_front(tmp_path):
     """It had generations of 100 and no MA-ES; the same call now has 40, and that part."""
     copy, problem = (

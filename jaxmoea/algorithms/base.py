@@ -47,7 +47,7 @@ class Algorithm(Pytree):
                 f"problem={self.problem!r} is not a Problem; use Problem() or problems.get(name)."
             )
         super().__post_init__()
-        if self.pop_size > (most := (2**30 - 2) // self.problem.n_variables):
+        if (self.pop_size or 0) > (most := (2**30 - 2) // self.problem.n_variables):
             raise ValueError(
                 f"pop_size={self.pop_size} is too many for {self.problem.n_variables:,} variables; "
                 f"the nearest value that works is {most}."

@@ -20,7 +20,7 @@ from jaxmoea.definition.problem import Problem, without_function
 from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations
-from jaxmoea.files import storage
+from jaxmoea.files import former_settings, storage
 from jaxmoea.running import identity, migration, stored_values
 
 # What a function computes is checked by its values, which survive a new name or a new JAX.
@@ -54,7 +54,7 @@ class StateFile(NamedTuple):
         is_allowed: Callable[[str, Any], bool] = lambda name, before: False,
     ) -> None:
         """Refuse other settings."""
-        stored = {"known": None} | self.metadata["settings"]
+        stored = {"known": None} | former_settings.as_now(self.metadata["settings"], settings)
         stored = {name: value for name, value in stored.items() if name in settings}
         for name, before, now in identity.differences(stored, settings):
             if name == "problem.bounds":
@@ -141,7 +141,8 @@ def load_state(path: storage.PathLike, algorithm: Algorithm) -> State:
     file, problem = StateFile.read(Path(path)), algorithm.problem
     settings = identity.describe(algorithm)
     file.require(problem, settings)
-    state = file.state(algorithm, file.metadata["settings"].get("plan", {}), of_a_run=False)
+    plan = former_settings.as_now(file.metadata["settings"], settings).get("plan", {})
+    state = file.state(algorithm, plan, of_a_run=False)
     version = file.problem.get("version")
     if problem.version and version and version != problem.version:
         raise file.refusal(f"by version {version!r} of the function, not {problem.version!r}")

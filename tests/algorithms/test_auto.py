@@ -281,18 +281,35 @@ def test_thinning_many_objectives_adds_the_row_that_serves_the_others_best():
         ({}, 2_001, {"models": False, "pop_size": 40}),
         ({}, 25_000, {"models": False, "pop_size": 100}),
         ({"models": False}, 200, {"pop_size": 20}),
-        ({"pop_size": 100}, 200, {"models": True}),
-        ({"pop_size": 8, "models": True}, 10_000, {}),
+        ({"pop_size": 100}, 200, {"models": True, "initial_sample": 100}),
+        ({"pop_size": 8, "models": True, "initial_sample": 16}, 10_000, {}),
+        ({"pop_size": 8}, 10_000, {"models": False}),
     ],
 )
 def test_only_what_is_left_out_depends_on_the_budget(options, budget, plan):
     algorithm = jm.Auto(jm.problems.get("zdt1"), **options)
-    assert algorithm.pop_size == options.get("pop_size", 100)
+    assert algorithm.pop_size == options.get("pop_size")
     assert (
         algorithm.settings_for(budget)
         == algorithm.replace(capacity=50).settings_for(budget)
         == plan
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "budget", "rows"),
+    [
+        ({}, 200, 16),
+        ({"pop_size": 4}, 200, 4),
+        ({"pop_size": 4, "initial_sample": 10}, 200, 12),
+        ({}, 5_000, 40),
+        ({"initial_sample": 50}, 5_000, 80),
+    ],
+)
+def test_the_first_batch_is_the_initial_sample_in_whole_generations(options, budget, rows):
+    algorithm = jm.Auto(jm.problems.get("zdt1", n_variables=7), **options)
+    state = jax.eval_shape(lambda: algorithm.init(KEY, budget, evaluate=False))
+    assert len(state.pending[0].x) == rows
 
 
 def test_a_generation_keeps_every_worker_busy():
