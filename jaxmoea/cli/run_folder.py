@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxmoea.cli.paths import PAGE
+from jaxmoea.files.former_settings import as_now
 from jaxmoea.files.storage import free_path
 from jaxmoea.results.loading import LOG, RESULT, load
 from jaxmoea.results.result import Result
@@ -69,7 +70,8 @@ def save(result: Result, folder: Path, overwrite: bool) -> None:
 
 def _require_extension(folder: Path, before: Result, settings: dict[str, Any], seeds: int) -> None:
     """A host function's values are checked by the run; a JAX function must have the same trace."""
-    stored = {name: value for name, value in before.settings.items() if name in settings}
+    stored = as_now(before.settings, settings)
+    stored = {name: value for name, value in stored.items() if name in settings}
     for name, old, new in identity.differences(stored, settings):
         if name == "problem.code" and new:
             raise ValueError(f"{folder} holds a run of a function that has changed. {_REMEDY}")

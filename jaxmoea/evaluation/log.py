@@ -18,6 +18,7 @@ from jaxmoea.evaluation.function import Designs, Draws, Flags, Function
 from jaxmoea.evaluation.log_layout import AnotherLogError, Layout, Translation
 from jaxmoea.evaluation.pools import Attempt
 from jaxmoea.evaluation.store import Evaluations
+from jaxmoea.files.former_settings import as_now
 from jaxmoea.files.log_file import SEARCH, Current, Entry, LogFile, set_aside
 
 _SECONDS_WORTH_KEEPING, _SECONDS_WORTH_A_FILE = 1e-3, 1.0
@@ -255,7 +256,7 @@ class Log:
         try:
             about = file.about()
             self._translation = Translation(path, about, self._layout)
-            file.upgrade(search_of(about["settings"]))
+            file.upgrade(search_of(as_now(about["settings"], self._layout.about["settings"])))
             self._current, self._last_earlier = file.current(self._version), file.last_id()
             is_first = bool(self._version) and not file.current("").version
         except BaseException:
