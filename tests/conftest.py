@@ -121,7 +121,7 @@ def _is_usual(item):
 
 # Modules that compile the same programs. Those that must compile as users do stay out of this.
 SHARING = {
-    "runs": "changes checkpoints conventions engine going_on log names noise repeats run workers",
+    "runs": "changes checkpoints conventions going_on log loop names noise repeats run workers",
     "commands": "cli docs examples returns study",
 }
 # They start first, so that no process is left to finish one alone.

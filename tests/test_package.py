@@ -31,7 +31,8 @@ import sys, jax
 before = dict(jax.config.values)
 import jaxmoea
 assert dict(jax.config.values) == before
-assert not {"matplotlib", "scipy", "rich", "optax"} & set(sys.modules)
+heavy = {"matplotlib", "scipy", "rich", "optax", "chardet", "xopen", "tabulate", "pylatexenc"}
+assert not heavy & set(sys.modules)
 jax.config.update("jax_num_cpu_devices", 2)  # Refused once a back end has started.
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)

@@ -1,7 +1,7 @@
 """What all algorithms share: the methods that users call, and those that a subclass writes."""
 
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -87,13 +87,13 @@ class Algorithm(Pytree):
         """The sizes and switches that were left to the budget, with their values for this one."""
         return {}
 
+    def budget_warning(self, evaluations: int) -> str | None:
+        """What the user should know if this budget does not suit the settings."""
+        return None
+
     def resolved_defaults(self) -> dict[str, Any]:
         """The values that settings of None stand for, which a study's report states."""
         return {}
-
-    def fit_first_batch(self, evaluations: int) -> Self:
-        """The settings for the first batch, if its size depends on the budget."""
-        return self
 
     def start_again(self, search: Any, first: Population, draws: Draws) -> Any:
         """`start`, from the candidates of `search` with new values. Empty rows may follow them."""
@@ -202,6 +202,11 @@ def planned(algorithm: Algorithm, budget: int) -> Algorithm:
     return unchecked_replace(algorithm, **settings) if settings else algorithm
 
 
+def warn_of_budget(algorithm: Algorithm, budget: int) -> None:
+    if message := algorithm.budget_warning(budget):
+        checks.warn(message, UserWarning)
+
+
 def _known(algorithm: Algorithm) -> Known:
     return sums_ahead(algorithm.problem.data)
 
@@ -220,15 +225,15 @@ def _step_apart(algorithm: Algorithm, asked: State) -> State:
 
 @debugging.suspended()
 def _fit_budget(algorithm: Algorithm, evaluations: Any, starts: Any) -> tuple[Algorithm, Any]:
-    """The settings for the first batch, and the budget, which must pay for that batch."""
+    """The settings for this budget, and the budget, which must pay for the first batch."""
     if checks.is_traced(evaluations):
         raise TypeError("evaluations is traced; pass a Python int, or mark it static in jit.")
     budget = checks.whole_number("evaluations", evaluations)
-    opening = planned(algorithm, budget).fit_first_batch(budget)
-    key, known = np.zeros(2, np.uint32), _known(algorithm)
-    first = stepping.opened.eval_shape(opening, key, np.int32(0), starts, known)
+    warn_of_budget(algorithm, budget)
+    algorithm, key, known = planned(algorithm, budget), np.zeros(2, np.uint32), _known(algorithm)
+    first = stepping.opened.eval_shape(algorithm, key, np.int32(0), starts, known)
     check_first_batch(algorithm, budget, len(first.pending[0].x))
-    return opening, np.int32(budget)
+    return algorithm, np.int32(budget)
 
 
 def check_first_batch(algorithm: Algorithm, budget: int, rows: int) -> None:

@@ -105,8 +105,8 @@ def _affordable(algorithm: Searcher, state: State) -> Int[Array, ""]:
 
 
 def _when(condition: Bool[Array, ""], change: Callable[[Tree], Tree], tree: Tree) -> Tree:
-    """Under `vmap` a `cond` always runs its branch, so that is a loop of one turn or none. The loop
-    alone would copy any constant data each time that it is reached."""
+    """Under `vmap` a `cond` always runs its branch, so that is a loop that runs at most once. The
+    loop alone would copy any constant data each time that it is reached."""
 
     def loop() -> Tree:
         return jax.lax.while_loop(

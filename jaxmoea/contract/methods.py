@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.base import Algorithm, planned
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import at_generation
@@ -35,7 +35,7 @@ def methods(trial: Trial) -> None:
         "Write start(first, draws), propose(search, draws, progress), absorb(search, offspring, "
         "draws, progress) and candidates(search).",
     )
-    jax.eval_shape(_one_generation, _opening(trial), _KEY)
+    jax.eval_shape(_one_generation, _planned(trial), _KEY)
 
 
 @rule(
@@ -44,7 +44,7 @@ def methods(trial: Trial) -> None:
 )
 def randomness(trial: Trial) -> None:
     """Nothing but the search state and `draws` decides a generation."""
-    algorithm = _opening(trial)
+    algorithm = _planned(trial)
     # A new function each time, or JAX would remember the first trace.
     digests = {
         tracing.trace(lambda *given: _one_generation(*given), algorithm, _KEY).digest
@@ -53,8 +53,8 @@ def randomness(trial: Trial) -> None:
     require(len(digests) == 1, "Tracing the methods twice gave two different programs.")
 
 
-def _opening(trial: Trial) -> Algorithm:
-    return trial.build(design_problem()).fit_first_batch(EVALUATIONS)
+def _planned(trial: Trial) -> Algorithm:
+    return planned(trial.build(design_problem()), EVALUATIONS)
 
 
 def _one_generation(settings: Algorithm, key: Any) -> Any:

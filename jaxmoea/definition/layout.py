@@ -49,13 +49,6 @@ class Layout(NamedTuple):
         """Whether the user named the kinds. If not, a design holds only arrays of floats."""
         return self.segments[0].kind is not Floats
 
-    @property
-    def is_dict(self) -> bool:
-        return bool(self.structure.keys)
-
-    def placed(self) -> list[tuple[Segment, range]]:
-        return [(own, own.columns) for own in self.segments]
-
     def is_integer(self) -> Bool[np.ndarray, " variables"]:
         """Where the function gets an `Integer`."""
         segments = self.segments

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.definition.problem import Problem
-from jaxmoea.definition.typed_layout import TypedLayout
+from jaxmoea.definition.segments import Segment
 from jaxmoea.files import numerals
 from jaxmoea.files.design_files import FileColumns, read_columns
 from jaxmoea.fronts import columns
@@ -38,19 +38,18 @@ def read_table(path: Path, problem: Problem) -> FileColumns:
 def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
     """As `front.x` has them."""
     layout, found = problem.space.layout, picked(source, table, *spellings(problem)[0])
-    if not isinstance(layout, TypedLayout):
+    if not layout.is_typed:
         return layout.unflatten(numbers(source, table, found))
 
-    def part(slot: Any, own: range) -> np.ndarray:
-        names = found[own.start : own.stop]
-        if slot.options:
+    def part(own: Segment) -> np.ndarray:
+        names = found[own.columns.start : own.columns.stop]
+        if own.options:
             given = np.array([np.asarray(table[name], object) for name in names], object).T
         else:
             given = numbers(source, table, names)
-        return given.reshape(-1, *slot.shape)
+        return given.reshape(-1, *own.shape)
 
-    x = {slot.name: part(slot, own) for slot, own in layout.placed()}
-    return x if layout.is_dict else x["x"]
+    return layout.structure.unflatten(map(part, layout.segments))
 
 
 def rows_in(source: str, table: Mapping[str, Any], problem: Problem) -> np.ndarray:

@@ -5,16 +5,12 @@ from typing import Any
 
 import jax
 
-from jaxmoea.kernels import native
-
 FEW_ROWS = 48
 """Below this the plain kernels are about as fast as the tuned ones, and far quicker to compile."""
 
 
 def on_cpu(sequential: Callable[[], Any], *, otherwise: Callable[[], Any]) -> Any:
     """A kernel that walks the rows on a CPU, and its data-parallel twin on other devices."""
-    if native.is_allowed():  # Then it is known to be a CPU, and the twin need not be traced.
-        return sequential()
     return jax.lax.platform_dependent(cpu=sequential, default=otherwise)
 
 

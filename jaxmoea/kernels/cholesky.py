@@ -31,13 +31,13 @@ def _eliminated(matrix: Array, width: int, of_corner: Callable[[Array], Array]) 
     block = jnp.arange(len(matrix), dtype=jnp.int32)[None] // width
     times: Callable[[Array, Array], Array] = jnp.multiply if width == 1 else dot
 
-    def eliminate(turn: Array, work: Array) -> Array:
-        first = turn * width
+    def eliminate(step: Array, work: Array) -> Array:
+        first = step * width
         rows = jax.lax.dynamic_slice_in_dim(work, first, width)
         factor = of_corner(jax.lax.dynamic_slice_in_dim(rows, first, width, axis=1))
         rows = jax.lax.dynamic_update_slice_in_dim(times(factor, rows), factor, first, axis=1)
-        done, later = jnp.where(block <= turn, rows, 0), jnp.where(block > turn, rows, 0)
-        work = jnp.where(block == turn, 0, work) - times(later.T, rows)
+        done, later = jnp.where(block <= step, rows, 0), jnp.where(block > step, rows, 0)
+        work = jnp.where(block == step, 0, work) - times(later.T, rows)
         return jax.lax.dynamic_update_slice_in_dim(work, done, first, axis=0)
 
     found: Array = jax.lax.fori_loop(

@@ -11,7 +11,6 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmoea.common.checks import float_dtype, is_traced
-from jaxmoea.kernels import native
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.hashing import mix
 
@@ -124,10 +123,7 @@ def _open_loops() -> int:
 @jax.jit  # Traced and lowered once, though every draw calls it.
 def _offset_and_salt(key: UInt32[Array, " 2"]) -> tuple[Array, Array]:
     offset = mix(key[1] ^ mix(key[0] + np.uint32(0x9E3779B9)))
-    words = offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))
-    # In a native function the hashes of a key and of its forks would all be fused into a draw's
-    # loop, and the time that LLVM takes to vectorise it doubles with each shift in that chain.
-    return unfused(words) if native.is_allowed() else words
+    return offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))
 
 
 def _two_words(key: Any) -> UInt32[Array, " 2"]:

@@ -23,6 +23,6 @@ def unfused(arrays: Tree) -> Tree:
 
 
 def in_whole_vectors(arrays: Tree) -> Tree:
-    """Columns padded to a multiple of 16 and stored, for a loop that reads them at every turn."""
+    """Columns padded to a multiple of 16 and stored, for a loop that reads them each time."""
     padded: Tree = jax.tree.map(lambda column: jnp.pad(column, (0, -len(column) % 16)), arrays)
     return unfused(padded)

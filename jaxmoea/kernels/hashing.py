@@ -42,7 +42,7 @@ def checksum(tree: Any, known: Known | None = None) -> Word:
 
 
 def sums_ahead(tree: Any) -> Known:
-    """Those of the large arrays that are not traced, which a compiled loop would read at each turn.
+    """Those of the large arrays that are not traced, which a loop would read in each iteration.
 
     A JAX array cannot change, so it is read only once.
     """

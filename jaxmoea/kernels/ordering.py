@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, Real
 
-from jaxmoea.kernels import native, pairs
+from jaxmoea.kernels import pairs
 from jaxmoea.kernels.backends import FEW_ROWS, on_cpu
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import add_at, put, read, take, write
@@ -69,7 +69,7 @@ def order_within(
 @partial(jax.jit, static_argnames="bins")
 def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> Int[Array, " rows"]:
     """`rows`, stably sorted by `labels[rows]`. Cheaper than `order` for labels in [0, bins)."""
-    if len(rows) < FEW_ROWS and not native.is_allowed():
+    if len(rows) < FEW_ROWS:
         return _parallel_sort((labels,), rows)
     grouped: Array = on_cpu(
         lambda: _counting_sort(take(unfused(labels), rows), rows, bins),
@@ -139,7 +139,7 @@ def _count_below(keys: Keys) -> Int[Array, " rows"]:
 
 @jax.jit
 def _stable_sort(keys: Keys, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
-    if len(rows) < FEW_ROWS and not native.is_allowed():
+    if len(rows) < FEW_ROWS:
         return _parallel_sort(keys, rows)
     ordered: Array = on_cpu(
         lambda: _sequential_sort(keys, rows), otherwise=lambda: _parallel_sort(keys, rows)
@@ -216,9 +216,7 @@ def _as_unsigned(key: Array) -> Array:
 
 def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
     counts = add_at(jnp.zeros(bins, jnp.int32), labels, 1)
-    starts = jax.lax.scan(
-        lambda total, count: (total + count, total), jnp.int32(0), counts, unroll=native.unroll()
-    )[1]
+    starts = jax.lax.scan(lambda total, count: (total + count, total), jnp.int32(0), counts)[1]
     # Under an explicit mesh, the scan's result lacks the mesh that the labels' type has.
     return _deal(labels, rows, starts + jnp.zeros_like(labels, jnp.int32, shape=()))
 
@@ -226,16 +224,16 @@ def _counting_sort(labels: Array, rows: Array, bins: int) -> Array:
 def _deal(labels: Array, rows: Array, starts: Array) -> Array:
     """Hand each of `rows` in turn the next free place of the label beside it."""
 
-    def deal(turn: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        # The write trails the read by one turn, or XLA would copy `free` at every turn.
+    def deal(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        # The write trails the read by one iteration, or XLA would copy `free` in each.
         dealt, free, last, place = carry
-        free, row = write(free, last, place + 1), read(rows, turn)
-        label = read(labels, turn).astype(jnp.int32)
+        free, row = write(free, last, place + 1), read(rows, i)
+        label = read(labels, i).astype(jnp.int32)
         place = read(free, label)
         return write(dealt, place, row), free, label, place
 
     start = (jnp.zeros_like(rows), starts, jnp.int32(0), starts[0] - 1)
-    dealt: Array = jax.lax.fori_loop(0, len(rows), deal, start, unroll=native.unroll())[0]
+    dealt: Array = jax.lax.fori_loop(0, len(rows), deal, start)[0]
     return dealt
 
 

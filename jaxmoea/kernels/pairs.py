@@ -90,17 +90,17 @@ def sum_in_groups(compare: Callable[[Any], Array], groups: Any) -> Shaped[Array,
 
 
 def has_earlier_equal(
-    keys: Int[Array, " keys"], turns: Int[Array, " keys"], own: Int[Array, " rows"]
+    keys: Int[Array, " keys"], positions: Int[Array, " keys"], own: Int[Array, " rows"]
 ) -> Bool[Array, " rows"]:
-    """For each row i, whether a key whose turn is before i equals `own[i]`."""
+    """For each row i, whether a key whose position is before i equals `own[i]`."""
     rows = jnp.arange(len(own), dtype=jnp.int32)
 
     def matches(row: tuple[Array, Array]) -> Array:
         return ((row[0] == own) & (row[1] < rows)).astype(jnp.int32)
 
     if len(keys) > _MOST_IN_GROUPS:
-        return reduce_rows("max", matches, (keys, turns)) > 0
-    groups = unfused((in_groups(keys, _UNROLL, 0), in_groups(turns, _UNROLL, len(own))))
+        return reduce_rows("max", matches, (keys, positions)) > 0
+    groups = unfused((in_groups(keys, _UNROLL, 0), in_groups(positions, _UNROLL, len(own))))
     counts: Array = functools.reduce(jnp.add, unfused(sum_in_groups(matches, groups)))
     return counts > 0
 
@@ -118,11 +118,11 @@ def _fold_parts(
     whole = size - size % part
     parts = jax.tree.map(lambda a: a[:whole].reshape(-1, part, *a.shape[1:]), rows)
 
-    def take_turn(turn: Array, total: Array) -> Array:
-        return update(total, jax.tree.map(lambda a: read(a, turn), parts))
+    def add_group(i: Array, total: Array) -> Array:
+        return update(total, jax.tree.map(lambda a: read(a, i), parts))
 
     last = whole if used is None else jnp.minimum(used + part - 1, whole)
-    total = jax.lax.fori_loop(0, last // part, take_turn, total) if whole else total
+    total = jax.lax.fori_loop(0, last // part, add_group, total) if whole else total
     return update(total, jax.tree.map(lambda a: a[whole:], rows)) if whole < size else total
 
 

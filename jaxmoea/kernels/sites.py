@@ -28,7 +28,7 @@ def at_random_sites(
         raise ValueError(
             f"A generation has {total:,} genes, and 2**30 is the most; lower pop_size."
         )
-    draws.require_no_loop()  # The fork below differs only between the turns of this one.
+    draws.require_no_loop()  # The fork below differs only between the iterations of this one.
     chunk = 16 * math.ceil((expected + 2.5 * math.sqrt(expected)) / 16)
 
     def add(site: Array, gap: Array) -> Array:

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.kernels import native
 from jaxmoea.kernels.backends import on_cpu
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import put, read, take, write
@@ -68,7 +67,7 @@ def _rings(
             return write(write(before, entry, previous), head, entry)
 
         start = alone, heads[0], heads[0], heads[0]
-        return link(*jax.lax.scan(join, start, (entries, heads), unroll=native.unroll())[0])
+        return link(*jax.lax.scan(join, start, (entries, heads))[0])
 
     def by_sorting() -> Array:
         own, members = jax.lax.sort((heads, entries), num_keys=1)

@@ -1,7 +1,8 @@
-"""From a function of one seed to a function of a block: in turn, side by side, across devices."""
+"""From a function of one seed to a function of a block: by a loop or `vmap`, and across devices."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -10,12 +11,14 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 from jaxtyping import Array, Int
 
+from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import read, write
 
 OfOneSeed = Callable[[Any, Any, Any], tuple[Any, Any]]
 """`function(shared, carry, inputs)` gives the next carry, and other outputs."""
 
-_MOST_IN_TURN, _BYTES_IN_TURN = 32, 2**20
+_MOST_IN_A_CALL, _BYTES_IN_A_CALL = 32, 2**20
+_MOST_NUMBERS_TO_COPY_SINGLY = 1024
 
 
 class Batching(NamedTuple):
@@ -28,7 +31,7 @@ class Batching(NamedTuple):
 
     devices: tuple[Any, ...]
     width: int = 1
-    in_turn: bool = False
+    is_sequential: bool = False
 
     @classmethod
     def choose(
@@ -36,7 +39,7 @@ class Batching(NamedTuple):
     ) -> Self:
         alone, share = cls(devices), math.ceil(seeds / len(devices))
         if alone.is_threaded and not block_size:
-            return cls(devices, max(1, min(_BYTES_IN_TURN // state_bytes, _MOST_IN_TURN)), True)
+            return cls(devices, max(1, min(_BYTES_IN_A_CALL // state_bytes, _MOST_IN_A_CALL)), True)
         return cls(devices, min(block_size or (1 if alone.on_cpu else share), share))
 
     @property
@@ -52,9 +55,9 @@ class Batching(NamedTuple):
     def size(self) -> int:
         return self.width * len(self.devices)
 
-    def share_out(self, positions: list[int], threads: int) -> list[list[int]]:
+    def blocks(self, positions: list[int], threads: int) -> list[list[int]]:
         """The seeds in blocks. If short blocks are quicker, each thread gets equal ones."""
-        if self.in_turn and positions:
+        if self.is_sequential and positions:
             count = threads * math.ceil(len(positions) / self.size / threads)
             return [part.tolist() for part in np.array_split(positions, count) if len(part)]
         return [positions[i : i + self.size] for i in range(0, len(positions), self.size)]
@@ -77,12 +80,12 @@ class Batching(NamedTuple):
             if self.width == 1:
                 own = jax.tree.map(lambda a: a[0], (carries, inputs))
                 return jax.tree.map(lambda a: a[None], function(shared, *own))
-            if self.in_turn:
+            if self.is_sequential:
                 if len(self.devices) > 1:
                     count = jnp.clip(
                         count - jax.lax.axis_index("seeds") * self.width, 0, self.width
                     )
-                return _in_turn(function, self.width, shared, carries, inputs, count)
+                return _sequentially(function, self.width, shared, carries, inputs, count)
             return jax.vmap(function, in_axes=(None, 0, 0))(shared, carries, inputs)
 
         shardings, whole = tuple(map(self.sharding, (False, True, True, False))), on_device
@@ -109,20 +112,35 @@ class Batching(NamedTuple):
         return jitted.trace(shared, *stacked, np.int32(0))
 
 
-def _in_turn(
+def _sequentially(
     function: OfOneSeed, width: int, shared: Any, carries: Any, inputs: Any, count: Array
 ) -> Any:
     """`lax.map` that stops after `count`, so that any number of seeds takes the same code."""
-    one = jax.jit(
-        lambda i, carries: function(shared, *jax.tree.map(lambda a: read(a, i), (carries, inputs))),
-        inline=True,
-    )
-    outputs = one.eval_shape(count, carries)[1]
-    blank = jax.tree.map(lambda a: jnp.zeros((width, *a.shape), a.dtype), outputs)
+
+    @partial(jax.jit, inline=True)
+    def one(i: Array, flat_carries: Any) -> Any:
+        carry = jax.tree.map(partial(_read, i), flat_carries, carries)
+        return function(shared, carry, jax.tree.map(lambda a: read(a, i), inputs))
 
     def fill(i: Array, so_far: tuple[Any, Any]) -> Any:
-        return jax.tree.map(
-            lambda column, value: write(column, i, value), so_far, one(i, so_far[0])
-        )
+        return jax.tree.map(partial(_write, i), so_far, one(i, so_far[0]))
 
-    return jax.lax.fori_loop(jnp.int32(0), count, fill, (carries, blank))
+    outputs = one.eval_shape(count, jax.tree.map(_flattened, carries))[1]
+    start = carries, jax.tree.map(lambda a: jnp.zeros((width, *a.shape), a.dtype), outputs)
+    filled = jax.lax.fori_loop(jnp.int32(0), count, fill, jax.tree.map(_flattened, start))
+    return jax.tree.map(lambda flat, like: flat.reshape(like.shape), filled, start)
+
+
+def _flattened(block: Array) -> Array:
+    """XLA copies a matrix number by number, but a flat array in whole vectors."""
+    is_large = math.prod(block.shape[1:]) > _MOST_NUMBERS_TO_COPY_SINGLY
+    return block.reshape(len(block), -1) if is_large else block
+
+
+def _read(seed: Array, flat: Array, like: Array) -> Array:
+    own = read(flat, seed)
+    return own if flat.shape == like.shape else unfused(own).reshape(like.shape[1:])
+
+
+def _write(seed: Array, flat: Array, own: Array) -> Array:
+    return write(flat, seed, own if own.shape == flat.shape[1:] else unfused(own.ravel()))

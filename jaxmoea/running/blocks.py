@@ -1,4 +1,4 @@
-"""A block of seeds on its way through the budget, in strides short enough to watch and to stop."""
+"""A block of seeds on its way through the budget, in intervals short enough to stop it."""
 
 import math
 import threading
@@ -19,20 +19,20 @@ from jaxmoea.running.checkpoint import Checkpoint, Progress, Saved
 from jaxmoea.running.confirming import FEWEST_SAMPLES
 from jaxmoea.running.final_front import Candidates, Final, Fronts
 from jaxmoea.running.latest import Latest
+from jaxmoea.running.loop import Keys, Limits, Loop, Serve
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best, Patience
-from jaxmoea.running.programs import Keys, Limits, Programs, Serve
 from jaxmoea.running.recording import Recorder
 from jaxmoea.running.restart import Restart
 
-_STRIDE_SECONDS = 0.25, 2.0
-_BYTES_PER_STRIDE_SECOND = 2**23
+_INTERVAL_SECONDS = 0.25, 2.0
+_BYTES_PER_INTERVAL_SECOND = 2**23
 _WORK_PER_SAVE = 20
 
 
 @dataclass
 class Pace:
-    """How many evaluations take about `seconds`, learnt from the strides so far."""
+    """How many evaluations take about `seconds`, learnt from the intervals so far."""
 
     seconds: float
     evaluations: int = 1
@@ -43,10 +43,10 @@ class Pace:
 
 
 @dataclass
-class Job:
+class Run:
     """What the blocks of one run share. The search has `budget`, of each seed's `evaluations`."""
 
-    programs: Programs
+    loop: Loop
     budget: int
     evaluations: int
     keys: Keys
@@ -62,16 +62,16 @@ class Job:
     interrupted: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
-        # Each stride takes fresh memory from the system, so a large state goes in longer ones.
+        # Each interval takes fresh memory from the system, so a large state goes in longer ones.
         seconds = (
-            self.programs.plan.state_bytes * self.programs.batching.size / _BYTES_PER_STRIDE_SECOND
+            self.loop.shapes.state_bytes * self.loop.batching.size / _BYTES_PER_INTERVAL_SECOND
         )
-        self.pace = Pace(float(np.clip(seconds, *_STRIDE_SECONDS)))
+        self.pace = Pace(float(np.clip(seconds, *_INTERVAL_SECONDS)))
 
     @property
     def last_start(self) -> int:
         """The most evaluations after which another generation is affordable."""
-        return self.budget - self.programs.algorithm.generation_size
+        return self.budget - self.loop.algorithm.generation_size
 
     def samples_after(self, spent: int) -> int:
         """For a stochastic front: the rest of the budget, or its share of a shorter run."""
@@ -84,10 +84,10 @@ class Job:
 class Block:
     """The seeds at `positions`."""
 
-    def __init__(self, job: Job, positions: list[int]) -> None:
-        self.job, self.positions, self.keys = job, positions, job.keys[positions]
-        self._scheduler, checkpoint = job.fronts.scheduler, job.checkpoint
-        self._loaded = [checkpoint.load(i, job.budget) if checkpoint else None for i in positions]
+    def __init__(self, run: Run, positions: list[int]) -> None:
+        self.run, self.positions, self.keys = run, positions, run.keys[positions]
+        self._scheduler, checkpoint = run.fronts.scheduler, run.checkpoint
+        self._loaded = [checkpoint.load(i, run.budget) if checkpoint else None for i in positions]
         self.seeds = [*map(self._seed, positions, self._loaded)]
         self.progress = [*map(self._progress_at_first, self._loaded)]
         self.spent = np.zeros(len(positions), np.int64)
@@ -95,25 +95,25 @@ class Block:
         self._told = [seed.told for seed in self.seeds]  # As of `state`.
         self._saved: Leaves | None = None
         self._save_after = 0.0
-        self._latest = Latest() if job.programs.keeps_latest else None
-        self._begin()
+        self._latest = Latest() if run.loop.mode.keeps_latest else None
+        self._start()
 
     def run_to(self, evaluations: int) -> None:
         """Advance every seed to `evaluations`, unless it ends before."""
-        job, target = self.job, min(evaluations, self.job.last_start + 1)
+        run, target = self.run, min(evaluations, self.run.last_start + 1)
         try:
-            while (behind := self.behind) < target and not job.interrupted.is_set():
-                stride = target if job.programs.in_python else behind + job.pace.evaluations
-                until = np.minimum(self._next_stops(), min(target, stride)) * self._are_going()
+            while (behind := self.behind) < target and not run.interrupted.is_set():
+                end = target if run.loop.mode.in_python else behind + run.pace.evaluations
+                until = np.minimum(self._next_stops(), min(target, end)) * self._are_going()
                 began = time.perf_counter()
-                state, failure = job.programs.advance(
+                state, failure = run.loop.advance(
                     self.state, self.keys, until, self._serve(), self._latest
                 )
                 self._take(state)
                 if failure:
                     raise failure.error
                 self._restart_where_needed()
-                job.pace.learn(self.behind - behind, time.perf_counter() - began)
+                run.pace.learn(self.behind - behind, time.perf_counter() - began)
                 if time.perf_counter() > self._save_after:
                     self.save()
         finally:
@@ -124,7 +124,7 @@ class Block:
     def behind(self) -> int:
         """The evaluations of the last seed that is still going; with none, past any limit."""
         going = self.spent[self._are_going()]
-        return int(going.min() if len(going) else max(self.spent.min(), self.job.last_start + 1))
+        return int(going.min() if len(going) else max(self.spent.min(), self.run.last_start + 1))
 
     @property
     def done(self) -> bool:
@@ -132,33 +132,33 @@ class Block:
 
     def results(self) -> list[SeedResult]:
         """So far."""
-        fronts = self.job.fronts
+        fronts = self.run.fronts
         return self._results(lambda i, own: Final(fronts.so_far(self.seeds[i], own)))
 
     def finish(self) -> list[SeedResult]:
         """With the last evaluation of each front."""
-        job, fronts = self.job, self.job.fronts
+        run, fronts = self.run, self.run.fronts
         self._store_latest()
 
         def final(i: int, own: Candidates) -> Final:
             if not fronts.problem.stochastic:
                 return fronts.final(self.seeds[i], own, is_resumed=bool(self._loaded[i]))
-            if job.evaluations == job.budget:
+            if run.evaluations == run.budget:
                 return Final(fronts.so_far(self.seeds[i], own))
-            count = job.samples_after(int(self.spent[i]))
+            count = run.samples_after(int(self.spent[i]))
             return fronts.confirmed(self.seeds[i], own, self._samples[i], self.keys[i], count)
 
         results = self._results(final)
-        if job.evaluations > job.budget:
-            for result in results if job.recorder else ():
-                assert job.recorder
-                result.entries[-1] = job.recorder.entry(result.evaluations, result.front)
+        if run.evaluations > run.budget:
+            for result in results if run.recorder else ():
+                assert run.recorder
+                result.entries[-1] = run.recorder.entry(result.evaluations, result.front)
             self._write(results)
         return results
 
     def save(self, only: list[bool] | None = None) -> None:
         """Store what is new, and put the next save off so that saving takes little of the time."""
-        if self.job.checkpoint is None or self._saved is self.state:
+        if self.run.checkpoint is None or self._saved is self.state:
             return
         began = time.perf_counter()
         self._store_latest()
@@ -167,26 +167,26 @@ class Block:
         self._save_after = began + _WORK_PER_SAVE * (time.perf_counter() - began)
 
     def _write(self, results: list[SeedResult], only: list[bool] | None = None) -> None:
-        for i, result in enumerate(results if self.job.checkpoint else ()):
-            assert self.job.checkpoint
+        for i, result in enumerate(results if self.run.checkpoint else ()):
+            assert self.run.checkpoint
             if (not only or only[i]) and not self.seeds[i].must_restart:
                 (size, idle), samples = self._told[i], self._samples[i]
                 stores = {"store": (self.seeds[i].store, size), "samples": (samples, len(samples))}
                 leaves = {
-                    n: a[i] for n, a in zip(self.job.programs.plan.names, self.state, strict=True)
+                    n: a[i] for n, a in zip(self.run.loop.shapes.names, self.state, strict=True)
                 }
                 progress = self.progress[i]._replace(idle=idle)
-                self.job.checkpoint.save(self.positions[i], leaves, progress, stores, result)
+                self.run.checkpoint.save(self.positions[i], leaves, progress, stores, result)
 
     def _results(self, final: Callable[[int, Candidates], Final]) -> list[SeedResult]:
-        rows, on_front, counts = self.job.programs.report(self.state, len(self.positions))
+        rows, on_front, counts = self.run.loop.report(self.state, len(self.positions))
         results = []
         for i, progress in enumerate(self.progress):
             own = final(i, Candidates(*(array[i] for array in (*rows, on_front))))
             spent, invalid, dropped, repairs = (int(count[i]) for count in counts)
             # Only a checkpoint that left nothing for its front needs more than the budget.
-            evaluations = min(spent + own.spent, self.job.evaluations)
-            checks = own.check_calls + max(spent + own.spent - self.job.evaluations, 0)
+            evaluations = min(spent + own.spent, self.run.evaluations)
+            checks = own.check_calls + max(spent + own.spent - self.run.evaluations, 0)
             invalid, entries = invalid + own.invalid, [*progress.entries]
             results.append(
                 SeedResult(
@@ -204,8 +204,8 @@ class Block:
         return Store(self._scheduler.function.variables, self._scheduler.function.width)
 
     def _seed(self, position: int, saved: Saved | None) -> Seed:
-        log, known = self._scheduler.log, self.job.fronts.known
-        seed = Seed(self.job.labels[position], saved.store if saved else self._new_store())
+        log, known = self._scheduler.log, self.run.fronts.known
+        seed = Seed(self.run.labels[position], saved.store if saved else self._new_store())
         seed.known, seed.idle = [known] if known else [], saved.progress.idle if saved else 0
         seed.told, seed.is_replaying = (len(seed.store), seed.idle), log.can_recall
         seed.must_restart = bool(saved and saved.leaves is None)
@@ -216,27 +216,27 @@ class Block:
             )
             if not saved:
                 seed.must_restart = bool(
-                    seed.start or len(self.job.restart.of_last_version(seed.label))
+                    seed.start or len(self.run.restart.of_last_version(seed.label))
                 )
         return seed
 
     def _progress_at_first(self, saved: Saved | None) -> Progress:
         if not saved:
             return Progress([])
-        marks = self.job.recorder.marks if self.job.recorder else []
+        marks = self.run.recorder.marks if self.run.recorder else []
         # The entries that stood in for the rest of a shorter run are void.
         reached = np.searchsorted(marks, saved.evaluations, side="right")
         return saved.progress._replace(entries=saved.progress.entries[:reached])
 
-    def _begin(self) -> None:
-        programs = self.job.programs
+    def _start(self) -> None:
         wanted = [
             not (saved or s.must_restart) for saved, s in zip(self._loaded, self.seeds, strict=True)
         ]
         serve = self._serve(is_first=True)
-        state, failure = (
-            programs.begin(self.keys, wanted, serve, self._latest) if any(wanted) else ([], None)
-        )
+        state: Leaves = []
+        failure = None
+        if any(wanted):
+            state, failure = self.run.loop.start(self.keys, np.array(wanted), serve, self._latest)
         self.state, self._told = state, [seed.told for seed in self.seeds]
         if failure and not all(wanted):
             raise failure.error
@@ -262,8 +262,8 @@ class Block:
             seed.start = int(self._scheduler.log.of_seed(seed.label).ids[-1])
         self.progress[i] = Progress(self._progress_at_first(saved).entries)
         try:
-            with self.job.compiling():
-                return self.job.restart.leaves(seed, self.keys[i], saved.paid() if saved else None)
+            with self.run.compiling():
+                return self.run.restart.leaves(seed, self.keys[i], saved.paid() if saved else None)
         except BaseException:
             seed.must_restart = True  # Its store no longer fits its state, so it is not saved.
             raise
@@ -271,36 +271,36 @@ class Block:
     def _with(self, own: dict[int, Leaves]) -> Leaves:
         """The block's state, with other leaves for some seeds."""
         states = [own.get(i) or [leaf[i] for leaf in self.state] for i in range(len(self.seeds))]
-        states += states[-1:] * (self.job.programs.batching.size - len(states))
+        states += states[-1:] * (self.run.loop.batching.size - len(states))
         return [np.stack(leaves) for leaves in zip(*states, strict=True)]
 
     def _serve(self, is_first: bool = False) -> Serve | None:
-        if not (self.job.programs.in_python or self.job.fronts.known):
+        if not (self.run.loop.mode.in_python or self.run.fronts.known):
             return None
         return partial(self._scheduler.serve, self.seeds, is_first=is_first)
 
     def _take(self, state: Leaves) -> None:
         """Move to `state`, and make the looks and the entries that have come due."""
-        job, spent = self.job, self.job.programs.spent(state, len(self.positions))
+        run, spent = self.run, self.run.loop.spent(state, len(self.positions))
         if self._latest:
             self._latest.settle()
             if self._latest.is_full:
                 self._store_latest()
         gained = int(spent.sum() - self.spent.sum()) - self._scheduler.take_shown()
         self.state, self.spent, self._told = state, spent, [seed.told for seed in self.seeds]
-        job.exhausted.update(
+        run.exhausted.update(
             p for p, s in zip(self.positions, self.seeds, strict=True) if s.is_exhausted
         )
-        job.show_progress(gained)
-        results = cache(lambda: self._results(lambda _, own: Final(job.fronts.as_searched(own))))
-        for i, (_, best, looked_at, _) in enumerate(self.progress if job.patience else ()):
-            assert job.patience
-            if not best or spent[i] >= job.patience.next_look(np.array(looked_at)):
+        run.show_progress(gained)
+        results = cache(lambda: self._results(lambda _, own: Final(run.fronts.as_searched(own))))
+        for i, (_, best, looked_at, _) in enumerate(self.progress if run.patience else ()):
+            assert run.patience
+            if not best or spent[i] >= run.patience.next_look(np.array(looked_at)):
                 now = Best.of(results()[i].front, int(spent[i]))
                 best = now if not best or now.improves_on(best) else best
                 self.progress[i] = self.progress[i]._replace(best=best, looked_at=int(spent[i]))
-        if recorder := job.recorder:
-            reached = np.where(self._are_going(), spent, job.evaluations)
+        if recorder := run.recorder:
+            reached = np.where(self._are_going(), spent, run.evaluations)
             due = np.searchsorted(recorder.marks, reached, side="right")
             for i, (entries, *_) in enumerate(self.progress):
                 if due[i] > len(entries):
@@ -308,19 +308,19 @@ class Block:
                     entries += [entry] * (due[i] - len(entries))
 
     def _are_going(self) -> Bool[np.ndarray, " seeds"]:
-        are_going = self.spent <= self.job.last_start
+        are_going = self.spent <= self.run.last_start
         are_going &= [not seed.is_exhausted for seed in self.seeds]
-        if patience := self.job.patience:
+        if patience := self.run.patience:
             are_going &= [not patience.has_run_out(p.best, p.looked_at) for p in self.progress]
         return are_going
 
     def _next_stops(self) -> Limits:
         """For each seed, the evaluations at which its front is next wanted."""
-        job, stops = self.job, np.full(len(self.positions), self.job.budget)
-        if job.recorder:
-            marks = job.recorder.marks
+        run, stops = self.run, np.full(len(self.positions), self.run.budget)
+        if run.recorder:
+            marks = run.recorder.marks
             stops = np.array([marks[min(len(p.entries), len(marks) - 1)] for p in self.progress])
-        if job.patience:
-            looks = job.patience.next_look(np.array([p.looked_at for p in self.progress]))
+        if run.patience:
+            looks = run.patience.next_look(np.array([p.looked_at for p in self.progress]))
             stops = np.minimum(stops, looks)
         return stops

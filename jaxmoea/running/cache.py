@@ -1,6 +1,7 @@
-"""Compiled code on disk. Whatever goes wrong here costs only the time to compile again."""
+"""Compiled code in memory and on disk. Whatever goes wrong costs only the time to compile."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
@@ -9,19 +10,31 @@ import stat
 import sys
 import time
 import zlib
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import jax
+import platformdirs
+from jax.extend.backend import register_backend_cache
 
 from jaxmoea.files.storage import write_atomically
 from jaxmoea.running import patches
 
 VARIABLE = "JAXMOEA_CACHE"
-MOST_BYTES = 2**29
+MOST_BYTES, MOST_IN_MEMORY = 2**29, 192
 _ENTRY = re.compile(r"\.?[0-9a-f]{64}\.program(\.\w+\.part)?")
 _OFF = "0", "off", "false", "no"
 _SECONDS_TO_WRITE = 600
+
+
+@functools.lru_cache(MOST_IN_MEMORY)
+def memory(*key: Hashable) -> list[Any]:
+    """This process's slot for the value of `key`: a list that is empty until that is added."""
+    return []
+
+
+register_backend_cache(memory, "jaxmoea's programs")  # So `jax.clear_caches` frees them too.
 
 
 def folder() -> Path | None:
@@ -36,8 +49,11 @@ def folder() -> Path | None:
     if patches.changed():
         return None
     try:
-        home = Path(of_jax) if of_jax and "://" not in str(of_jax) else _user_cache()
-        path = (Path(chosen).expanduser() if chosen else home / "jaxmoea") / "programs"
+        path = platformdirs.user_cache_path("jaxmoea", appauthor=False) / "programs"
+        if chosen:
+            path = Path(chosen).expanduser() / "programs"
+        elif of_jax and "://" not in str(of_jax):
+            path = Path(of_jax) / "jaxmoea" / "programs"
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
         return path if _is_private(path.stat()) else None
     except (OSError, RuntimeError):  # No home, or one that cannot be written.
@@ -94,10 +110,3 @@ def _is_private(about: os.stat_result) -> bool:
     if sys.platform == "win32":  # There the user's folder is private by inheritance.
         return True
     return about.st_uid == os.getuid() and not about.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-
-
-def _user_cache() -> Path:
-    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
-    if path := os.environ.get(variable):
-        return Path(path)
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")

@@ -6,7 +6,7 @@ import platform
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,20 +27,23 @@ _PACKAGE = Path(__file__).parents[1]
 _IDLE_SETTINGS = re.compile("cache|explain|_log|traceback|debug_nans|debug_infs|disable_jit")
 
 
-def key(devices: tuple[Any, ...], *parts: Any) -> str:
-    """A key for code that `parts` describe, compiled here and now. Their reprs must say all."""
-    settings = {n: v for n, v in jax.config.values.items() if not _IDLE_SETTINGS.search(n)}
-    hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
-    software = (
-        sys.version,
-        jax.__version__,
-        jaxlib.version.__version__,
-        np.__version__,
-        our_source(),
-    )
+def key(*parts: Any) -> str:
+    """Their reprs must say all."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def environment() -> str:
+    """A key for all that tracing and compiling depend on, here and now."""
+    settings = sorted((n, v) for n, v in jax.config.values.items() if not _is_idle(n))
     flags = [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
-    here = software, flags, sorted(settings.items()), hardware, _processor()
-    return hashlib.sha256(repr((here, parts)).encode()).hexdigest()
+    software = sys.version, jax.__version__, jaxlib.version.__version__, np.__version__
+    return key(software, our_source(), flags, settings, _processor())
+
+
+def of_tree(tree: Any) -> Hashable:
+    """For this process alone: a pytree's structure and types, under the present settings."""
+    leaves, structure = jax.tree.flatten(tree)
+    return environment(), structure, *map(jax.typeof, leaves)
 
 
 def is_ours(algorithm: Algorithm) -> bool:
@@ -85,7 +88,7 @@ def of_search(algorithm: Algorithm) -> Any:
 def our_source() -> str:
     """A digest of the package, and of the names of the modules that this process has patched."""
     changed = patches.changed()
-    return hashlib.sha256(repr((_files(), changed)).encode()).hexdigest() if changed else _files()
+    return key(_files(), changed) if changed else _files()
 
 
 def _settings(algorithm: Algorithm) -> dict[str, Any]:
@@ -94,6 +97,11 @@ def _settings(algorithm: Algorithm) -> dict[str, Any]:
 
 def _traced(schedule: Callable[..., Any]) -> Trace:
     return schedule if isinstance(schedule, Trace) else tracing.trace(schedule, np.int32(0))
+
+
+@cache
+def _is_idle(setting: str) -> bool:
+    return bool(_IDLE_SETTINGS.search(setting))
 
 
 @cache

@@ -20,7 +20,7 @@ from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
 _WORK_PER_SAVE = 20
 
 
-class Share:
+class Shard:
     """This process's seeds. Alone, it has them all.
 
     JAX ends every process when one dies, with no chance to save anything. So with several, each

@@ -2,14 +2,12 @@
 
 import contextlib
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 from jax.experimental import serialize_executable
 
-from jaxmoea.definition.tracing import Trace
 from jaxmoea.running import cache, cache_keys, machine
 from jaxmoea.running.batching import Batching, OfOneSeed
 
@@ -18,17 +16,12 @@ Options = dict[str, Any]
 _WIDE: Options = {"xla_cpu_prefer_vector_width": 512}
 """Comparisons of all pairs fill the widest vectors that the processor has."""
 
-_IN_ONE_THREAD: Options = {
+_FOR_LIGHT_WORK: Options = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
-"""Handing a kernel of microseconds to another thread costs more than running it."""
-
-LOOPS_AS_WRITTEN: Options = {
-    "xla_disable_hlo_passes": _IN_ONE_THREAD["xla_disable_hlo_passes"]
-    + ",while-loop-invariant-code-motion,simplify-while-loops"
-}
-"""For a light search. These passes take a third of its compiling, and gain it nothing."""
+"""A kernel of microseconds costs less than handing it to another thread, or copying its arrays."""
 
 _UNOPTIMISED: Options = {"xla_backend_optimization_level": 0} | (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
@@ -39,29 +32,27 @@ LIGHT = 2**20
 """The bytes of a state, or the numbers that an evaluation reads, up to which one thread is best."""
 
 
-class Guest(NamedTuple):
-    """A user's function as a part of a program: a key from its code, and the shapes of its data."""
+class Source(NamedTuple):
+    """A program before tracing: a function of one seed, and the shapes of its arguments.
 
-    key: str = ""
-    shapes: Any = ()
+    Attributes:
+        identity: all else that the code depends on. Both its equality and its repr must say all.
+        size: the bytes of its state or the numbers that it reads, which decide XLA's settings.
+    """
+
+    identity: Hashable
+    function: OfOneSeed
+    shapes: tuple[Any, Any, Any]
+    size: float
+    has_callbacks: bool
+    is_optimised: bool = True
 
 
 class Program(NamedTuple):
+    """`call` takes `(shared, carries, inputs, count)`, as `Batching.trace` describes."""
+
     call: Any
     bytes_needed: int  # 0 if the back end does not tell.
-    seconds: float  # That compiling took.
-    guest: Guest = Guest()
-    is_fresh: bool = False  # What JAX's own cache gave would be stored without its machine code.
-
-
-class Source(NamedTuple):
-    """A program before compiling."""
-
-    lowered: jax.stages.Lowered
-    options: Options
-
-    fallback: Callable[[], "Source"] | None = None  # If XLA should refuse it.
-    guest: Guest = Guest()
 
 
 class Compiler(NamedTuple):
@@ -70,90 +61,81 @@ class Compiler(NamedTuple):
     batching: Batching
     announce: Callable[[], contextlib.AbstractContextManager[Any]]
 
-    def options(self, size: float, optimised: bool = True) -> Options:
-        """XLA's settings for work of that `size`. They never depend on the seeds."""
+    def obtain(self, sources: Sequence[Source]) -> list[Program]:
+        """Each from this process's memory, or from the disk, or else compiled; those at once."""
+        devices, *batching = self.batching
+        hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
+        here = cache_keys.environment(), hardware, batching
+        keys = [cache_keys.key(here, self._description(source)) for source in sources]
+        slots = [cache.memory(key, s.identity) for key, s in zip(keys, sources, strict=True)]
+        missing = {}
+        for key, source, slot in zip(keys, sources, slots, strict=True):
+            if not slot and (program := self._load(key)):
+                slot.append(program)
+            if not slot:
+                missing[key] = source, slot
+        if missing:
+            with self.announce():
+                lowered = [(key, s, self._lower(s), slot) for key, (s, slot) in missing.items()]
+                machine.in_threads(lambda each: self._compile(*each), lowered, machine.cores())
+        return [slot[0] for slot in slots]
+
+    def _options(self, source: Source) -> Options:
+        """They never depend on the seeds."""
         if not self.batching.on_cpu:
             return {}
-        return (
-            _WIDE | (_IN_ONE_THREAD if size <= LIGHT else {}) | ({} if optimised else _UNOPTIMISED)
+        light = _FOR_LIGHT_WORK if source.size <= LIGHT else {}
+        return _WIDE | light | ({} if source.is_optimised else _UNOPTIMISED)
+
+    def _description(self, source: Source) -> Any:
+        leaves, structure = jax.tree.flatten(source.shapes)
+        types, cores = [*map(jax.typeof, leaves)], source.size > LIGHT and machine.cores()
+        return source.identity, structure, types, self._options(source), cores
+
+    def _lower(self, source: Source) -> jax.stages.Lowered:
+        # Under `vmap` both branches of a condition run, so a callback would fire for every seed.
+        sequential = self.batching.is_sequential or source.has_callbacks
+        batching = self.batching._replace(is_sequential=sequential)
+        lowered: jax.stages.Lowered = batching.trace(source.function, *source.shapes).lower()
+        return lowered
+
+    def _compile(
+        self, key: str, source: Source, lowered: jax.stages.Lowered, slot: list[Program]
+    ) -> None:
+        _this_thread.hit_jaxs_cache = False
+        compiled = _compiled(lowered, self._options(source))
+        use: Any = compiled.memory_analysis()
+        needed = use and (
+            use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
         )
+        slot.append(Program(compiled, needed or 0))
+        # What JAX's own cache gave would be stored without its machine code. A call into a
+        # library or into Python needs what only this process has set up.
+        if not (_this_thread.hit_jaxs_cache or "custom_call" in lowered.as_text()):
+            with contextlib.suppress(Exception):
+                cache.store(key, (serialize_executable.serialize(compiled), needed or 0))
 
-    def for_callbacks(self, has_any: bool) -> "Compiler":
-        """Under `vmap` both branches of a condition run, so a callback would fire for every seed
-        of a block, wanted or not. Code that has one takes the seeds in turn."""
-        return self._replace(batching=self.batching._replace(in_turn=True)) if has_any else self
-
-    def source(self, function: OfOneSeed, shapes: tuple[Any, Any, Any], options: Options) -> Source:
-        """`function` over a block, from the `shapes` of its arguments for one seed."""
-        return Source(self.batching.trace(function, *shapes).lower(), options)
-
-    def key(self, *parts: Any) -> str:
-        return cache_keys.key(self.batching.devices, self.batching[1:], *parts)
-
-    def key_of(self, traces: Sequence[Trace], options: Sequence[Options], shapes: Any) -> str:
-        """A key from the code itself, with all its constants, and the `shapes` of its arguments."""
-        codes = [(trace.digest, str(jax.tree.structure(trace.shapes))) for trace in traces]
-        leaves, structure = jax.tree.flatten(shapes)
-        types = str(structure), [repr(jax.typeof(leaf)) for leaf in leaves]
-        threaded = any(_IN_ONE_THREAD.keys() - own.keys() for own in options)
-        return self.key(codes, types, options, threaded and machine.cores())
-
-    def load(self, key: str) -> list[Program] | None:
-        devices, programs = self.batching.devices, []
+    def _load(self, key: str) -> Program | None:
+        devices = self.batching.devices
         try:
-            for (code, takes, gives), *about in cache.load(key):
-                call = serialize_executable.deserialize_and_load(
-                    code, takes, gives, devices[0].client, devices
-                )
-                programs.append(Program(call, *about))
+            (code, takes, gives), needed = cache.load(key)
+            call = serialize_executable.deserialize_and_load(
+                code, takes, gives, devices[0].client, devices
+            )
         except Exception:  # Nothing is stored, or XLA does not take it.
             return None
-        return programs
-
-    def compile(self, sources: Sequence[Source]) -> list[Program]:
-        with self.announce():
-            return machine.in_threads(_compile, sources, machine.cores())
-
-    def store(self, key: str, programs: Sequence[Program], sources: Sequence[Source]) -> None:
-        if not cache.folder():
-            return
-        # A call into a library or into Python needs what only this process has set up.
-        is_storable = all(p.is_fresh for p in programs) and not any(map(calls_out, sources))
-        if is_storable:
-            with contextlib.suppress(Exception):
-                cache.store(
-                    key, [(serialize_executable.serialize(c), *rest) for c, *rest in programs]
-                )
-
-    def obtain(self, key: str, sources: Callable[[], Sequence[Source]]) -> list[Program]:
-        if programs := self.load(key):
-            return programs
-        with self.announce():
-            own = sources()
-        programs = self.compile(own)
-        self.store(key, programs, own)
-        return programs
+        return Program(call, needed)
 
 
-def calls_out(source: Source) -> bool:
-    return "custom_call" in source.lowered.as_text()
-
-
-def _compile(source: Source) -> Program:
-    (lowered, options, fallback, guest), began = source, time.perf_counter()
-    _this_thread.hit_jaxs_cache = False
+def _compiled(lowered: jax.stages.Lowered, options: Options) -> jax.stages.Compiled:
     try:
-        compiled = lowered.compile(options)
+        return lowered.compile(options)
     except jax.errors.JaxRuntimeError as error:
         # XLA's options come and go between versions, and only speed is at stake.
         known = {name: value for name, value in options.items() if name not in str(error)}
-        if known == options and not fallback:
+        if known == options:
             raise
-        return _compile((fallback() if fallback else Source(lowered, known))._replace(guest=guest))
-    use: Any = compiled.memory_analysis()
-    sizes = use and (use.argument_size_in_bytes, use.output_size_in_bytes, use.temp_size_in_bytes)
-    seconds, is_fresh = time.perf_counter() - began, not _this_thread.hit_jaxs_cache
-    return Program(compiled, sum(sizes or ()), seconds, guest, is_fresh)
+        return _compiled(lowered, known)
 
 
 def _note_event(event: str, **_: Any) -> None:

@@ -139,7 +139,11 @@ class Fronts(NamedTuple):
     ) -> Evaluations:
         """Other designs with the objectives of one on the front, and as feasible."""
         function, (_, f, _, defined, on_front) = self.scheduler.function, candidates
-        rows = np.flatnonzero(defined & ~on_front & np.isin(f[:, 0], f[on_front, 0]))
+        rows = np.flatnonzero(defined & ~on_front)
+        for column in f.T:
+            rows = rows[np.isin(column[rows], column[on_front])] if len(rows) else rows
+        if not (len(rows) or len(seed.store)):
+            return best.take(rows)
         others = self._stored(seed, candidates, rows, is_resumed)
         if len(seed.store):
             others = Evaluations.joined([seed.store.with_designs(alike=best.values), others])

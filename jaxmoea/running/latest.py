@@ -7,7 +7,7 @@ import numpy as np
 from jaxmoea.evaluation.scheduler import Seed
 from jaxmoea.evaluation.store import Evaluations, keys_of
 from jaxmoea.running.confirming import most_seen
-from jaxmoea.running.turn import Request, Values
+from jaxmoea.running.steps import Request, Values
 
 _MOST_BYTES = 2**25
 

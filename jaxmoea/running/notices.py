@@ -10,7 +10,6 @@ import numpy as np
 from jaxmoea.common import checks, debugging
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.jax_function import JaxEvaluator
-from jaxmoea.definition.memo import memory_of
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.definition.widening import widened
@@ -20,6 +19,7 @@ from jaxmoea.fronts.front import Front
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.results.result import Result
+from jaxmoea.running import cache, cache_keys
 
 _COARSE_STEPS = 1000
 _POINTS_TO_CHECK = 32
@@ -161,9 +161,9 @@ def _in_float64(problem: Problem, rows: np.ndarray) -> Any:
     arguments = problem.evaluator, rows, np.ones(len(rows), bool), None
     # An operation or the device may have no float64, and this is only a check.
     with contextlib.suppress(Exception), debugging.suspended():
-        if widened not in (known := memory_of(problem.evaluator)):
-            known[widened] = widened(type(problem.evaluator).of_rows, *arguments)
-        return known[widened](*arguments)
+        if not (known := cache.memory(widened, cache_keys.of_tree(arguments))):
+            known.append(widened(type(problem.evaluator).of_rows, *arguments))
+        return known[0](*arguments)
     return None
 
 

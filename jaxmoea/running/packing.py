@@ -24,11 +24,10 @@ class Packing(NamedTuple):
     small: list[bool]
 
     @classmethod
-    def of(cls, leaves: Leaves, apart: int = 0) -> Self:
-        """The first `apart` leaves are kept so, whatever their size."""
+    def of(cls, leaves: Leaves) -> Self:
         shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
         small = [str(s.dtype) in _PACKED and _words(s) <= _MOST_WORDS for s in shapes]
-        return cls(shapes, [i >= apart and flag for i, flag in enumerate(small)])
+        return cls(shapes, small)
 
     @property
     def packed(self) -> Leaves:

@@ -20,8 +20,8 @@ import numpy as np
 _OURS = (
     *("algorithms", "common", "definition", "fronts", "gradients", "indicators", "kernels"),
     *("operators", "pareto"),
-    *(f"running.{name}" for name in ("batching", "compiler", "engine", "evaluation")),
-    *(f"running.{name}" for name in ("packing", "turn")),
+    *(f"running.{name}" for name in ("batching", "compiler", "evaluation", "packing")),
+    *(f"running.{name}" for name in ("search", "solve", "steps")),
 )
 _OF_JAX = "jax.lax", "jax.nn", "jax.numpy", "jax.random"
 
@@ -59,7 +59,7 @@ def changed() -> list[str]:
 
 @contextlib.contextmanager
 def kept_apart() -> Iterator[None]:
-    """What JAX and `memory_of` remember in here is of the code as it is now, and of no other."""
+    """What JAX remembers in here is of the code as it is now, and of no other."""
     global _latest
     changes, latest = _changes(), _latest
     now = [item for _, items in changes for item in items]

@@ -102,11 +102,10 @@ class Restart(NamedTuple):
 
     def _first_batch(self, seed: Seed, key: Any, spent: int, starts: Any) -> Leaves:
         problem = self.algorithm.problem
-        opening = self.algorithm.fit_first_batch(self.budget)
-        opening = unchecked_replace(opening, problem=without_function(problem))
-        if len(starts) > max(opening.pop_size, _FEWEST_TO_PAD):  # So that seeds share a program.
+        algorithm = unchecked_replace(self.algorithm, problem=without_function(problem))
+        if len(starts) > max(algorithm.pop_size, _FEWEST_TO_PAD):  # So that seeds share a program.
             starts = np.resize(starts, (1 << (len(starts) - 1).bit_length(), starts.shape[1]))
-        state = generation.opened(opening, key, np.int32(self.budget), starts)
+        state = generation.opened(algorithm, key, np.int32(self.budget), starts)
         proposal, stream = state.pending
         x = np.asarray(generation.pending_rows(problem, state)[0], float)
         mask = np.zeros(len(x), bool)
@@ -125,12 +124,12 @@ class Restart(NamedTuple):
             return []
         f, g = problem.outputs.evaluation(*np.hsplit(values, [problem.n_objectives]))
         state = state.replace(pending=(proposal._replace(mask=mask), stream))
-        state = generation.absorbed(opening, state, f, g)
+        state = generation.absorbed(algorithm, state, f, g)
         spent = min(spent + mask.sum() - free, self.evaluations)
         failed = self.scheduler.function.has_failed(seed.store.values[: len(seed.store)]).sum()
         state = state.replace(
-            search=opening.refund(state.search, jnp.int32(mask.sum() - spent)),
-            generation=np.int32(spent // opening.generation_size),
+            search=algorithm.refund(state.search, jnp.int32(mask.sum() - spent)),
+            generation=np.int32(spent // algorithm.generation_size),
             evaluations=np.int32(spent),
             invalid=np.int32(min(failed, spent)),
         )

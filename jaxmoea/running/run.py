@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxmoea.algorithms import generation
-from jaxmoea.algorithms.base import Algorithm, planned
+from jaxmoea.algorithms.base import Algorithm, planned, warn_of_budget
 from jaxmoea.common import checks, debugging
 from jaxmoea.common.digests import digest
 from jaxmoea.common.jax_settings import Settings
@@ -28,21 +28,19 @@ from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import PathLike
 from jaxmoea.results import logs
-from jaxmoea.results.result import Result, SeedResult
-from jaxmoea.running import identity, machine, notices, stored_values, user_algorithms
-from jaxmoea.running.blocks import Block, Job, Pace
+from jaxmoea.results.result import Result
+from jaxmoea.running import identity, notices, stored_values, user_algorithms
+from jaxmoea.running.blocks import Run
 from jaxmoea.running.checkpoint import SPARE_LOGS, Checkpoint
-from jaxmoea.running.cluster import Share
+from jaxmoea.running.cluster import Shard
 from jaxmoea.running.confirming import FEWEST_SAMPLES
 from jaxmoea.running.final_front import Fronts
+from jaxmoea.running.loop import Loop, Mode, repays_one_program
 from jaxmoea.running.patience import Patience
-from jaxmoea.running.programs import Programs, memory_error
 from jaxmoea.running.recording import Record, Recorder
 from jaxmoea.running.restart import Restart, encoded
+from jaxmoea.running.rounds import run_seeds
 from jaxmoea.running.seeds import as_numbers, read_seeds
-
-_CALLBACKS = 100
-_LOOKS_AT_THE_CLOCK = 50
 
 
 def run(
@@ -61,6 +59,7 @@ def run(
     time_limit: float | None = None,
     callback: Callable[[Result], bool | None] | None = None,
     block_size: int | None = None,
+    one_program: bool | None = None,
 ) -> Result:
     """Run `algorithm` once for each seed, on all cores or local devices.
 
@@ -68,7 +67,8 @@ def run(
         evaluations: each seed's budget. It is never exceeded.
         seeds: a count (seeds 0 to n - 1), a list of integers, or an array of JAX keys.
         x0: any number of points to start from.
-        known: designs with their values, which cost no evaluation: a front, or a table.
+        known: designs with their values, which cost no evaluation: a front, a table, or the path
+            of a CSV or .xlsx file.
         confirm: the share of a stochastic problem's budget that measures the final front.
         record: indicators or fronts to note along the way, in `result.history`.
         checkpoint: a folder. The same call again resumes from it, also with a larger budget or
@@ -81,6 +81,8 @@ def run(
             It stops the run by returning True.
         block_size: seeds under one `vmap` on each device; by default one on a CPU, and on an
             accelerator as many as fit.
+        one_program: compile a JAX function into the search's loop, which is then quicker but is
+            compiled again after each edit. By default only a long run does.
     """
     began = time.perf_counter()
     if not isinstance(algorithm, Algorithm):
@@ -88,13 +90,18 @@ def run(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback={callback!r} is not a function; pass one that takes a Result.")
     checks.one_of("progress", progress, (None, True, False))
+    checks.one_of("one_program", one_program, (None, True, False))
     evaluations = checks.whole_number("evaluations", evaluations)
     confirm = checks.real_number("confirm", confirm, maximum=0.9)
     block_size = None if block_size is None else checks.whole_number("block_size", block_size)
     deadline = None if time_limit is None else began + checks.real_number("time_limit", time_limit)
     waiting = None if patience is None else Patience(checks.whole_number("patience", patience))
     (labels, keys), problem, callers = read_seeds(seeds), algorithm.problem, Settings.now()
-    in_python = problem.evaluator.on_host or debugging.is_on() or log is not None
+    is_confirmed = problem.stochastic and confirm > 0
+    generations = evaluations // planned(algorithm, evaluations).generation_size
+    # Under a time limit or patience, the budget does not tell how long the run will be.
+    is_long = not (deadline or waiting) and repays_one_program(generations, len(labels))
+    mode = Mode.choose(problem, log is not None, is_confirmed, is_long, one_program)
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(_settings_of_the_search(problem))
@@ -111,17 +118,18 @@ def run(
         free = len(given.starts) if given else 0
         starts = np.concatenate([starts, encoded(problem, given.starts)]) if given else starts
         budget = evaluations
-        if problem.stochastic and confirm:
+        if is_confirmed:
             budget = _budget_of_the_search(algorithm, evaluations, confirm, starts, free)
             settings["confirm"] = confirm
         if plan := algorithm.settings_for(budget):
             settings["plan"] = plan
+        warn_of_budget(algorithm, budget)
         algorithm = planned(algorithm, budget)
         recorder = None if record is None else Recorder(record, algorithm, evaluations, callers)
         settings |= {"record": recorder and recorder.describe(), "versions": identity.versions()}
-        share = Share(labels, settings, partial(restored, problem))
-        own, folder = share.positions, None if checkpoint is None else Path(checkpoint)
-        stack.enter_context(share.giving_up_on_error())
+        shard = Shard(labels, settings, partial(restored, problem))
+        own, folder = shard.positions, None if checkpoint is None else Path(checkpoint)
+        stack.enter_context(shard.giving_up_on_error())
 
         saved = None
         if folder:
@@ -135,15 +143,14 @@ def run(
         place = " and ".join(str(path) for path in (log, folder) if path is not None)
         checker = stored_values.checker_for(problem, executor, place)
         stored_values.check_first(problem, checker, stores, given, place)
-        share.first_checks = checker.calls
+        shard.first_checks = checker.calls
 
         title, total = f"{settings['algorithm']} on {problem.name}", budget * len(own)
         show, compiling = stack.enter_context(notices.progress_bar(progress, title, total))
         scheduler = Scheduler(executor, paid, problem.space.designs, show)
         count, is_vouched_for = max(len(own), 1), all(store.is_vouched_for for store in stores)
-        modes = in_python, free, budget < evaluations
-        job = Job(
-            Programs(algorithm, budget, starts, count, block_size, compiling, *modes),
+        this_run = Run(
+            Loop(algorithm, budget, starts, count, block_size, mode, free, compiling),
             budget,
             evaluations,
             keys,
@@ -156,22 +163,16 @@ def run(
             show,
             compiling,
         )
-        groups = job.programs.batching.share_out(own, job.programs.threads)
+        so_far = partial(Result, labels[own], settings=settings)
+        watch = callback and callers.applied()(lambda runs: callback(so_far(runs)))
         try:
-            if own and (callback or deadline):
-                so_far = partial(Result, labels[own], settings=settings)
-                watch = callback and callers.applied()(lambda runs: callback(so_far(runs)))
-                share.keep(own, _abreast(job, groups, deadline, watch))
-            else:
-                is_open_ended = waiting or (saved and saved.has_begun)
-                job.programs.expect(groups, 0 if is_open_ended else budget)
-                _one_after_another(job, groups, share)
+            run_seeds(this_run, own, shard.keep, deadline, watch)
         except ChangedFunctionError:
             for store in stores:
                 store.note_failed_check()
             raise
-    result = share.gather()
-    notices.warn_about(result, problem, scheduler, len(job.exhausted))
+    result = shard.gather()
+    notices.warn_about(result, problem, scheduler, len(this_run.exhausted))
     return result
 
 
@@ -193,8 +194,8 @@ def _budget_of_the_search(
 ) -> int:
     """What is left when the front has its share; but enough for the first batch."""
     budget = max(evaluations - max(int(confirm * evaluations), FEWEST_SAMPLES), 1)
-    opening = planned(algorithm, budget).fit_first_batch(budget)
-    first = generation.opened.eval_shape(opening, np.zeros(2, np.uint32), np.int32(0), starts)
+    algorithm, key = planned(algorithm, budget), np.zeros(2, np.uint32)
+    first = generation.opened.eval_shape(algorithm, key, np.int32(0), starts)
     if (rows := len(first.pending[0].x) - free) + FEWEST_SAMPLES > evaluations:
         raise ValueError(
             f"evaluations={evaluations} leaves nothing to measure the front of a stochastic "
@@ -224,60 +225,3 @@ def _log(
         None if evaluator.calls_python else traced,
         is_costly=evaluator.on_host,
     )
-
-
-def _one_after_another(job: Job, groups: list[list[int]], share: Share) -> None:
-    """Each block runs to its end and leaves only its fronts, so memory grows only with those."""
-
-    def finish(positions: list[int]) -> None:
-        block = Block(job, positions)
-        block.run_to(job.budget)
-        if block.done:
-            share.keep(positions, block.finish())
-
-    _each(job, finish, groups)
-
-
-def _abreast(
-    job: Job,
-    groups: list[list[int]],
-    deadline: float | None,
-    watch: Callable[[list[SeedResult]], bool | None] | None,
-) -> list[SeedResult]:
-    """All blocks advance in rounds, so that they are equally far along whenever they stop."""
-    programs = job.programs
-    if (needed := programs.plan.state_bytes * sum(map(len, groups))) > programs.memory:
-        remedy = "run fewer seeds at a time, or without time_limit and callback"
-        raise memory_error("Holding every seed's state", needed, programs.memory, remedy)
-    blocks: list[Block] = _each(job, lambda positions: Block(job, positions), groups)
-    marks = job.recorder.marks if job.recorder else np.linspace(0, job.budget, _CALLBACKS + 1)
-    pace = Pace(((deadline or 0) - time.perf_counter()) / _LOOKS_AT_THE_CLOCK)
-
-    def results() -> list[SeedResult]:
-        return [run for runs in _each(job, Block.results, blocks) for run in runs]
-
-    def spent() -> int:
-        return min(block.behind for block in blocks)
-
-    mark = 0
-    try:
-        while True:
-            behind, finished = spent(), all(block.done for block in blocks)
-            if watch and (behind >= mark or finished) and watch(results()):
-                break
-            if finished or (deadline and time.perf_counter() >= deadline):
-                break
-            mark = next(int(m) for m in marks if int(m) > behind) if watch else job.budget
-            until = min(mark, behind + pace.evaluations) if deadline else mark
-            began = time.perf_counter()
-            _each(job, lambda block, until=until: block.run_to(until), blocks)
-            pace.learn(spent() - behind, time.perf_counter() - began)
-    finally:
-        for block in blocks:
-            block.save()
-    return [run for runs in _each(job, Block.finish, blocks) for run in runs]
-
-
-def _each(job: Job, function: Callable[..., Any], items: list[Any]) -> list[Any]:
-    threads = min(job.programs.threads, len(items))
-    return machine.in_threads(function, items, threads, on_error=job.interrupted.set)

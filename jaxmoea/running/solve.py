@@ -1,14 +1,15 @@
 """The compiled loop of generations."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import jax
-from jaxtyping import Array, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
 
+from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.confirmation import confirmed_front
-from jaxmoea.algorithms.generation import advance
 from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
 from jaxmoea.common import checks, debugging
@@ -63,14 +64,22 @@ def _kept_to_confirm(algorithm: Algorithm, evaluations: Any, confirm: Any) -> in
 
 
 def advance_until(
-    algorithm: Algorithm, state: State, key: UInt32[Array, " 2"], evaluations: Int[Array, ""]
+    algorithm: Algorithm,
+    state: State,
+    key: UInt32[Array, " 2"],
+    limit: Int[Array, ""],
+    advance: Callable[[Algorithm, State, Array], State] = generation.advance,
 ) -> State:
-    """Step until `evaluations` are spent, or the budget cannot pay for another generation."""
     return jax.lax.while_loop(
-        lambda state: (state.evaluations < evaluations) & ~algorithm.done(state),
+        lambda state: is_going(algorithm, state, limit),
         lambda state: advance(algorithm, state, key),
         state,
     )
+
+
+def is_going(algorithm: Algorithm, state: State, limit: Int[Array, ""]) -> Bool[Array, ""]:
+    """Whether fewer than `limit` evaluations are spent, and the budget pays for a generation."""
+    return (state.evaluations < limit) & ~algorithm.done(state)
 
 
 _compiled_loop = jax.jit(on_any_mesh(advance_until))

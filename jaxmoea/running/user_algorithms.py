@@ -13,7 +13,7 @@ from jaxmoea.common.digests import digest
 from jaxmoea.definition import tracing
 from jaxmoea.running import patches
 from jaxmoea.running.cache_keys import is_ours, our_source
-from jaxmoea.running.turn import Steps
+from jaxmoea.running.steps import Steps
 
 
 def code_digest(algorithm: Algorithm, budget: int = 2**31 - 1) -> str:
@@ -23,12 +23,7 @@ def code_digest(algorithm: Algorithm, budget: int = 2**31 - 1) -> str:
     """
     if is_ours(algorithm):
         return ""
-    arguments = (
-        algorithm,
-        algorithm.fit_first_batch(budget),
-        np.zeros(2, np.uint32),
-        np.int32(budget),
-    )
+    arguments = algorithm, np.zeros(2, np.uint32), np.int32(budget)
     with patches.kept_apart(), debugging.suspended():
         trace = tracing.frozen(_first_generations, *arguments)
         # What a callback computes is in no trace, but it shows in the results.
@@ -41,18 +36,18 @@ def tracers() -> str:
     return digest([jax.__version__, our_source()])
 
 
-def _first_generations(algorithm: Algorithm, opening: Algorithm, key: Any, budget: Any) -> Any:
-    problem, steps = algorithm.problem, Steps.new()
+def _first_generations(algorithm: Algorithm, key: Any, budget: Any) -> Any:
+    problem, steps = algorithm.problem, Steps()
 
-    def told(settings: Algorithm, state: Any) -> Any:
+    def told(state: Any) -> Any:
         """With made-up values that differ from row to row."""
         rows, m = len(state.pending[0].x), problem.n_objectives
         values = jnp.sin(jnp.arange(rows * (m + problem.n_constraints), dtype=float))
-        return steps.absorbed(settings, state, *jnp.split(values.reshape(rows, -1), [m], axis=1))
+        return steps.absorbed(algorithm, state, *jnp.split(values.reshape(rows, -1), [m], axis=1))
 
-    first = told(opening, steps.opened(opening, key, budget, problem.space.read_starts(None)))
+    first = told(steps.opened(algorithm, key, budget, problem.space.read_starts(None)))
     asked = steps.asked(algorithm, first, key)
-    state = told(algorithm, asked)
+    state = told(asked)
     return (
         asked.pending,
         state,

@@ -1,7 +1,6 @@
 """The values that defaults take on a given problem, for a report to state."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,8 +14,7 @@ from jaxmoea.running.identity import plain
 
 def algorithm_settings(algorithm: Algorithm, evaluations: int) -> dict[str, Any]:
     """Every setting as a run of this budget uses it. One that stays None is not in use."""
-    with warnings.catch_warnings(action="ignore"):
-        algorithm = planned(algorithm, evaluations).fit_first_batch(evaluations)
+    algorithm = planned(algorithm, evaluations)
     given = {
         f.name: getattr(algorithm, f.name)
         for f in fields(algorithm)

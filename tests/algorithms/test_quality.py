@@ -12,8 +12,6 @@ from contract import arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
 from jaxmoea.algorithms import ALGORITHMS
-from jaxmoea.running.fusing import Fusing
-from jaxmoea.running.programs import Programs
 
 # With none R-NSGA-II would be NSGA-II. This ε spreads its population over the whole front.
 SETTINGS = {"rnsga2": {"reference_points": [15, 0], "epsilon": 0.015}}
@@ -27,15 +25,11 @@ def cut_short(x):
 
 @pytest.mark.parametrize("name", ALGORITHMS)  # In one process, which traces shared parts once.
 @pytest.mark.usually(name=["auto", "nsga2", "nsga3"])
-def test_the_front_is_near_the_true_one_whichever_program_ran(name, monkeypatch):
-    verdicts, agrees = [], Programs._agrees
-    monkeypatch.setattr(Programs, "_agrees", lambda *a: verdicts.append(agrees(*a)) or verdicts[-1])
+def test_the_front_is_near_the_true_one_whichever_program_ran(name):
     problem = jm.Problem(cut_short, np.zeros(10), 1, maximize=[False, True])
     algorithm = ALGORITHMS[name](problem, **SETTINGS.get(name, {}))
-    result = jm.run(algorithm, evaluations=40_000, seeds=3)
-    monkeypatch.setattr(Fusing, "program", lambda *_: None)
+    result = jm.run(algorithm, evaluations=40_000, seeds=3, one_program=True)
     apart = jm.run(algorithm, evaluations=40_000, seeds=[2])
-    assert verdicts == [True]
     assert_same_bits(arrays(apart.front()), arrays(result.front(2)))
 
     position = np.linspace(0.2, 1, 500)

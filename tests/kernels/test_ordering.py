@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from awkward import samples
 
-from jaxmoea.kernels import native, pairs
+from jaxmoea.kernels import pairs
 from jaxmoea.kernels.ordering import count_below, group, order, sortable
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -25,11 +25,10 @@ def test_order_and_counts_match_numpy(rows, either_twin):
 
 
 @pytest.mark.parametrize("rows", [60, 641, 4096])
-def test_a_native_sort_of_clusters_ties_and_masked_rows(rows, precision):
+def test_a_sort_of_clusters_ties_and_masked_rows(rows, precision):
     @jax.jit
     def sort(values, mask):
-        with native.allowed():
-            return native.as_one_function(lambda: order(sortable(values, mask)))
+        return order(sortable(values, mask))
 
     random = np.random.default_rng(0)
     even, mask = random.random(rows), random.random(rows) < 0.8

@@ -9,7 +9,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import ALGORITHMS
-from jaxmoea.gradients.refine import _Refinery
+from jaxmoea.gradients.refine import _Refiner
 
 pytestmark = pytest.mark.filterwarnings("ignore:RNSGA2 has no", "ignore:OMOEA takes")
 
@@ -62,9 +62,9 @@ def test_searches(name):
 
 @pytest.mark.parametrize("method", ["tchebycheff", "common_descent"])
 def test_refine(method):
-    refinery = _Refinery(sphere(), jnp.ones(3), optax.adam(0.1), method)
+    refiner = _Refiner(sphere(), jnp.ones(3), optax.adam(0.1), method)
     x, f, g = (np.ones((5, width), np.float32) for width in (4, 3, 1))
-    assert vague_in(refinery.run, x, f, g, None, 3) == []
+    assert vague_in(refiner.run, x, f, g, None, 3) == []
 
 
 @pytest.mark.parametrize("objectives", [2, 3])

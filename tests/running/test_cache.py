@@ -13,8 +13,8 @@ from contract import arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
 from jaxmoea.algorithms import nsga2
-from jaxmoea.kernels import backends, native
-from jaxmoea.running import cache, cache_keys, machine, turn
+from jaxmoea.kernels import backends
+from jaxmoea.running import cache, cache_keys, compiler, steps
 from jaxmoea.running.user_algorithms import code_digest
 
 pytestmark = [
@@ -83,7 +83,7 @@ def test_problems_that_differ_in_a_large_array_or_a_late_global_get_their_own_pr
     assert scale(afresh(problems[1])) == 3
 
 
-def test_a_key_in_data_works_and_leaves_an_engine_that_serves_others():
+def test_a_key_in_data_works_and_leaves_a_search_that_serves_others():
     def shifted(x, key):
         return x + jax.random.normal(key, (2,))
 
@@ -140,7 +140,7 @@ def test_so_is_one_with_a_callback(monkeypatch):
 
 @pytest.mark.usually(part=["equalities"])
 @pytest.mark.parametrize("part", ["equalities", "schedule"])
-def test_an_engine_has_the_equalities_and_schedules_of_its_run(part):
+def test_a_search_has_the_equalities_and_schedules_of_its_run(part):
     table = np.zeros(999, np.float32)
 
     def equality(x):
@@ -170,6 +170,7 @@ def test_patched_and_plain_code_each_get_their_own_results(monkeypatch, programs
         return {*map(tuple, front.x)} <= {*map(tuple, first.x)}
 
     problem, source = sloped(1.0), cache_keys.our_source()
+    jax.clear_caches()
     first = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=10).front()
     stored = set(programs.iterdir())
     with monkeypatch.context() as patch:
@@ -188,9 +189,9 @@ def test_patched_and_plain_code_each_get_their_own_results(monkeypatch, programs
         (backends, "FEW_ROWS", 1),
         (backends.on_cpu, "__code__", (lambda: 0).__code__),
         (backends.for_each, "__defaults__", (1,)),
-        (turn, "generation", None),
+        (steps, "generation", None),
         (jax.numpy, "argsort", None),
-        (native.OPTIONS, "xla_new", 1),
+        (compiler._WIDE, "xla_new", 1),
     ],
 )
 def test_any_kind_of_patch_is_noticed_until_it_is_undone(owner, name, value, monkeypatch):
@@ -206,7 +207,7 @@ def test_any_kind_of_patch_is_noticed_until_it_is_undone(owner, name, value, mon
 
 def test_the_key_changes_with_all_that_the_code_depends_on(monkeypatch):
     def key():
-        return cache_keys.key(machine.devices(), "engine")
+        return cache_keys.environment()
 
     keys = [key()]
     assert key() == keys[0]

@@ -24,7 +24,7 @@ if cluster:
     jax.devices()
     os.chdir(Path(out).parent)
 import jaxmoea as jm
-from jaxmoea.running.programs import Programs
+from jaxmoea.running.loop import Loop, Mode
 algorithm = jm.NSGA2(jm.problems.get("tnk"), pop_size=12)
 options = dict(evaluations=600, seeds=7, record=jm.Record(300, indicators=["igd"]))
 if cluster and own == "1":
@@ -36,8 +36,10 @@ if cluster and own == "1":
     options["callback"] = {"slow": None, "error": lambda _: 1 / 0, "killed": die}[fault]
 if not cluster:
     jm.run(algorithm, **options, checkpoint=out + ".d", callback=lambda r: r.evaluations[0] > 200)
-    engine = Programs(algorithm, 600, algorithm.problem.space.read_starts(None), 7, None)._engine
-    Path(out + ".hlo").write_text(engine.turn.call.as_text())
+    starts = algorithm.problem.space.read_starts(None)
+    loops = [Loop(algorithm, 600, starts, 7, None, Mode(one_program=one)) for one in (False, True)]
+    programs = [program for loop in loops for program in loop._programs.values()]
+    Path(out + ".hlo").write_text("".join(program.call.as_text() for program in programs))
 jm.run(algorithm, **options, checkpoint=None if cluster else out + ".d").save(out)
 """
 

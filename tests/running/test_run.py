@@ -17,7 +17,7 @@ from contract import arrays, assert_same_bits, assert_sound, design_problem
 import jaxmoea as jm
 from jaxmoea.running import compiler, machine
 from jaxmoea.running.batching import Batching
-from jaxmoea.running.programs import Programs
+from jaxmoea.running.loop import Loop, Mode
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -185,13 +185,8 @@ def test_blocks_shrink_to_the_memory_and_one_seed_too_large_is_refused(monkeypat
         jm.run(huge, evaluations=10**6)
     assert not compilations
     monkeypatch.setattr(machine, "memory", lambda _: 20_000)
-    assert (
-        1
-        < Programs(
-            SMALL, 50, SMALL.problem.space.read_starts(None), seeds=100, block_size=100
-        ).batching.width
-        < 20
-    )
+    starts = SMALL.problem.space.read_starts(None)
+    assert 1 < Loop(SMALL, 50, starts, seeds=100, block_size=100, mode=Mode()).batching.width < 20
 
 
 def test_objectives_too_fine_for_float32_are_noted():

@@ -12,7 +12,6 @@ from jaxmoea.algorithms.odemo.constraint_space import (
 )
 from jaxmoea.algorithms.odemo.grid import GridArchive, best_in_each_objective
 from jaxmoea.algorithms.state import Proposal
-from jaxmoea.common import checks
 from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
@@ -76,24 +75,29 @@ class ODEMO(Algorithm):
         published: dict[str, Any] = {"repair": "redraw", "keep_extremes": False}
         return cls(problem, **published | settings)
 
-    def fit_first_batch(self, evaluations: int) -> Self:
+    def settings_for(self, evaluations: int) -> dict[str, Any]:
+        """The most levels, up to the usual, whose array takes at most a fifth of the budget."""
         if self.initial == "random" or self.levels:
-            return self
-        variables = self.problem.n_variables
-        usual = next(q for q in range(max(11, variables - 1), 2 * variables + 12) if is_prime(q))
-        most = min(evaluations // 5, _MOST_ORTHOGONAL_ROWS)
-        fitting = (
-            q for q in range(min(usual, 100), 2, -1) if orthogonal_rows(q, variables) <= most
+            return {}
+        variables, most = self.problem.n_variables, min(evaluations // 5, _MOST_ORTHOGONAL_ROWS)
+        primes = filter(is_prime, range(min(self._usual_levels, 100), 2, -1))
+        levels = next((q for q in primes if orthogonal_rows(q, variables) <= most), None)
+        return {"levels": levels} if levels else {"initial": "random"}
+
+    def budget_warning(self, evaluations: int) -> str | None:
+        plan, usual = self.settings_for(evaluations), self._usual_levels
+        if not plan or (levels := plan.get("levels")) == usual:
+            return None
+        return (
+            f"ODEMO starts {f'with {levels} levels' if levels else 'at random'}: its array of "
+            f"{usual} levels would take {orthogonal_rows(usual, self.problem.n_variables):,} of "
+            f"the {evaluations:,} evaluations. Set levels or initial to choose for yourself."
         )
-        levels = next(filter(is_prime, fitting), None)
-        if levels != usual:
-            checks.warn(
-                f"ODEMO starts {f'with {levels} levels' if levels else 'at random'}: its "
-                f"array of {usual} levels would take {orthogonal_rows(usual, variables):,} of the "
-                f"{evaluations:,} evaluations. Set levels or initial to choose for yourself.",
-                UserWarning,
-            )
-        return self.replace(levels=levels) if levels else self.replace(initial="random")
+
+    @property
+    def _usual_levels(self) -> int:
+        variables = self.problem.n_variables
+        return next(filter(is_prime, range(max(11, variables - 1), 2 * variables + 12)))
 
     def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
         """Algorithms 2 and 3: the orthogonal population."""
@@ -109,8 +113,8 @@ class ODEMO(Algorithm):
         archive = GridArchive.empty(first, self._capacity, self.boxes).add(first)
         pool = archive.archive.members.join(first)
         is_member = jnp.arange(len(pool), dtype=jnp.int32) < self._capacity
-        turn = jnp.where(pool.mask, jnp.where(is_member, 0, 1), 2)
-        population = pool[best_by_rank_at_random(draws, turn.astype(jnp.int32), self.pop_size)]
+        priority = jnp.where(pool.mask, jnp.where(is_member, 0, 1), 2)
+        population = pool[best_by_rank_at_random(draws, priority.astype(jnp.int32), self.pop_size)]
         return Search(population, archive, best_in_each_objective(first))
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:

@@ -17,7 +17,6 @@ from jaxmoea.algorithms.omoea.orthogonal_crossover import (
     orthogonal_trials,
 )
 from jaxmoea.algorithms.state import Proposal
-from jaxmoea.common import checks
 from jaxmoea.common.pytree import Rate, count, option, rate
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
@@ -85,14 +84,13 @@ class OMOEA(Algorithm):
     def generation_size(self) -> int:
         return self.pop_size + self._experiments * (1 + len(self._design))
 
-    def fit_first_batch(self, evaluations: int) -> Self:
-        if 0 <= (evaluations - self.pop_size) // self.generation_size < _FEWEST_GENERATIONS:
-            checks.warn(
-                f"OMOEA takes {self.generation_size:,} evaluations a generation, so "
-                f"evaluations={evaluations} leaves it hardly any. Lower pop_size or experiments.",
-                UserWarning,
-            )
-        return self
+    def budget_warning(self, evaluations: int) -> str | None:
+        if not 0 <= (evaluations - self.pop_size) // self.generation_size < _FEWEST_GENERATIONS:
+            return None
+        return (
+            f"OMOEA takes {self.generation_size:,} evaluations a generation, so "
+            f"evaluations={evaluations} leaves it hardly any. Lower pop_size or experiments."
+        )
 
     def start(self, first: Population, draws: Draws) -> Search:
         population = self._select(first, draws)

@@ -11,10 +11,8 @@ from contract import arrays, assert_same_bits
 from jax.experimental import io_callback
 
 import jaxmoea as jm
-from jaxmoea.definition import memo
-from jaxmoea.running import fusing, machine, patches
+from jaxmoea.running import cache, loop, machine
 from jaxmoea.running.packing import Packing
-from jaxmoea.running.programs import Programs
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -39,28 +37,87 @@ def test_packed_leaves_come_back_with_every_bit(x64):
     assert_same_bits(packing.unpack(packing.pack(stacked)), stacked)
 
 
-@pytest.mark.exhaustive
-def test_a_long_run_gets_the_single_program_and_a_short_one_does_not(monkeypatch):
-    def fused_strides(slope, evaluations):
-        problem, strides = jm.Problem(lambda x: (x[0], x[1] - slope * x[0]), [0, 0], [1, 1]), []
-        fused = Programs._advance_fused
+def sloped(slope, **settings):
+    def function(x, data=1.0, key=None):
+        return x[0], x[1] - slope * data * x[0]
+
+    return jm.Problem(function, [0, 0], [1, 1], **settings)
+
+
+def test_the_call_alone_decides_whether_the_function_is_compiled_into_the_loop(monkeypatch):
+    def programs(problem, **options):
+        called, call = set(), loop.Loop._call
         with monkeypatch.context() as patch:
-            patch.setattr(Programs, "_advance_fused", lambda *a: strides.append(1) or fused(*a))
-            jm.run(jm.NSGA2(problem, pop_size=10), evaluations=evaluations)
-        return len(strides)
+            patch.setattr(
+                loop.Loop, "_call", lambda own, name, *a: called.add(name) or call(own, name, *a)
+            )
+            jm.run(jm.NSGA2(problem, pop_size=10), **options)
+        assert len(called & {"loop", "evaluation"}) == 1
+        return 1 if "loop" in called else 2
 
-    monkeypatch.setattr(fusing, "_SECONDS_PER_BLOCK", 0.01)
-    jax.clear_caches()
-    assert fused_strides(1.0, 100) > 1  # The engine that had to be compiled took the function in.
-    assert fused_strides(2.0, 100) == 0
-    assert fused_strides(3.0, 10**6) > 1
+    monkeypatch.setattr(loop, "_LONG_RUN", 20)
+    monkeypatch.setattr(loop, "_LONG_RUN_OF_ALL_SEEDS", 40)
+    problem = sloped(1.0)
+    assert programs(problem, evaluations=190, seeds=2) == 2
+    assert programs(problem, evaluations=200) == 1
+    assert programs(problem, evaluations=190, seeds=2) == 2  # Though the other is now at hand.
+    assert programs(problem, evaluations=100, seeds=4) == 1
+    assert programs(problem, evaluations=200, time_limit=600) == 2
+    assert programs(problem, evaluations=200, patience=1000) == 2
+    assert programs(problem, evaluations=200, one_program=False) == 2
+    assert programs(problem, evaluations=20, one_program=True) == 1
 
 
+@pytest.mark.usually(block_size=[None])
+@pytest.mark.parametrize("block_size", [None, 2])
+def test_one_program_finds_what_two_find_and_resumes(tmp_path, block_size):
+    def fronts(slope, data, evaluations=200, **options):
+        algorithm = jm.NSGA2(sloped(slope, data=data), pop_size=10)
+        result = jm.run(
+            algorithm, evaluations=evaluations, seeds=3, block_size=block_size, **options
+        )
+        assert (result.evaluations == evaluations).all()
+        return np.concatenate(
+            [np.hstack([front.x, front.f]) for front in map(result.front, (0, 2))]
+        )
+
+    for slope, data in (1.0, 2.0), (1.0, 0.5), (2.0, 0.5):
+        one = fronts(slope, data, one_program=True)
+        np.testing.assert_allclose(one[:, 3], one[:, 1] - slope * data * one[:, 0], atol=1e-6)
+        np.testing.assert_allclose(one, fronts(slope, data), atol=1e-6)
+    fronts(2.0, 0.5, 100, one_program=True, checkpoint=tmp_path)
+    np.testing.assert_array_equal(fronts(2.0, 0.5, one_program=True, checkpoint=tmp_path), one)
+
+
+def test_one_program_is_refused_where_python_needs_the_evaluations(tmp_path):
+    on_host = jm.Problem.from_host(lambda x: x, [0, 0], [1, 1], n_objectives=2)
+    for problem, options in [
+        (on_host, {}),
+        (sloped(1.0), {"log": tmp_path / "log.sqlite"}),
+        (sloped(1.0, stochastic=True), {}),
+    ]:
+        with pytest.raises(ValueError, match="one_program=True hides"):
+            jm.run(jm.NSGA2(problem), evaluations=500, one_program=True, **options)
+    assert not [*tmp_path.iterdir()]
+
+
+def test_other_starting_points_compile_only_the_first_batch(compilations):
+    algorithm = jm.NSGA2(sloped(1.0), pop_size=10)
+    jm.run(algorithm, evaluations=30)
+    compilations.clear()
+    jm.run(algorithm, evaluations=30, x0=[[0.5, 0.5]])
+    assert len(compilations) == 1
+
+
+@pytest.mark.usually(one_program=[False])
+@pytest.mark.parametrize("one_program", [False, True])
 @pytest.mark.parametrize("block_size", [None, 2])
 @pytest.mark.parametrize(
     "callback", [jax.debug.callback, lambda call, x: io_callback(call, None, x)]
 )
-def test_a_function_with_an_effect_is_called_once_for_each_evaluation(callback, block_size):
+def test_a_function_with_an_effect_is_called_once_for_each_evaluation(
+    callback, block_size, one_program
+):
     calls = []
 
     def noting(x):
@@ -68,7 +125,7 @@ def test_a_function_with_an_effect_is_called_once_for_each_evaluation(callback, 
         return jnp.stack([x[0], 1 - x[0]])
 
     algorithm = jm.NSGA2(jm.Problem(noting, [0], [1]), pop_size=10)
-    jm.run(algorithm, evaluations=100, seeds=3, block_size=block_size)
+    jm.run(algorithm, evaluations=100, seeds=3, block_size=block_size, one_program=one_program)
     jax.effects_barrier()
     assert len(calls) == 300
 
@@ -82,9 +139,8 @@ def test_the_code_of_functions_that_are_long_gone_is_let_go():
         return weakref.ref(function)
 
     old = run(2.0)
-    for size in range(memo.MOST_ENTRIES):
-        with patches.kept_apart():
-            memo.memory_of(np.zeros(size))
+    for key in range(cache.MOST_IN_MEMORY):
+        cache.memory(key)
     gc.collect()
     assert old() is None
 

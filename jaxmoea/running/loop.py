@@ -1,0 +1,262 @@
+"""The loop of a run: ask, evaluate and tell, for a block of seeds at a time.
+
+Python drives it, and calls the search's program and the function in turn, so that an edit of the
+function leaves the search compiled. A long run of a JAX function is `solve`'s loop, as one program.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple, Self
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Int, UInt32
+
+from jaxmoea.algorithms.base import Algorithm, check_first_batch
+from jaxmoea.common import debugging
+from jaxmoea.definition.problem import Problem
+from jaxmoea.evaluation.scheduler import Answer
+from jaxmoea.running import machine, patches
+from jaxmoea.running.batching import Batching
+from jaxmoea.running.compiler import LIGHT, Compiler, Program, Source
+from jaxmoea.running.evaluation import Evaluation
+from jaxmoea.running.latest import Latest
+from jaxmoea.running.packing import Leaves
+from jaxmoea.running.search import Search
+from jaxmoea.running.steps import Request, Status, Values
+
+Keys = UInt32[np.ndarray, "seeds 2"]
+Limits = Int[np.ndarray, " seeds"]
+Serve = Callable[[Any, Any, Any], tuple[Answer, BaseException | None]]
+"""Answers a block's rows, mask and streams from Python; or gives an error, and what was done."""
+
+_COPIES_OF_A_STATE = 2
+_SECONDS_WITHOUT_SAVING = 0.25
+# From either of these, two programs lose about the seconds that it takes to compile them as one.
+_LONG_RUN, _LONG_RUN_OF_ALL_SEEDS = 30_000, 500_000
+
+
+def repays_one_program(generations: int, seeds: int) -> bool:
+    return generations >= _LONG_RUN or generations * seeds >= _LONG_RUN_OF_ALL_SEEDS
+
+
+class Mode(NamedTuple):
+    """How a run's generations are driven. It follows from the call alone, and so do the results.
+
+    Attributes:
+        in_python: the scheduler evaluates, as for a host function or a log.
+        keeps_latest: a JAX function's values are fetched, to choose a stochastic front from.
+        one_program: the function is compiled into the loop.
+    """
+
+    in_python: bool = False
+    keeps_latest: bool = False
+    one_program: bool = False
+
+    @classmethod
+    def choose(
+        cls, problem: Problem, is_logged: bool, is_confirmed: bool, is_long: bool, wish: bool | None
+    ) -> Self:
+        needs_python = problem.evaluator.on_host or is_logged
+        if wish and (needs_python or is_confirmed):
+            raise ValueError(
+                "one_program=True hides the evaluations from Python, which a host function, a log "
+                "and a stochastic problem's confirm all need; leave it out."
+            )
+        in_python = needs_python or debugging.is_on()
+        is_one = (is_long if wish is None else wish) and not (in_python or is_confirmed)
+        return cls(in_python, is_confirmed and not in_python, is_one)
+
+
+class Failure(NamedTuple):
+    """The function raised `error`. The seeds that are `told` had their values before that."""
+
+    error: BaseException
+    told: list[bool]
+
+
+class Loop:
+    """A run's compiled programs. Between calls, a block's state is a list of NumPy arrays.
+
+    A block has the seeds whose `keys` are given, and is filled up with seeds that do nothing.
+
+    Args:
+        free_starts: how many of the `starts` are known, and so cost no evaluation.
+        announce: a context that lasts while XLA compiles.
+    """
+
+    @patches.kept_apart()
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        budget: int,
+        starts: Any,
+        seeds: int,
+        block_size: int | None,
+        mode: Mode,
+        free_starts: int = 0,
+        announce: Callable[[], AbstractContextManager[Any]] = nullcontext,
+    ) -> None:
+        search, self.algorithm, self.mode = Search(algorithm, starts), algorithm, mode
+        self.shapes = shapes = search.shapes
+        check_first_batch(algorithm, budget, len(shapes.first_request.rows) - free_starts)
+        function = None if mode.in_python else Evaluation(algorithm.problem)
+        devices = machine.devices()[: 1 if mode.in_python else seeds]
+        self.memory = machine.memory(devices[0])
+
+        batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
+        needed = self._compile(sources := _sources(search, function, mode), batching, announce)
+        while needed > self.memory:
+            if batching.width == 1:
+                raise memory_error("One seed", needed, self.memory, "lower pop_size")
+            width = max(1, int(0.9 * batching.width * self.memory / needed))
+            needed = self._compile(sources, batching := batching._replace(width=width), announce)
+        self.batching, self.threads = batching, 1
+        if batching.is_threaded and not mode.in_python:
+            self.threads = max(1, int(min(machine.cores(), self.memory / needed / 2)))
+
+        self._settings, self._data = self._shared((search.leaves, function and function.leaves))
+        self._beginning = np.int32(budget), starts
+        self._no_values = self._blank(search.values_for(shapes.request))
+
+    def start(
+        self,
+        keys: Keys,
+        is_wanted: Bool[np.ndarray, " seeds"],
+        serve: Serve | None,
+        latest: Latest | None = None,
+    ) -> tuple[Leaves, Failure | None]:
+        """The states after the first batch. Those that are not wanted mean nothing."""
+        count, shared = np.int32(len(keys)), (self._settings, *self._beginning)
+        first, (rows, words) = self._call("first ask", shared, (), self._filled(keys), count)[1]
+        request = Request(rows, np.asarray(words) * self._filled(is_wanted)[:, None])
+        if serve:
+            values, status, failure = self._served(serve, request, len(keys))
+        else:
+            values = self._evaluated("first evaluation", request, count, latest)
+            status, failure = self._status(waits=False), None
+        packed = self._call("first tell", self._settings, (), (first, values, status), count)[1]
+        return self.shapes.state.unpack([*map(np.asarray, packed)]), failure
+
+    def advance(
+        self,
+        state: Leaves,
+        keys: Keys,
+        until: Limits,
+        serve: Serve | None,
+        latest: Latest | None = None,
+    ) -> tuple[Leaves, Failure | None]:
+        """Towards `until` evaluations for each seed, which its budget must allow.
+
+        It may return early, so that the state can be saved.
+        """
+        count, goal = np.int32(len(keys)), (self._filled(keys), self._filled(np.int32(until)))
+        if self.mode.one_program:
+            shared, packed = (self._settings, self._data), self.shapes.state.pack(state)
+            packed = self._call("loop", shared, packed, goal, count)[0]
+            return self.shapes.state.unpack([*map(np.asarray, packed)]), None
+
+        # What is on the device already costs least to pass.
+        placed, (goal, status) = self._shared(count), self._by_seed((goal, self._status(False)))
+        tell_and_ask, failure = self._programs["tell and ask"].call, None
+        proposal = map(self._blank, self.shapes.asked.shapes[len(state) :])
+        carry = self.shapes.asked.pack([*state, *proposal])
+        carry += map(self._blank, self.shapes.request)
+        only_ask = *goal, self._no_values, self._status(waits=True)
+        carry = tell_and_ask(self._settings, carry, only_ask, placed)[0]
+
+        deadline = time.perf_counter() + _SECONDS_WITHOUT_SAVING
+        is_large = self.shapes.state_bytes > LIGHT
+        for _ in range(self._generations(state, until)):
+            request = Request(*carry[-2:])
+            if serve and self.mode.in_python:
+                values, status, failure = self._served(serve, request, len(keys))
+            else:
+                values = self._evaluated("evaluation", request, placed, latest)
+            carry = tell_and_ask(self._settings, carry, (*goal, values, status), placed)[0]
+            is_overdue = self.mode.in_python and time.perf_counter() > deadline
+            if failure or is_overdue or (latest and latest.is_full):
+                break
+            if is_large:  # Calls that wait in a queue hold their memory already.
+                carry[-1].block_until_ready()
+        return self.shapes.asked.unpack([*map(np.asarray, carry[:-2])])[: len(state)], failure
+
+    def report(self, state: Leaves, count: int) -> Any:
+        """What `steps.report` gives, with a row for each seed."""
+        packed = self.shapes.state.pack(state)
+        found = self._call("report", self._settings, (), packed, np.int32(count))[1]
+        return jax.tree.map(np.asarray, found)
+
+    def spent(self, state: Leaves, count: int) -> Int[np.ndarray, " count"]:
+        return np.array(state[self.shapes.names.index("evaluations")][:count], np.int64)
+
+    def _evaluated(self, name: str, request: Request, count: Any, latest: Latest | None) -> Values:
+        values = self._call(name, self._data, (), tuple(request), count)[1]
+        if latest:
+            latest.note(request, values)
+        return values
+
+    def _served(
+        self, serve: Serve, request: Request, seeds: int
+    ) -> tuple[Values, Status, Failure | None]:
+        own = Request(*(np.asarray(array)[:seeds] for array in request))
+        (values, status), error = serve(own.rows, own.mask, own.stream)
+        failure = None if error is None else Failure(error, [not waits for waits, *_ in status])
+        values = values.astype(own.rows.dtype, copy=False)
+        return self._filled(values), self._filled(np.array(status, np.int32)), failure
+
+    def _generations(self, state: Leaves, until: Limits) -> int:
+        """The fewest that take every seed to its limit."""
+        behind = int((until - self.spent(state, len(until))).max())
+        return math.ceil(behind / self.algorithm.generation_size)
+
+    def _compile(self, sources: dict[str, Source], batching: Batching, announce: Any) -> float:
+        """Compile, unless the states cannot fit; say the bytes that a device needs."""
+        if (least := _COPIES_OF_A_STATE * batching.width * self.shapes.state_bytes) > self.memory:
+            return least
+        programs = Compiler(batching, announce).obtain([*sources.values()])
+        self._programs: dict[str, Program] = dict(zip(sources, programs, strict=True))
+        return max(least, *(program.bytes_needed for program in programs))
+
+    def _call(self, name: str, shared: Any, carry: Any, inputs: Any, count: Any) -> Any:
+        return self._programs[name].call(shared, carry, inputs, count)
+
+    def _shared(self, arrays: Any) -> Any:
+        return jax.device_put(arrays, self.batching.sharding(by_seed=False))
+
+    def _by_seed(self, arrays: Any) -> Any:
+        return jax.device_put(arrays, self.batching.sharding(by_seed=True))
+
+    def _status(self, waits: bool) -> Status:
+        return np.tile(np.array([waits, 0, 0], np.int32), (self.batching.size, 1))
+
+    def _blank(self, shape: jax.ShapeDtypeStruct) -> np.ndarray:
+        return np.zeros((self.batching.size, *shape.shape), shape.dtype)
+
+    def _filled(self, rows: Any) -> np.ndarray:
+        filled = np.zeros((self.batching.size, *rows.shape[1:]), rows.dtype)
+        filled[: len(rows)] = rows
+        return filled
+
+
+def _sources(search: Search, function: Evaluation | None, mode: Mode) -> dict[str, Source]:
+    """The slowest to compile comes first."""
+    if function and mode.one_program:
+        sources = {"loop": search.loop(function)}
+    else:
+        sources = {"tell and ask": search.tell_and_ask()}
+    sources["first tell"], sources["first ask"] = search.first_tell(), search.first_ask()
+    if function:
+        sources["first evaluation"] = function.source(search.shapes.first_request)
+    if function and not mode.one_program:
+        sources["evaluation"] = function.source(search.shapes.request)
+    return sources | {"report": search.report()}
+
+
+def memory_error(what: str, needed: float, available: float, remedy: str) -> MemoryError:
+    return MemoryError(
+        f"{what} needs about {needed / 2**30:,.1f} GiB, and {available / 2**30:,.1f} GiB is "
+        f"available; {remedy}."
+    )

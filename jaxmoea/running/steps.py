@@ -1,0 +1,120 @@
+"""What the search's programs compute for one seed: a generation, cut at the evaluation."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, UInt32
+
+from jaxmoea.algorithms import generation
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.state import State
+from jaxmoea.kernels.fusion import unfused
+from jaxmoea.pareto.archive import Archive
+from jaxmoea.running.solve import advance_until, is_going
+
+Key = UInt32[Array, " 2"]
+Values = Float[Any, "rows objectives+constraints"]
+"""f and g side by side, as the function gives them."""
+Status = Int[Any, " 3"]
+"""Of a seed's values: whether it still waits for them; how many rows cost no evaluation; and how
+many of those have no objectives."""
+
+
+class Request(NamedTuple):
+    """The decoded `rows` to evaluate. All else is in one array of `words`, to pass quickly."""
+
+    rows: Any
+    words: Any
+
+    @property
+    def is_wanted(self) -> Any:
+        return self.words[..., 0] != 0
+
+    @property
+    def stream(self) -> Any:
+        """The two words of the rows' noise."""
+        return self.words[..., 1:3]
+
+    @property
+    def mask(self) -> Any:
+        return self.words[..., 3:] != 0
+
+
+def request_of(algorithm: Algorithm, asked: State, is_wanted: Any = True) -> Request:
+    assert asked.pending is not None
+    (x, mask, _), stream = asked.pending
+    assert mask is not None
+    words = jnp.hstack([is_wanted, stream, mask & is_wanted], dtype=stream.dtype)
+    return Request(algorithm.problem.box.decode(x), words)
+
+
+class Steps:
+    """The parts of a generation, each traced once for all programs of one search.
+
+    JAX knows an algorithm by its class, so the `jit`s of `generation` would give the trace from
+    before a user's helper was defined anew. They would also keep every trace for good.
+    """
+
+    def __init__(self) -> None:
+        self.opened, self.asked, self.absorbed = (
+            jax.jit(partial(getattr(step, "__wrapped__", step)))
+            for step in (generation.opened, generation.asked, generation.absorbed)
+        )
+
+    def tell(self, algorithm: Algorithm, asked: State, values: Values, status: Status) -> State:
+        state, (_, free, free_invalid) = self._absorb(algorithm, asked, values), status
+        return state.replace(
+            search=algorithm.refund(state.search, free),
+            evaluations=state.evaluations - free,
+            invalid=state.invalid - free_invalid,
+        )
+
+    def tell_and_ask(
+        self,
+        algorithm: Algorithm,
+        asked: State,
+        key: Key,
+        limit: Int[Array, ""],
+        values: Values,
+        status: Status,
+    ) -> tuple[State, Request]:
+        """A seed that waits repeats its request. One that has reached its `limit` has none."""
+        state = jax.lax.cond(
+            (status[0] == 0) & is_going(algorithm, asked, limit),
+            lambda: self.tell(algorithm, asked, values, status),
+            lambda: asked.replace(pending=None),
+        )
+        asked = self.asked(algorithm, state, key)
+        return asked, request_of(algorithm, asked, is_going(algorithm, asked, limit))
+
+    def loop(
+        self,
+        algorithm: Algorithm,
+        state: State,
+        key: Key,
+        limit: Int[Array, ""],
+        evaluate: Callable[[Request], Values],
+    ) -> State:
+        def advance(algorithm: Algorithm, state: State, key: Key) -> State:
+            asked = self.asked(algorithm, state, key)
+            return self._absorb(algorithm, asked, unfused(evaluate(request_of(algorithm, asked))))
+
+        return advance_until(algorithm, state, key, limit, advance)
+
+    def _absorb(self, algorithm: Algorithm, asked: State, values: Values) -> State:
+        outputs = algorithm.problem.outputs
+        f, g = jnp.split(values, [outputs.counts.objectives], axis=1)
+        state: State = self.absorbed(algorithm, asked, *outputs.evaluation(f, g))
+        return state
+
+
+def report(algorithm: Algorithm, state: State) -> Any:
+    """The candidates' flat x, f, g and mask; which are the front; and the counts of a `Result`."""
+    nodes = jax.tree.leaves(state.search, is_leaf=lambda node: isinstance(node, Archive))
+    dropped = sum((node.dropped for node in nodes if isinstance(node, Archive)), jnp.int32(0))
+    candidates, on_front = generation.flat_candidates(algorithm, state.search)
+    calls = state.repair_calls.told if state.repair_calls else jnp.int32(0)
+    return tuple(candidates), on_front, (state.evaluations, state.invalid, dropped, calls)
