@@ -24,6 +24,12 @@ def imports(script):
 
 
 @each_script
+def test_no_script_imports_another(script):
+    ours = {"experiments", *(path.stem for path in FOLDER.rglob("*"))}
+    assert {top for _, top in imports(script)} & ours == set()
+
+
+@each_script
 def test_what_a_script_imports_from_the_package_exists(script):
     """Most scripts take too long to run here, and some use the package's internals."""
     statements = [node for node, top in imports(script) if top == "jaxmoea"]

@@ -10,8 +10,9 @@ import os
 import sys
 from unittest import mock
 
-from hard_cases import feasible, fronts, median_score, two_spheres
-from rotations import FRONT, valley
+import jax.numpy as jnp
+import numpy as np
+from scipy.stats import special_ortho_group
 
 import jaxmoea as jm
 from jaxmoea.algorithms.auto import hill_climbers
@@ -20,14 +21,29 @@ SEEDS = 7
 get = jm.problems.get
 
 
+def two_spheres(variables):
+    """With centres drawn from [-3, 3], and scaled so that the front spans the unit square."""
+
+    def distances(x, centres):
+        return ((x[None] - centres) ** 2).sum(axis=1) / ((centres[0] - centres[1]) ** 2).sum()
+
+    centres = np.random.default_rng(0).uniform(-3, 3, (2, variables))
+    along, corner = np.linspace(0, 1, 1000), np.full(variables, 5)
+    front = np.c_[along**2, (1 - along) ** 2]
+    return jm.Problem(distances, -corner, corner, data=centres, pareto_front=lambda: front)
+
+
 def rotated_valley():
-    given = valley(10, 100, rotated=True)
-    return jm.Problem(
-        lambda x: given.evaluate(x[None])[0][0],
-        given.lower,
-        given.upper,
-        pareto_front=lambda: FRONT,
-    )
+    """Two ellipsoids in ten variables, with an axis ratio of 100. The front is f1 + f2 = 1."""
+
+    def distances(x, matrix):
+        y = matrix @ x
+        return jnp.linalg.norm(y), jnp.linalg.norm(y.at[0].add(-1))
+
+    matrix = np.diag(np.geomspace(1, 100, 10)) @ special_ortho_group.rvs(10, random_state=0)
+    along, corner = np.linspace(0, 1, 1000), np.full(10, 2)
+    front = np.c_[along, 1 - along]
+    return jm.Problem(distances, -corner, corner, data=matrix, pareto_front=lambda: front)
 
 
 def c1_dtlz3():
@@ -76,8 +92,13 @@ def in_a_new_process(part, is_removed):
         for name, value in constants.items():
             mock.patch(f"jaxmoea.algorithms.auto.{name}", value).start()
     problem = build()
-    found = fronts(jm.Auto(problem), evaluations, SEEDS)
-    return median_score([feasible(front) for front in found], problem)
+    result = jm.run(jm.Auto(problem), evaluations=evaluations, seeds=SEEDS, progress=False)
+    settings = {"reference": problem.pareto_front(), "normalize": True}
+    scores = [
+        jm.indicators.score("igd_plus", front.f, **settings) if front.feasible else np.inf
+        for front in map(result.front, range(SEEDS))
+    ]
+    return np.median(scores)
 
 
 def main():
