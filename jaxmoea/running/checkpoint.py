@@ -206,8 +206,7 @@ def set_aside_all(folder: Path) -> Path | None:
 
 def _set_aside(folder: Path, paths: list[Path]) -> Path:
     """Move a checkpoint's files to a new folder within it."""
-    names = (folder / f"old-{i}" for i in range(1, 2**31))
-    (place := next(name for name in names if not name.exists())).mkdir(exist_ok=True)
+    (place := storage.free_path(lambda i: folder / f"old-{i}")).mkdir(exist_ok=True)
     for path in [*paths, folder / _FAILED_CHECK]:
         with contextlib.suppress(FileNotFoundError):  # Another process may have been first.
             path.rename(place / path.name)

@@ -59,7 +59,9 @@ class StateFile(NamedTuple):
         for name, before, now in identity.differences(stored, settings):
             if name == "problem.bounds":
                 raise self.refusal(self._other_bounds(problem))
-            if not (name.startswith(_UNCOMPARED) or is_allowed(name, before)):
+            is_compared = name not in _UNCOMPARED and name.partition(".")[0] not in _UNCOMPARED
+            is_newly_named = name == "problem.names" and before is None
+            if is_compared and not (is_newly_named or is_allowed(name, before)):
                 raise self.refusal(f"with {name} = {before}, not {now}")
 
     def own_plan(self, plan: dict[str, Any]) -> dict[str, Any]:

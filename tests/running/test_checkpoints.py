@@ -120,6 +120,18 @@ def test_other_settings_are_refused_and_nothing_is_overwritten(halfway, algorith
     assert files(halfway) == before
 
 
+def test_values_never_come_back_under_each_others_names(tmp_path):
+    def run(*names):
+        problem = jm.Problem.from_host(
+            lambda x: {"a": x[0], "b": 11 - x[0]}, [0], [1], objective_names=names, version="1"
+        )
+        return jm.run(jm.NSGA2(problem, pop_size=10), evaluations=20, checkpoint=tmp_path)
+
+    run("a", "b")
+    with pytest.raises(ValueError, match=r"problem.names = \['a', 'b'\], not \['b', 'a'\]"):
+        run("b", "a")
+
+
 def test_a_function_rewritten_to_the_same_effect_resumes(halfway):
     def zdt1(x):
         g = 1 + 3 * x[1:].sum()

@@ -17,7 +17,9 @@ from contract import arrays, assert_same_bits, assert_sound, design_problem
 import jaxmoea as jm
 from jaxmoea.running import compiler, machine
 from jaxmoea.running.batching import Batching
+from jaxmoea.running.evaluation import Evaluation
 from jaxmoea.running.loop import Loop, Mode
+from jaxmoea.running.steps import Request
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -52,16 +54,18 @@ def test_a_function_with_large_arrays_or_an_open_loop_may_use_every_core():
     def scanning(x):
         return jax.lax.scan(lambda y, _: (jnp.sin(y), None), x, length=10**6)[0]
 
-    options = compiler.Compiler(Batching(machine.devices()), None).options
+    options = compiler.Compiler(Batching(machine.devices()), nullcontext)._options
+    request = Request(
+        *(jax.ShapeDtypeStruct(*a) for a in [((10, 2), "float32"), ((13,), "uint32")])
+    )
     for function, is_light in (jnp.sin, True), (looping, False), (scanning, False):
-        work = 10 * jm.Problem(function, [0, 0], [1, 1]).evaluator.work
-        assert ("xla_disable_hlo_passes" in options(work)) == is_light
+        source = Evaluation(jm.Problem(function, [0, 0], [1, 1])).source(request)
+        assert ("xla_disable_hlo_passes" in options(source)) == is_light
 
 
 def test_an_option_that_xla_no_longer_has_is_left_out():
-    source = compiler.Source(jax.jit(lambda x: x + 1).lower(np.float32(0)), {"xla_long_gone": True})
-    (program,) = compiler.Compiler(Batching(machine.devices()), nullcontext).compile([source])
-    assert program.call(np.float32(1)) == 2
+    lowered = jax.jit(lambda x: x + 1).lower(np.float32(0))
+    assert compiler._compiled(lowered, {"xla_long_gone": True})(np.float32(1)) == 2
 
 
 def test_seeds_under_vmap_have_the_same_streams_to_within_rounding():

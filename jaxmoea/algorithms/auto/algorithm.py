@@ -35,7 +35,7 @@ class Auto(Algorithm):
     constraints, or on their order.
 
     Attributes:
-        pop_size: evaluations in each generation. by default from 4 to 100, as the budget grows.
+        pop_size: evaluations in each generation; by default from 4 to 100, as the budget grows.
         capacity: the most points on the front; by default 300 for two objectives and 500 for
             more, or `pop_size` if that is larger.
         models: whether models choose the points; by default for budgets up to 2,000.
