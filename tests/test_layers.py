@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from collections import Counter
 
 import pytest
 from sources import MODULES
@@ -71,6 +72,14 @@ def test_an_algorithms_parts_are_its_own():
                 assert module.startswith(other.rpartition(".")[0]), f"{module} imports {other}"
         if module.endswith(".algorithm"):
             assert "jaxmoea.kernels.fusion" not in modules_used_by(module)
+
+
+def test_no_two_classes_share_a_name():
+    """But for each algorithm's own `Search`."""
+    names = Counter(
+        node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == ["Search"]
 
 
 def private_names_from_elsewhere(tree):

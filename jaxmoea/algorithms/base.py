@@ -15,7 +15,7 @@ from jaxmoea.definition.problem import Problem, evaluate_apart
 from jaxmoea.definition.told import read_told
 from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.kernels.hashing import Known, sums_ahead
+from jaxmoea.kernels.hashing import Checksums, sums_ahead
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
 
@@ -207,7 +207,7 @@ def warn_of_budget(algorithm: Algorithm, budget: int) -> None:
         checks.warn(message, UserWarning)
 
 
-def _known(algorithm: Algorithm) -> Known:
+def _known(algorithm: Algorithm) -> Checksums:
     return sums_ahead(algorithm.problem.data)
 
 

@@ -22,7 +22,7 @@ from jaxmoea.operators.binary import (
 _USUAL_BITS = 30
 
 
-class Binary(Algorithm):
+class BinaryCoded(Algorithm):
     """Settings for the binary encoding. Each row's bits travel with it as its `extra`.
 
     Attributes:
@@ -48,7 +48,7 @@ class Binary(Algorithm):
         return {"bits": None if self.precision else _USUAL_BITS}
 
 
-def require_bounds(algorithm: Binary) -> None:
+def require_bounds(algorithm: BinaryCoded) -> None:
     if algorithm.problem.space.exact_box.radius is not None:
         raise ValueError(
             f"{type(algorithm).__name__} encodes each variable in bits between two bounds, so it "
@@ -57,18 +57,20 @@ def require_bounds(algorithm: Binary) -> None:
         )
 
 
-def encoding_of(algorithm: Binary) -> Encoding:
+def encoding_of(algorithm: BinaryCoded) -> Encoding:
     if algorithm.precision:
         return Encoding.to_precision(algorithm.problem.box, algorithm.precision)
     return Encoding.of_bits(algorithm.problem.box, algorithm.bits or _USUAL_BITS)
 
 
-def one_flip(algorithm: Binary) -> Float[Array, ""]:
+def one_flip(algorithm: BinaryCoded) -> Float[Array, ""]:
     """The mutation rate at which a child has one flipped bit on average; at most 1/2."""
     return 1 / jnp.maximum(encoding_of(algorithm).length, 2).astype(float)
 
 
-def first_bits(algorithm: Binary, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
+def first_bits(
+    algorithm: BinaryCoded, draws: Draws, x0: Float[Array, "starts variables"]
+) -> Proposal:
     """Starting points are evaluated as they are, and breed as their nearest codes."""
     encoding = encoding_of(algorithm)
     codes = encoding.sample(draws, max(algorithm.pop_size - len(x0), 0))
@@ -77,7 +79,7 @@ def first_bits(algorithm: Binary, draws: Draws, x0: Float[Array, "starts variabl
 
 
 def breed_bits(
-    algorithm: Binary,
+    algorithm: BinaryCoded,
     draws: Draws,
     codes: Codes,
     parents: Int[Array, " parents"],

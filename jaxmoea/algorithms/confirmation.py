@@ -11,7 +11,7 @@ from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.generation import Searcher
 from jaxmoea.algorithms.state import State
 from jaxmoea.definition.box import Rows
-from jaxmoea.definition.sampling import Means, evaluate_in_batches
+from jaxmoea.definition.sampling import SampleMeans, evaluate_in_batches
 from jaxmoea.fronts.front import PaddedFront, upper_bound
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
@@ -37,7 +37,7 @@ def confirmed_front(
     keys = generation.noise_keys(Draws(key).fork(_STREAM).bits(2), evaluations)
     size = generation.as_of(algorithm, state).generation_size
     samples = evaluate_in_batches(problem, designs[chosen[own]], own < count, keys, size)
-    means = unfused(Means.of(samples, own, slots))
+    means = unfused(SampleMeans.of(samples, own, slots))
 
     f, g = jnp.split(means.values, [problem.n_objectives], axis=1)
     bounds = g + _margins(means, evaluations)[:, problem.n_objectives :]
@@ -68,7 +68,7 @@ def _spread(
     return chosen, is_found.sum(dtype=jnp.int32)
 
 
-def _margins(means: Means, most_samples: int) -> Float[Array, "designs values"]:
+def _margins(means: SampleMeans, most_samples: int) -> Float[Array, "designs values"]:
     """From each mean to its `upper_bound`, whose quantiles compiled code must look up."""
     counts = np.arange(most_samples + 1)
     quantiles = jnp.asarray(upper_bound(np.zeros((1, 1)), 1.0, counts), means.errors.dtype)

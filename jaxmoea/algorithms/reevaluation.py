@@ -22,7 +22,7 @@ from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import evaluate_in_batches
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.hashing import Known, checksum
+from jaxmoea.kernels.hashing import Checksums, checksum
 from jaxmoea.kernels.ordering import order
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
@@ -33,7 +33,7 @@ _SHARE_OF_MUTANTS = 0.2
 _LEAST_MUTATION = 1e-4  # Of a variable's range.
 
 
-def data_seen(problem: Problem, known: Known | None = None) -> DataSeen | None:
+def data_seen(problem: Problem, known: Checksums | None = None) -> DataSeen | None:
     """For a state whose values are all of the problem's present data."""
     if problem.data is None:
         return None
@@ -42,7 +42,7 @@ def data_seen(problem: Problem, known: Known | None = None) -> DataSeen | None:
     return DataSeen(own, own, jnp.bool_(False))
 
 
-def asked(algorithm: Searcher, state: State, key: UInt32[Array, " 2"], known: Known) -> State:
+def asked(algorithm: Searcher, state: State, key: UInt32[Array, " 2"], known: Checksums) -> State:
     """`generation.asked`, after evaluating the state again if the data have changed."""
     waiting: State
     if state.data is None or (now := data_seen(algorithm.problem, known)) is None:
@@ -59,13 +59,13 @@ def asked(algorithm: Searcher, state: State, key: UInt32[Array, " 2"], known: Kn
     return _when(state.data.have_changed, partial(_with_mutants, algorithm.problem), waiting)
 
 
-def reevaluated(algorithm: Searcher, state: State, known: Known) -> State:
+def reevaluated(algorithm: Searcher, state: State, known: Checksums) -> State:
     """The state, evaluated again if the budget allows."""
     now = data_seen(algorithm.problem, known)
     return _when(can_pay(algorithm, state), partial(_started_again, algorithm, now), state)
 
 
-def before_telling(algorithm: Searcher, state: State, known: Known) -> State:
+def before_telling(algorithm: Searcher, state: State, known: Checksums) -> State:
     """If the data changed while the batch was out, the values may be of either. Then none is
     trusted, and the next step evaluates them again."""
     if state.data is None or (now := data_seen(algorithm.problem, known)) is None:
@@ -76,7 +76,7 @@ def before_telling(algorithm: Searcher, state: State, known: Known) -> State:
 
 
 def present_candidates(
-    algorithm: Searcher, state: State, known: Known
+    algorithm: Searcher, state: State, known: Checksums
 ) -> tuple[Population, Bool[Array, ""]]:
     """With values on the algorithm's data; and whether they are those of later data instead.
 

@@ -15,27 +15,27 @@ from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
 from jaxmoea.common.pytree import select
 from jaxmoea.fronts.front import PaddedFront
-from jaxmoea.kernels.hashing import Known
+from jaxmoea.kernels.hashing import Checksums
 
 Key = UInt32[Array, " 2"]
 
 
 @jax.jit
 @on_any_mesh
-def opened(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Known) -> State:
+def opened(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Checksums) -> State:
     state: State = generation.opened(algorithm, key, budget, starts)
     return state.replace(data=reevaluation.data_seen(algorithm.problem, known))
 
 
 @jax.jit
 @on_any_mesh
-def init(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Known) -> State:
+def init(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Checksums) -> State:
     return generation.absorb_evaluated(algorithm, opened(algorithm, key, budget, starts, known))
 
 
 @jax.jit
 @on_any_mesh
-def step(algorithm: Searcher, state: State, key: Key, known: Known) -> State:
+def step(algorithm: Searcher, state: State, key: Key, known: Checksums) -> State:
     waiting = reevaluation.asked(algorithm, state, key, known)
     f, g = generation.evaluate_pending(algorithm.problem, waiting)
     told: State = tell(algorithm, waiting, f, g, known)
@@ -44,7 +44,7 @@ def step(algorithm: Searcher, state: State, key: Key, known: Known) -> State:
 
 @jax.jit
 @on_any_mesh
-def ask(algorithm: Searcher, state: State, key: Key, known: Known) -> tuple[Any, State]:
+def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[Any, State]:
     """The decoded rows, their mask and the key for their noise."""
     state = reevaluation.asked(algorithm, state, key, known)
     assert state.pending is not None
@@ -54,7 +54,7 @@ def ask(algorithm: Searcher, state: State, key: Key, known: Known) -> tuple[Any,
 
 @jax.jit
 @on_any_mesh
-def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Known) -> State:
+def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Checksums) -> State:
     state = reevaluation.before_telling(algorithm, state, known)
     told: State = generation.absorbed(algorithm, state, f, g)
     if state.search is None:
@@ -64,7 +64,9 @@ def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Known) ->
 
 @jax.jit
 @on_any_mesh
-def front(algorithm: Searcher, state: State, known: Known) -> tuple[PaddedFront, Bool[Array, ""]]:
+def front(
+    algorithm: Searcher, state: State, known: Checksums
+) -> tuple[PaddedFront, Bool[Array, ""]]:
     """And whether its values are of later data than the algorithm's."""
     rows, is_of_later_data = reevaluation.present_candidates(algorithm, state, known)
     return generation.users_front(algorithm.problem, rows), is_of_later_data

@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Console
 
 from jaxmoea.cli import timing
-from jaxmoea.cli.timing import Hardware, Job, Timing
+from jaxmoea.cli.timing import Hardware, TimedRun, Timing
 from jaxmoea.files import progress
 from jaxmoea.files.tables import Table, number, print_table
 
@@ -33,13 +33,13 @@ def main(options: argparse.Namespace) -> int:
     return 0
 
 
-def _jobs(options: argparse.Namespace) -> list[Job]:
+def _jobs(options: argparse.Namespace) -> list[TimedRun]:
     settings, problem = dict(options.option), (options.problem, dict(options.problem_option))
     if "pop_size" in settings and options.pop_size:
         raise ValueError("--pop-size and --option pop_size are both given; leave one out.")
     sizes = [settings["pop_size"]] if "pop_size" in settings else options.pop_size or _POP_SIZES
     return [
-        Job(*problem, name, settings | {"pop_size": size}, options.evaluations, seeds)
+        TimedRun(*problem, name, settings | {"pop_size": size}, options.evaluations, seeds)
         for name, size, seeds in itertools.product(options.algorithm, sizes, options.seeds)
     ]
 
@@ -51,7 +51,7 @@ def _no_accelerator() -> str:
     return f"JAX finds no accelerator, so only the CPU is timed. {remedy}\n"
 
 
-def _time_all(call: Callable[..., Any], hardware: Hardware, jobs: list[Job]) -> list[Timing]:
+def _time_all(call: Callable[..., Any], hardware: Hardware, jobs: list[TimedRun]) -> list[Timing]:
     timings = []
     with progress.bar(f"Timing the {hardware.platform.upper()}", len(jobs)) as bar:
         for job in jobs:
@@ -60,7 +60,7 @@ def _time_all(call: Callable[..., Any], hardware: Hardware, jobs: list[Job]) -> 
     return timings
 
 
-def _table(title: str, jobs: list[Job], timings: dict[Hardware, list[Timing]]) -> Table:
+def _table(title: str, jobs: list[TimedRun], timings: dict[Hardware, list[Timing]]) -> Table:
     """`timings` has the CPU's first."""
     names = [hardware.platform.upper() for hardware in timings]
     header = ["algorithm", "pop_size", "seeds"]

@@ -21,7 +21,7 @@ from jaxmoea.studies.sources import build_algorithm, load_problem
 WARM_RUNS = 3
 
 
-class Job(NamedTuple):
+class TimedRun(NamedTuple):
     problem: str
     problem_options: dict[str, Any]
     algorithm: str
@@ -70,14 +70,14 @@ def hardware() -> Hardware:
     return Hardware(first.platform, f"{1 + len(others)} × {first.device_kind}")
 
 
-def checked_budget(job: Job) -> int:
+def checked_budget(job: TimedRun) -> int:
     """A seed's evaluations. It raises what the job would, without compiling anything."""
     algorithm, evaluations = _build(job)
     algorithm.check(evaluations)
     return evaluations
 
 
-def time_job(job: Job) -> Timing:
+def time_job(job: TimedRun) -> Timing:
     jax.clear_caches()
     algorithm, evaluations = _build(job)
 
@@ -90,7 +90,7 @@ def time_job(job: Job) -> Timing:
     return Timing(max(first - warm, 0), warm)
 
 
-def _build(job: Job) -> tuple[Algorithm, int]:
+def _build(job: TimedRun) -> tuple[Algorithm, int]:
     problem, budget, _ = load_problem(job.problem, job.problem_options)
     algorithm = build_algorithm(job.algorithm, problem, job.options, as_published=False)
     return algorithm, job.evaluations or budget or OWN_BUDGET

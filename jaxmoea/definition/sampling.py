@@ -42,7 +42,7 @@ def evaluate_in_batches(
     return Evaluation(*(own.reshape(places.size, own.shape[2])[: len(x)] for own in found))
 
 
-class Means(NamedTuple):
+class SampleMeans(NamedTuple):
     """Of each design's objectives and then its constraints, over the samples that gave a value."""
 
     values: Float[Array, "designs values"]

@@ -25,7 +25,7 @@ class Task(NamedTuple):
         return Task(self.owner, self.rows[which], self.x[which], self.draws[which])
 
 
-class Outcome(NamedTuple):
+class CallResult(NamedTuple):
     """The function's own values; or NaN, and the error of the `attempt`."""
 
     values: Values
@@ -59,7 +59,7 @@ class Executor:
         self,
         still_needed: Callable[[Task], Task] = lambda task: task,
         is_enough: Callable[[], bool] = lambda: False,
-    ) -> Iterator[tuple[Task, Outcome]]:
+    ) -> Iterator[tuple[Task, CallResult]]:
         """The calls as they end. The next starts only when the last has been dealt with, so a kill
         loses no more calls than there are workers. Once it `is_enough`, workers go on alone."""
         pool, tasks = self._pool, self._tasks
@@ -77,14 +77,14 @@ class Executor:
             else:
                 yield task, outcome
 
-    def next_ended(self) -> tuple[Task, Outcome]:
+    def next_ended(self) -> tuple[Task, CallResult]:
         task, attempt = self._pool.next_ended()
         if attempt.error is None:
             try:
-                return task, Outcome(*self.function.read(attempt.output, len(task.x)), attempt)
+                return task, CallResult(*self.function.read(attempt.output, len(task.x)), attempt)
             except (TypeError, ValueError) as unreadable:
                 attempt = attempt._replace(error=unreadable)
-        return task, Outcome(np.full((len(task.x), self._width), np.nan), None, attempt)
+        return task, CallResult(np.full((len(task.x), self._width), np.nan), None, attempt)
 
     def evaluate(self, x: Designs, draws: Draws, may_fail: bool = False) -> Evaluations:
         """Past any store. The known constraints are left NaN. An error is raised, unless the

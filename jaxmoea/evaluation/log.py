@@ -15,17 +15,17 @@ from jaxtyping import Int
 from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
 from jaxmoea.evaluation.function import Designs, Draws, Flags, Function
-from jaxmoea.evaluation.log_layout import AnotherLogError, Layout, Translation
+from jaxmoea.evaluation.log_layout import AnotherLogError, LogLayout, Translation
 from jaxmoea.evaluation.pools import Attempt
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files.former_settings import as_now
-from jaxmoea.files.log_file import SEARCH, Current, Entry, LogFile, set_aside
+from jaxmoea.files.log_file import SEARCH, Current, LogFile, LogRow, set_aside
 
 _SECONDS_WORTH_KEEPING, _SECONDS_WORTH_A_FILE = 1e-3, 1.0
 
 
-class Source(NamedTuple):
-    """Who asks for an evaluation: see `Entry`."""
+class RowOwner(NamedTuple):
+    """Who asks for an evaluation: see `LogRow`."""
 
     seed: int
     purpose: str
@@ -56,7 +56,7 @@ class Log:
     def __init__(
         self,
         function: Function,
-        layout: Layout,
+        layout: LogLayout,
         path: Path | None = None,
         spare: Path | None = None,
         code: str | None = None,
@@ -152,7 +152,7 @@ class Log:
         return self._logged(entries, is_before & (entries.version == versions[-1])).rows
 
     def recall(
-        self, source: Source, x: Designs, draws: Draws, only_own: bool
+        self, source: RowOwner, x: Designs, draws: Draws, only_own: bool
     ) -> tuple[Flags, Evaluations, list[str]]:
         """Which designs it holds, their evaluations and their errors. Unless the function is
         stochastic, another seed's will do, and is then written for this one too."""
@@ -181,7 +181,7 @@ class Log:
         one that a resumed run will replay must have no gaps."""
         return not seconds < self._least or bool(self._spare and self.path == self._spare)
 
-    def write(self, source: Source, some: Evaluations, attempt: Attempt) -> None:
+    def write(self, source: RowOwner, some: Evaluations, attempt: Attempt) -> None:
         error, failed = attempt.error, self._function.has_failed(some.values).tolist()
         text = f"{type(error).__name__}: {error}" if error else ""
         shared: Any = self._own(source) | {
@@ -194,7 +194,7 @@ class Log:
         columns = some.draws.tolist(), x, some.values, some.extras, statuses
         self._write(
             [
-                Entry(draw=draw, x=row, values=values, extras=extras, status=status, **shared)
+                LogRow(draw=draw, x=row, values=values, extras=extras, status=status, **shared)
                 for draw, row, values, extras, status in zip(*columns, strict=True)
             ]
         )
@@ -203,10 +203,10 @@ class Log:
         if self._file:
             self._file.retry_failures(self._current, seed)
 
-    def _own(self, source: Source) -> dict[str, Any]:
+    def _own(self, source: RowOwner) -> dict[str, Any]:
         return source._asdict() | {"version": self._version, "search": self._search}
 
-    def _entries(self, seed: int | None) -> Entry:
+    def _entries(self, seed: int | None) -> LogRow:
         assert self._file
         return self._file.columns(self._function.variables, self._function.width, seed)
 
@@ -222,7 +222,7 @@ class Log:
         start = int(starts[-1]) if len(starts) else 0
         return Logged(found, entries.id[rows], entries.retry[rows], is_own[rows], start)
 
-    def _write(self, entries: list[Entry]) -> None:
+    def _write(self, entries: list[LogRow]) -> None:
         if not entries:
             return
         self._seconds += sum(entry.duration for entry in entries if entry.duration > 0)
@@ -235,7 +235,7 @@ class Log:
             checks.warn(f"{error} Evaluations are not kept from here on.")
             self._least = math.inf
 
-    def _rescue(self, entries: list[Entry]) -> None:
+    def _rescue(self, entries: list[LogRow]) -> None:
         if self._file:
             self._file.close()
             self._layout = self._layout._replace(about=self._translation.about)

@@ -16,7 +16,7 @@ class AnotherLogError(ValueError):
     """The log was made for other variables or outputs."""
 
 
-class Layout(NamedTuple):
+class LogLayout(NamedTuple):
     """A problem's variables and outputs.
 
     Attributes:
@@ -37,7 +37,7 @@ class Translation:
         about: today's, with those lists.
     """
 
-    def __init__(self, path: Path, stored: dict[str, Any], layout: Layout) -> None:
+    def __init__(self, path: Path, stored: dict[str, Any], layout: LogLayout) -> None:
         self.about: dict[str, Any] = json.loads(json.dumps(layout.about))
         _require_same_columns(path, stored, self.about)
         self._places: list[tuple[range, np.ndarray, np.ndarray]] = []

@@ -11,10 +11,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, UInt32
 
 from jaxmoea.common import checks
-from jaxmoea.evaluation.executor import Executor, Outcome, Task, put
+from jaxmoea.evaluation.executor import CallResult, Executor, Task, put
 from jaxmoea.evaluation.function import Designs, Draws, Flags, Values
 from jaxmoea.evaluation.known import Known
-from jaxmoea.evaluation.log import Log, Source
+from jaxmoea.evaluation.log import Log, RowOwner
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.log_file import SEARCH
 
@@ -24,7 +24,7 @@ _LONGER_IF_CONSTRAINED = 10
 
 
 @dataclass
-class Request:
+class OpenBatch:
     """One batch of a seed. The `wanted` designs have `rows` in its store, `left` without values."""
 
     values: Values
@@ -57,15 +57,15 @@ class Seed:
     idle: int = 0
     is_exhausted: bool = False
     told: tuple[int, int] = (0, 0)
-    request: Request | None = None
+    request: OpenBatch | None = None
 
     @property
     def is_halted(self) -> bool:
         return self.is_exhausted or self.must_restart
 
     @property
-    def source(self) -> Source:
-        return Source(self.label, self.purpose, self.start)
+    def source(self) -> RowOwner:
+        return RowOwner(self.label, self.purpose, self.start)
 
 
 class Answer(NamedTuple):
@@ -180,7 +180,7 @@ class Scheduler:
                 new[is_missing],
             )
         is_paid[wanted.take(new)] = True
-        seed.request = Request(values, mask, wanted, rows, is_paid, left=len(new))
+        seed.request = OpenBatch(values, mask, wanted, rows, is_paid, left=len(new))
         self._is_one_ready |= not len(new)
         if seed.is_replaying and len((task := self._recalled(task, only_own=True)).x):
             seed.is_replaying, seed.must_restart = False, self._has_left_the_log(seed)
@@ -239,7 +239,7 @@ class Scheduler:
             for task, outcome in self.executor.completed(self._recalled, is_enough):
                 self._keep(task, outcome)
 
-    def _keep(self, task: Task, outcome: Outcome) -> None:
+    def _keep(self, task: Task, outcome: CallResult) -> None:
         seed, (values, extras, attempt) = task.owner, outcome
         put(seed.store.values, task.rows, self.function.own, values)
         if extras:

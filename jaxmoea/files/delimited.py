@@ -25,7 +25,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class Grid(NamedTuple):
+class SplitText(NamedTuple):
     """The lines that hold anything. Comments are split too, since one may be the header."""
 
     separator: str
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
     comments: list[Row]
 
 
-def split(text: str, path: Path) -> Grid:
+def split(text: str, path: Path) -> SplitText:
     lines = text.split("\n")
     separator = _separator([line for line in lines if _is_content(line)][-SAMPLE:])
     comments = [
@@ -41,7 +41,7 @@ def split(text: str, path: Path) -> Grid:
         for number, line in enumerate(lines, 1)
         if _COMMENT.match(line) and len(line) <= csv.field_size_limit()
     ]
-    return Grid(separator, [*_rows(lines, separator, path)], comments)
+    return SplitText(separator, [*_rows(lines, separator, path)], comments)
 
 
 def _is_content(line: str) -> bool:

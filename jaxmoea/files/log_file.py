@@ -40,7 +40,7 @@ _FROM_1_TO_2 = (
 )
 
 
-class Entry(NamedTuple):
+class LogRow(NamedTuple):
     """One evaluation.
 
     Attributes:
@@ -68,8 +68,8 @@ class Entry(NamedTuple):
     id: int | None = None
 
 
-_COLUMNS = ", ".join(Entry._fields).replace("values", "vals")
-_INSERT = f"INSERT INTO evaluations ({_COLUMNS}, hash) VALUES (?{',?' * len(Entry._fields)})"
+_COLUMNS = ", ".join(LogRow._fields).replace("values", "vals")
+_INSERT = f"INSERT INTO evaluations ({_COLUMNS}, hash) VALUES (?{',?' * len(LogRow._fields)})"
 
 
 class Current(NamedTuple):
@@ -136,7 +136,7 @@ class LogFile:
                 self._db.execute("UPDATE evaluations SET search = ?", (search,))
         self._rows = "evaluations"
 
-    def write(self, entries: Sequence[Entry]) -> None:
+    def write(self, entries: Sequence[LogRow]) -> None:
         """They survive a kill; and, if they were costly, a loss of power."""
         rows = []
         for seed, draw, x, values, extras, *rest in entries:
@@ -154,7 +154,7 @@ class LogFile:
 
     def find(
         self, x: np.ndarray, current: Current, seed: int | None = None, draw: int | None = None
-    ) -> Entry | None:
+    ) -> LogRow | None:
         """The first evaluation of this design: by this `seed` and with this `draw`, if given."""
         query = f"SELECT {_COLUMNS} FROM evaluations INDEXED BY by_design WHERE hash = ? AND x = ?"
         given = {name: n for name, n in (("draw", draw), ("seed", seed)) if n is not None}
@@ -187,18 +187,18 @@ class LogFile:
         with self._explained(), self._transaction():
             self._db.execute(f"{update} AND seed = coalesce(?, seed)", (*current, seed))
 
-    def columns(self, variables: int, values: int, seed: int | None = None) -> Entry:
+    def columns(self, variables: int, values: int, seed: int | None = None) -> LogRow:
         """The entries in the order in which they ended, with an array for each field."""
-        parts: list[list[np.ndarray]] = [[] for _ in Entry._fields]
+        parts: list[list[np.ndarray]] = [[] for _ in LogRow._fields]
         query = f"SELECT {_COLUMNS} FROM {self._rows} {'WHERE seed = ?' * (seed is not None)}"
         with self._explained():
             cursor = self._db.execute(f"{query} ORDER BY id", [] if seed is None else [seed])
             while (rows := cursor.fetchmany(_ROWS_AT_ONCE)) or not parts[0]:
                 columns = [*zip(*rows, strict=True)] or [()] * len(parts)
-                for part, name, column in zip(parts, Entry._fields, columns, strict=True):
+                for part, name, column in zip(parts, LogRow._fields, columns, strict=True):
                     part.append(_array(name, column))
         fields: Any = map(np.concatenate, parts)
-        whole = Entry(*fields)
+        whole = LogRow(*fields)
         return whole._replace(
             x=whole.x.reshape(-1, variables), values=whole.values.reshape(-1, values)
         )
@@ -284,7 +284,7 @@ def _array(name: str, column: Sequence[Any]) -> np.ndarray:
     return np.array(column, {"status": str, "duration": float, "retry": bool}.get(name, np.int64))
 
 
-def _entry(row: tuple[Any, ...]) -> Entry:
+def _entry(row: tuple[Any, ...]) -> LogRow:
     seed, draw, x, values, extras, *rest = row
     arrays = np.frombuffer(x, "<f8"), np.frombuffer(values, "<f8")
-    return Entry(seed, draw, *arrays, json.loads(extras or "{}"), *rest)
+    return LogRow(seed, draw, *arrays, json.loads(extras or "{}"), *rest)

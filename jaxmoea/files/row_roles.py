@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoea.files.cells import counts_rows, some_lines
-from jaxmoea.files.delimited import SAMPLE, Grid, Row
+from jaxmoea.files.delimited import SAMPLE, Row, SplitText
 from jaxmoea.files.numerals import is_missing, is_number, is_quantity
 
 _UNIT = re.compile(r"[\[(].*[\])]|[\W_]*|[^\W\d]{1,3}(/\w{1,3})?")
@@ -41,7 +41,7 @@ class EmptyTableError(ValueError):
     """The file has nothing but comments and a header."""
 
 
-def row_roles(grid: Grid, hints: HeaderHints, path: Path) -> RowRoles:
+def row_roles(grid: SplitText, hints: HeaderHints, path: Path) -> RowRoles:
     shape, notes = _Shape.of(grid), list[str]()
     start = shape.first_data(grid.rows) if shape.numeric else _below_names(grid.rows, hints)
     if grid.rows and not start:
@@ -80,7 +80,7 @@ class _Shape(NamedTuple):
     numeric: list[int]
 
     @classmethod
-    def of(cls, grid: Grid) -> "_Shape":
+    def of(cls, grid: SplitText) -> "_Shape":
         last = [row.cells for row in reversed(grid.rows[-SAMPLE:])]
         sample = [cells for cells in last if any(map(is_quantity, cells))] or last
         width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
@@ -188,7 +188,7 @@ def _below_names(rows: list[Row], hints: HeaderHints) -> int:
     return known.index(max(known)) + 1 if any(known) else len(rows)
 
 
-def _has_numbers_for_names(grid: Grid, hints: HeaderHints, notes: list[str]) -> bool:
+def _has_numbers_for_names(grid: SplitText, hints: HeaderHints, notes: list[str]) -> bool:
     """Whether a first line of numbers is the header. A guess goes into `notes`."""
     first, *rows = grid.rows
     names = [cell for cell in first.cells if cell]

@@ -16,7 +16,7 @@ from jaxmoea.definition.fronts import front_of
 from jaxmoea.definition.functions import extras_of
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
-from jaxmoea.definition.sampling import Means, evaluate_in_batches
+from jaxmoea.definition.sampling import SampleMeans, evaluate_in_batches
 from jaxmoea.fronts.columns import by_row
 from jaxmoea.fronts.front import Front
 from jaxmoea.gradients.descent import common_descent, project
@@ -120,7 +120,7 @@ def _measured(problem: Problem, rows: Any, key: Any, samples: int) -> Front:
 
 
 @partial(jax.jit, static_argnames="samples")
-def _sample_means(problem: Problem, rows: Array, key: Any, samples: int) -> tuple[Means, Any]:
+def _sample_means(problem: Problem, rows: Array, key: Any, samples: int) -> tuple[SampleMeans, Any]:
     """And the means of the extra outputs, over the same evaluations."""
     design = jnp.tile(jnp.arange(len(rows), dtype=jnp.int32), samples)
     x, keys, evaluator = rows[design], jax.random.split(key, len(design)), problem.evaluator
@@ -130,7 +130,7 @@ def _sample_means(problem: Problem, rows: Array, key: Any, samples: int) -> tupl
     extras = jax.lax.map(lambda row: evaluator.with_extras(*row)[1], (x, keys), batch_size=size)
     extras = jax.tree.map(lambda a: a.reshape(samples, len(rows), *a.shape[1:]).mean(0), extras)
     named = OrderedDict(zip(evaluator.extra_names, extras, strict=True))  # `jit` sorts a dict.
-    return Means.of(values, design, len(rows)), named
+    return SampleMeans.of(values, design, len(rows)), named
 
 
 class _Step(NamedTuple):

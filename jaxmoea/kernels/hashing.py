@@ -12,7 +12,7 @@ from jaxtyping import Array, UInt32
 from jaxmoea.common.checks import is_traced
 
 Word = UInt32[Array, ""]
-Known = dict[int, np.uint32]
+Checksums = dict[int, np.uint32]
 """The checksums of some of a pytree's leaves, by their places."""
 
 _GOLDEN = np.uint32(0x9E3779B9)
@@ -29,7 +29,7 @@ def mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:
     return word ^ (word >> 16)
 
 
-def checksum(tree: Any, known: Known | None = None) -> Word:
+def checksum(tree: Any, known: Checksums | None = None) -> Word:
     """Of the names, types, shapes and bits of a pytree's arrays; `known` is `sums_ahead(tree)`.
 
     A change of one word always changes it, and any other change does but for one time in 2³².
@@ -41,7 +41,7 @@ def checksum(tree: Any, known: Known | None = None) -> Word:
     return total
 
 
-def sums_ahead(tree: Any) -> Known:
+def sums_ahead(tree: Any) -> Checksums:
     """Those of the large arrays that are not traced, which a loop would read in each iteration.
 
     A JAX array cannot change, so it is read only once.

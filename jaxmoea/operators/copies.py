@@ -17,7 +17,7 @@ from jaxmoea.pareto.population import Population
 _MOST_CHANGES, _OTHERS_PER_COPY = 4, 2.0
 
 
-class Known:
+class DesignHashes:
     """Some designs, by hashes. Each generation hashes anew, so that no collision lasts."""
 
     def __init__(self, draws: Draws, designs: Rows, mask: Bool[Array, " rows"]) -> None:
@@ -42,7 +42,7 @@ def renewed(draws: Draws, box: Box, children: Rows, x: Rows, mask: Bool[Array, "
     if box.is_continuous.any():
         return children
     whole = unfused(box.rounded(children) if box.is_numeric.any() else children)
-    return _nudged(draws, box, whole, unfused(Known(draws, x, mask).has(whole)))
+    return _nudged(draws, box, whole, unfused(DesignHashes(draws, x, mask).has(whole)))
 
 
 def scattered(
@@ -53,7 +53,7 @@ def scattered(
     if box.is_continuous.any() or not box.kinds.unordered:
         return renewed(draws, box, children, held.x, held.mask)
     whole = unfused(box.rounded(children) if box.is_numeric.any() else children)
-    copies = unfused(Known(draws, held.x, held.mask).has(whole))
+    copies = unfused(DesignHashes(draws, held.x, held.mask).has(whole))
     share = _OTHERS_PER_COPY * progress * copies.mean(dtype=progress.dtype)
     is_changed = copies | draws.chance(share, len(whole))
     changes = unfused(jnp.where(is_changed, 1 + draws.integers(_MOST_CHANGES, len(whole)), 0))
@@ -70,10 +70,12 @@ def are_copies(draws: Draws, box: Box, rows: Population, held: Population) -> Bo
     own = draws.fork()
 
     def by_designs() -> Array:
-        return Known(own, _settled(box, held.x), held.valid).has(_settled(box, rows.x), rows.valid)
+        return DesignHashes(own, _settled(box, held.x), held.valid).has(
+            _settled(box, rows.x), rows.valid
+        )
 
     # Most generations have no two rows with equal objectives, and that is quick to see.
-    ties = Known(draws, held.f, held.valid).has(rows.f, rows.valid)
+    ties = DesignHashes(draws, held.f, held.valid).has(rows.f, rows.valid)
     found: Array = jax.lax.cond(ties.any(), lambda: ties & by_designs(), lambda: ties)
     return found
 

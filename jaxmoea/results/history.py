@@ -12,7 +12,7 @@ from jaxmoea.files.storage import Arrays
 from jaxmoea.fronts.front import Front
 
 
-class Entry(NamedTuple):
+class Snapshot(NamedTuple):
     """One seed at one moment."""
 
     evaluations: int
@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 class History:
     """What was recorded. `history["igd"]` and `history.evaluations` have a row for each seed."""
 
-    def __init__(self, entries: Sequence[Sequence[Entry]]) -> None:
+    def __init__(self, entries: Sequence[Sequence[Snapshot]]) -> None:
         shortest = min(map(len, entries))
         self._entries = [own[:shortest] for own in entries]
 
@@ -54,7 +54,7 @@ class History:
         return f"History({seeds} seeds, {records} records, indicators={self.indicators})"
 
 
-def pack(entries: Sequence[Sequence[Entry]]) -> tuple[dict[str, Any], Arrays]:
+def pack(entries: Sequence[Sequence[Snapshot]]) -> tuple[dict[str, Any], Arrays]:
     """Each seed's entries end to end, as metadata and arrays."""
     flat = [entry for own in entries for entry in own]
     names = list(flat[0].values) if flat else []
@@ -71,13 +71,15 @@ def unpack(
     arrays: Arrays,
     maximize: tuple[bool, ...],
     conform: stored_fronts.Conform,
-) -> list[list[Entry]]:
+) -> list[list[Snapshot]]:
     kept = iter(stored_fronts.unpack("history.", metadata["x"], arrays, maximize, conform))
     rows = zip(
         arrays["history.evaluations"].tolist(), arrays["history.values"].tolist(), strict=True
     )
     flat = (
-        Entry(evaluations, dict(zip(metadata["indicators"], values, strict=True)), next(kept, None))
+        Snapshot(
+            evaluations, dict(zip(metadata["indicators"], values, strict=True)), next(kept, None)
+        )
         for evaluations, values in rows
     )
     return [[next(flat) for _ in range(count)] for count in arrays["history.counts"]]

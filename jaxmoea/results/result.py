@@ -10,7 +10,7 @@ from jaxtyping import Int
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.fronts.front import Front
 from jaxmoea.results import history
-from jaxmoea.results.history import Entry, History
+from jaxmoea.results.history import History, Snapshot
 from jaxmoea.results.merging import merged, thinned, with_ties
 
 _COUNTS = "evaluations", "invalid", "dropped"
@@ -22,7 +22,7 @@ class SeedResult(NamedTuple):
     evaluations: int
     invalid: int
     dropped: int
-    entries: list[Entry]
+    entries: list[Snapshot]
     repair_calls: int = 0
     check_calls: int = 0
     ties: Front | None = None

@@ -22,6 +22,7 @@ from jaxmoea.running.latest import Latest
 from jaxmoea.running.loop import Keys, Limits, Loop, Serve
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.patience import Best, Patience
+from jaxmoea.running.plan import Plan
 from jaxmoea.running.recording import Recorder
 from jaxmoea.running.restart import Restart
 
@@ -44,11 +45,10 @@ class Pace:
 
 @dataclass
 class Run:
-    """What the blocks of one run share. The search has `budget`, of each seed's `evaluations`."""
+    """What the blocks of one run share."""
 
+    plan: Plan
     loop: Loop
-    budget: int
-    evaluations: int
     keys: Keys
     labels: list[int]  # Of the seeds, in a log.
     fronts: Fronts
@@ -71,14 +71,14 @@ class Run:
     @property
     def last_start(self) -> int:
         """The most evaluations after which another generation is affordable."""
-        return self.budget - self.loop.algorithm.generation_size
+        return self.plan.budget - self.plan.algorithm.generation_size
 
     def samples_after(self, spent: int) -> int:
         """For a stochastic front: the rest of the budget, or its share of a shorter run."""
-        share = self.evaluations - self.budget
+        share = self.plan.evaluations - self.plan.budget
         if spent > self.last_start:
-            return max(self.evaluations - spent, share)
-        return max(math.ceil(share * spent / self.budget), FEWEST_SAMPLES)
+            return max(self.plan.evaluations - spent, share)
+        return max(math.ceil(share * spent / self.plan.budget), FEWEST_SAMPLES)
 
 
 class Block:
@@ -87,7 +87,9 @@ class Block:
     def __init__(self, run: Run, positions: list[int]) -> None:
         self.run, self.positions, self.keys = run, positions, run.keys[positions]
         self._scheduler, checkpoint = run.fronts.scheduler, run.checkpoint
-        self._loaded = [checkpoint.load(i, run.budget) if checkpoint else None for i in positions]
+        self._loaded = [
+            checkpoint.load(i, run.plan.budget) if checkpoint else None for i in positions
+        ]
         self.seeds = [*map(self._seed, positions, self._loaded)]
         self.progress = [*map(self._progress_at_first, self._loaded)]
         self.spent = np.zeros(len(positions), np.int64)
@@ -143,13 +145,13 @@ class Block:
         def final(i: int, own: Candidates) -> Final:
             if not fronts.problem.stochastic:
                 return fronts.final(self.seeds[i], own, is_resumed=bool(self._loaded[i]))
-            if run.evaluations == run.budget:
+            if not run.plan.is_confirmed:
                 return Final(fronts.so_far(self.seeds[i], own))
             count = run.samples_after(int(self.spent[i]))
             return fronts.confirmed(self.seeds[i], own, self._samples[i], self.keys[i], count)
 
         results = self._results(final)
-        if run.evaluations > run.budget:
+        if run.plan.is_confirmed:
             for result in results if run.recorder else ():
                 assert run.recorder
                 result.entries[-1] = run.recorder.entry(result.evaluations, result.front)
@@ -185,8 +187,8 @@ class Block:
             own = final(i, Candidates(*(array[i] for array in (*rows, on_front))))
             spent, invalid, dropped, repairs = (int(count[i]) for count in counts)
             # Only a checkpoint that left nothing for its front needs more than the budget.
-            evaluations = min(spent + own.spent, self.run.evaluations)
-            checks = own.check_calls + max(spent + own.spent - self.run.evaluations, 0)
+            evaluations = min(spent + own.spent, self.run.plan.evaluations)
+            checks = own.check_calls + max(spent + own.spent - self.run.plan.evaluations, 0)
             invalid, entries = invalid + own.invalid, [*progress.entries]
             results.append(
                 SeedResult(
@@ -300,7 +302,7 @@ class Block:
                 best = now if not best or now.improves_on(best) else best
                 self.progress[i] = self.progress[i]._replace(best=best, looked_at=int(spent[i]))
         if recorder := run.recorder:
-            reached = np.where(self._are_going(), spent, run.evaluations)
+            reached = np.where(self._are_going(), spent, run.plan.evaluations)
             due = np.searchsorted(recorder.marks, reached, side="right")
             for i, (entries, *_) in enumerate(self.progress):
                 if due[i] > len(entries):
@@ -316,7 +318,7 @@ class Block:
 
     def _next_stops(self) -> Limits:
         """For each seed, the evaluations at which its front is next wanted."""
-        run, stops = self.run, np.full(len(self.positions), self.run.budget)
+        run, stops = self.run, np.full(len(self.positions), self.run.plan.budget)
         if run.recorder:
             marks = run.recorder.marks
             stops = np.array([marks[min(len(p.entries), len(marks) - 1)] for p in self.progress])

@@ -16,7 +16,7 @@ from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.store import Evaluations, Store
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.results import history
-from jaxmoea.results.history import Entry
+from jaxmoea.results.history import Snapshot
 from jaxmoea.results.loading import SEED_FILES
 from jaxmoea.results.result import SeedResult
 from jaxmoea.running import identity, state_files, user_algorithms
@@ -34,7 +34,7 @@ _SEEDS_TO_CHECK = 8
 class Progress(NamedTuple):
     """One seed beside its state: its records, and what its patience has seen."""
 
-    entries: list[Entry]
+    entries: list[Snapshot]
     best: Best | None = None
     looked_at: int = 0
     idle: int = 0

@@ -32,7 +32,7 @@ LIGHT = 2**20
 """The bytes of a state, or the numbers that an evaluation reads, up to which one thread is best."""
 
 
-class Source(NamedTuple):
+class ProgramSpec(NamedTuple):
     """A program before tracing: a function of one seed, and the shapes of its arguments.
 
     Attributes:
@@ -61,49 +61,49 @@ class Compiler(NamedTuple):
     batching: Batching
     announce: Callable[[], contextlib.AbstractContextManager[Any]]
 
-    def obtain(self, sources: Sequence[Source]) -> list[Program]:
+    def obtain(self, specs: Sequence[ProgramSpec]) -> list[Program]:
         """Each from this process's memory, or from the disk, or else compiled; those at once."""
         devices, *batching = self.batching
         hardware = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
         here = cache_keys.environment(), hardware, batching
-        keys = [cache_keys.key(here, self._description(source)) for source in sources]
-        slots = [cache.memory(key, s.identity) for key, s in zip(keys, sources, strict=True)]
+        keys = [cache_keys.key(here, self._description(spec)) for spec in specs]
+        slots = [cache.memory(key, s.identity) for key, s in zip(keys, specs, strict=True)]
         missing = {}
-        for key, source, slot in zip(keys, sources, slots, strict=True):
+        for key, spec, slot in zip(keys, specs, slots, strict=True):
             if not slot and (program := self._load(key)):
                 slot.append(program)
             if not slot:
-                missing[key] = source, slot
+                missing[key] = spec, slot
         if missing:
             with self.announce():
                 lowered = [(key, s, self._lower(s), slot) for key, (s, slot) in missing.items()]
                 machine.in_threads(lambda each: self._compile(*each), lowered, machine.cores())
         return [slot[0] for slot in slots]
 
-    def _options(self, source: Source) -> Options:
+    def _options(self, spec: ProgramSpec) -> Options:
         """They never depend on the seeds."""
         if not self.batching.on_cpu:
             return {}
-        light = _FOR_LIGHT_WORK if source.size <= LIGHT else {}
-        return _WIDE | light | ({} if source.is_optimised else _UNOPTIMISED)
+        light = _FOR_LIGHT_WORK if spec.size <= LIGHT else {}
+        return _WIDE | light | ({} if spec.is_optimised else _UNOPTIMISED)
 
-    def _description(self, source: Source) -> Any:
-        leaves, structure = jax.tree.flatten(source.shapes)
-        types, cores = [*map(jax.typeof, leaves)], source.size > LIGHT and machine.cores()
-        return source.identity, structure, types, self._options(source), cores
+    def _description(self, spec: ProgramSpec) -> Any:
+        leaves, structure = jax.tree.flatten(spec.shapes)
+        types, cores = [*map(jax.typeof, leaves)], spec.size > LIGHT and machine.cores()
+        return spec.identity, structure, types, self._options(spec), cores
 
-    def _lower(self, source: Source) -> jax.stages.Lowered:
+    def _lower(self, spec: ProgramSpec) -> jax.stages.Lowered:
         # Under `vmap` both branches of a condition run, so a callback would fire for every seed.
-        sequential = self.batching.is_sequential or source.has_callbacks
+        sequential = self.batching.is_sequential or spec.has_callbacks
         batching = self.batching._replace(is_sequential=sequential)
-        lowered: jax.stages.Lowered = batching.trace(source.function, *source.shapes).lower()
+        lowered: jax.stages.Lowered = batching.trace(spec.function, *spec.shapes).lower()
         return lowered
 
     def _compile(
-        self, key: str, source: Source, lowered: jax.stages.Lowered, slot: list[Program]
+        self, key: str, spec: ProgramSpec, lowered: jax.stages.Lowered, slot: list[Program]
     ) -> None:
         _this_thread.hit_jaxs_cache = False
-        compiled = _compiled(lowered, self._options(source))
+        compiled = _compiled(lowered, self._options(spec))
         use: Any = compiled.memory_analysis()
         needed = use and (
             use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes

@@ -65,14 +65,14 @@ class Fronts(NamedTuple):
         rows = in_order(candidates.f, candidates.on_front)
         best, calls = self._stored(seed, candidates, rows, is_resumed), 0
         ties = self._with_extras(self._ties(seed, candidates, best, is_resumed))
-        if (is_doubted := ~self._are_sure(best)).any():
+        if (needs_check := ~self._are_sure(best)).any():
             with self.scheduler.lock:
-                before, fresh = self.checker.calls, self.checker.check(best.take(is_doubted))
+                before, fresh = self.checker.calls, self.checker.check(best.take(needs_check))
                 calls = self.checker.calls - before
-            best.values[is_doubted], best.extras[is_doubted] = fresh.values, fresh.extras
+            best.values[needs_check], best.extras[needs_check] = fresh.values, fresh.extras
         front = self._front(self._with_extras(best))
         # Values that pass may still differ in their last digits.
-        front = merged([front]) if is_doubted.any() else front
+        front = merged([front]) if needs_check.any() else front
         return Final(front, self._front(ties) if len(ties.x) else None, check_calls=calls)
 
     def confirmed(

@@ -14,17 +14,16 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int, UInt32
 
-from jaxmoea.algorithms.base import Algorithm, check_first_batch
-from jaxmoea.common import debugging
-from jaxmoea.definition.problem import Problem
+from jaxmoea.algorithms.base import check_first_batch
 from jaxmoea.evaluation.scheduler import Answer
 from jaxmoea.running import machine, patches
 from jaxmoea.running.batching import Batching
-from jaxmoea.running.compiler import LIGHT, Compiler, Program, Source
-from jaxmoea.running.evaluation import Evaluation
+from jaxmoea.running.compiler import LIGHT, Compiler, Program, ProgramSpec
+from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.latest import Latest
 from jaxmoea.running.packing import Leaves
-from jaxmoea.running.search import Search
+from jaxmoea.running.plan import Plan
+from jaxmoea.running.search import CompiledSearch
 from jaxmoea.running.steps import Request, Status, Values
 
 Keys = UInt32[np.ndarray, "seeds 2"]
@@ -38,7 +37,8 @@ _SECONDS_WITHOUT_SAVING = 0.25
 _LONG_RUN, _LONG_RUN_OF_ALL_SEEDS = 30_000, 500_000
 
 
-def repays_one_program(generations: int, seeds: int) -> bool:
+def repays_one_program(plan: Plan, seeds: int) -> bool:
+    generations = plan.budget // plan.algorithm.generation_size
     return generations >= _LONG_RUN or generations * seeds >= _LONG_RUN_OF_ALL_SEEDS
 
 
@@ -57,15 +57,16 @@ class Mode(NamedTuple):
 
     @classmethod
     def choose(
-        cls, problem: Problem, is_logged: bool, is_confirmed: bool, is_long: bool, wish: bool | None
+        cls, plan: Plan, is_logged: bool, is_long: bool, wish: bool | None, is_debugged: bool
     ) -> Self:
-        needs_python = problem.evaluator.on_host or is_logged
+        needs_python = plan.algorithm.problem.evaluator.on_host or is_logged
+        is_confirmed = plan.is_confirmed
         if wish and (needs_python or is_confirmed):
             raise ValueError(
                 "one_program=True hides the evaluations from Python, which a host function, a log "
                 "and a stochastic problem's confirm all need; leave it out."
             )
-        in_python = needs_python or debugging.is_on()
+        in_python = needs_python or is_debugged
         is_one = (is_long if wish is None else wish) and not (in_python or is_confirmed)
         return cls(in_python, is_confirmed and not in_python, is_one)
 
@@ -83,42 +84,40 @@ class Loop:
     A block has the seeds whose `keys` are given, and is filled up with seeds that do nothing.
 
     Args:
-        free_starts: how many of the `starts` are known, and so cost no evaluation.
         announce: a context that lasts while XLA compiles.
     """
 
     @patches.kept_apart()
     def __init__(
         self,
-        algorithm: Algorithm,
-        budget: int,
-        starts: Any,
+        plan: Plan,
+        mode: Mode,
         seeds: int,
         block_size: int | None,
-        mode: Mode,
-        free_starts: int = 0,
         announce: Callable[[], AbstractContextManager[Any]] = nullcontext,
     ) -> None:
-        search, self.algorithm, self.mode = Search(algorithm, starts), algorithm, mode
+        self.algorithm, self.mode = plan.algorithm, mode
+        search = CompiledSearch(plan.algorithm, plan.starts)
         self.shapes = shapes = search.shapes
-        check_first_batch(algorithm, budget, len(shapes.first_request.rows) - free_starts)
-        function = None if mode.in_python else Evaluation(algorithm.problem)
+        paid_rows = len(shapes.first_request.rows) - plan.free_starts
+        check_first_batch(plan.algorithm, plan.budget, paid_rows)
+        function = None if mode.in_python else CompiledFunction(plan.algorithm.problem)
         devices = machine.devices()[: 1 if mode.in_python else seeds]
         self.memory = machine.memory(devices[0])
 
         batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
-        needed = self._compile(sources := _sources(search, function, mode), batching, announce)
+        needed = self._compile(specs := _specs(search, function, mode), batching, announce)
         while needed > self.memory:
             if batching.width == 1:
                 raise memory_error("One seed", needed, self.memory, "lower pop_size")
             width = max(1, int(0.9 * batching.width * self.memory / needed))
-            needed = self._compile(sources, batching := batching._replace(width=width), announce)
+            needed = self._compile(specs, batching := batching._replace(width=width), announce)
         self.batching, self.threads = batching, 1
         if batching.is_threaded and not mode.in_python:
             self.threads = max(1, int(min(machine.cores(), self.memory / needed / 2)))
 
         self._settings, self._data = self._shared((search.leaves, function and function.leaves))
-        self._beginning = np.int32(budget), starts
+        self._beginning = np.int32(plan.budget), plan.starts
         self._no_values = self._blank(search.values_for(shapes.request))
 
     def start(
@@ -212,12 +211,12 @@ class Loop:
         behind = int((until - self.spent(state, len(until))).max())
         return math.ceil(behind / self.algorithm.generation_size)
 
-    def _compile(self, sources: dict[str, Source], batching: Batching, announce: Any) -> float:
+    def _compile(self, specs: dict[str, ProgramSpec], batching: Batching, announce: Any) -> float:
         """Compile, unless the states cannot fit; say the bytes that a device needs."""
         if (least := _COPIES_OF_A_STATE * batching.width * self.shapes.state_bytes) > self.memory:
             return least
-        programs = Compiler(batching, announce).obtain([*sources.values()])
-        self._programs: dict[str, Program] = dict(zip(sources, programs, strict=True))
+        programs = Compiler(batching, announce).obtain([*specs.values()])
+        self._programs: dict[str, Program] = dict(zip(specs, programs, strict=True))
         return max(least, *(program.bytes_needed for program in programs))
 
     def _call(self, name: str, shared: Any, carry: Any, inputs: Any, count: Any) -> Any:
@@ -241,18 +240,20 @@ class Loop:
         return filled
 
 
-def _sources(search: Search, function: Evaluation | None, mode: Mode) -> dict[str, Source]:
+def _specs(
+    search: CompiledSearch, function: CompiledFunction | None, mode: Mode
+) -> dict[str, ProgramSpec]:
     """The slowest to compile comes first."""
     if function and mode.one_program:
-        sources = {"loop": search.loop(function)}
+        specs = {"loop": search.loop(function)}
     else:
-        sources = {"tell and ask": search.tell_and_ask()}
-    sources["first tell"], sources["first ask"] = search.first_tell(), search.first_ask()
+        specs = {"tell and ask": search.tell_and_ask()}
+    specs["first tell"], specs["first ask"] = search.first_tell(), search.first_ask()
     if function:
-        sources["first evaluation"] = function.source(search.shapes.first_request)
+        specs["first evaluation"] = function.spec(search.shapes.first_request)
     if function and not mode.one_program:
-        sources["evaluation"] = function.source(search.shapes.request)
-    return sources | {"report": search.report()}
+        specs["evaluation"] = function.spec(search.shapes.request)
+    return specs | {"report": search.report()}
 
 
 def memory_error(what: str, needed: float, available: float, remedy: str) -> MemoryError:

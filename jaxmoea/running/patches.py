@@ -20,7 +20,7 @@ import numpy as np
 _OURS = (
     *("algorithms", "common", "definition", "fronts", "gradients", "indicators", "kernels"),
     *("operators", "pareto"),
-    *(f"running.{name}" for name in ("batching", "compiler", "evaluation", "packing")),
+    *(f"running.{name}" for name in ("batching", "compiler", "function", "packing")),
     *(f"running.{name}" for name in ("search", "solve", "steps")),
 )
 _OF_JAX = "jax.lax", "jax.nn", "jax.numpy", "jax.random"

@@ -10,7 +10,7 @@ from jaxmoea.common.jax_settings import Settings
 from jaxmoea.definition.problem import Problem
 from jaxmoea.fronts.front import Front
 from jaxmoea.indicators.scoring import INDICATORS, score
-from jaxmoea.results.history import Entry
+from jaxmoea.results.history import Snapshot
 from jaxmoea.results.merging import thinned
 
 _MOST_RECORDS = 100_000
@@ -75,11 +75,11 @@ class Recorder:
     def describe(self) -> dict[str, Any]:
         return {**vars(self.record), "indicators": list(self.functions)}
 
-    def entry(self, evaluations: int, front: Front) -> Entry:
+    def entry(self, evaluations: int, front: Front) -> Snapshot:
         front = thinned(front, self.record.size)
         with self._callers.applied():
             values = {name: float(function(front)) for name, function in self.functions.items()}
-        return Entry(evaluations, values, front if self.record.fronts else None)
+        return Snapshot(evaluations, values, front if self.record.fronts else None)
 
 
 def _scorer(name: str, problem: Problem) -> Callable[[Front], float]:

@@ -7,16 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms import generation
-from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.common import checks
 from jaxmoea.common.pytree import unchecked_replace
 from jaxmoea.definition.known_table import known_of
-from jaxmoea.definition.problem import Problem, without_function
+from jaxmoea.definition.problem import without_function
 from jaxmoea.evaluation.function import Designs, Flags
-from jaxmoea.evaluation.known import Known, best_first
+from jaxmoea.evaluation.known import best_first
 from jaxmoea.evaluation.scheduler import Scheduler, Seed
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.running.packing import Leaves
+from jaxmoea.running.plan import Plan, encoded
 
 _FEWEST_OF_A_VERSION, _FEWEST_TO_PAD = 4, 8
 
@@ -36,23 +35,16 @@ class Paid(NamedTuple):
 
 
 class Restart(NamedTuple):
-    """The same for every seed of a run, whose search has `budget` of its `evaluations`.
+    """The same for every seed of a run."""
 
-    `starts` are the user's, as rows of the box.
-    """
-
-    algorithm: Algorithm
-    budget: int
-    evaluations: int
-    starts: Any
-    known: Known | None
+    plan: Plan
     scheduler: Scheduler
 
     def of_last_version(self, label: int) -> Designs:
         """Its best designs, which are evaluated anew and leave room for as many random ones."""
         before = self.scheduler.log.of_last_version(label)
         before = before.take(~self.scheduler.function.has_failed(before.values))
-        count = max(self.algorithm.pop_size // 2, _FEWEST_OF_A_VERSION)
+        count = max(self.plan.algorithm.pop_size // 2, _FEWEST_OF_A_VERSION)
         return before.take(best_first(self.scheduler.function, before.values)[:count]).x
 
     def leaves(self, seed: Seed, key: Any, paid: Paid | None) -> Leaves:
@@ -67,7 +59,7 @@ class Restart(NamedTuple):
 
     def _gather(self, seed: Seed, paid: Paid | None) -> tuple[int, Any]:
         """Fills the seed's store. Returns the evaluations that count as spent, and the starts."""
-        scheduler, problem = self.scheduler, self.algorithm.problem
+        scheduler, problem = self.scheduler, self.plan.algorithm.problem
         function, log = scheduler.function, scheduler.log
         store = Store(function.variables, function.width)
         spent, parts, unevaluated = 0, [], [np.zeros((0, function.variables))]
@@ -85,13 +77,13 @@ class Restart(NamedTuple):
             parts.append(settled)
             unevaluated.append(logged.rows.x[is_before & logged.is_to_retry])
             unevaluated += [] if paid or seed.start else [self.of_last_version(seed.label)]
-        seed.store, seed.known = store, [self.known] if self.known else []
+        seed.store, seed.known = store, [self.plan.known] if self.plan.known else []
         seed.request, seed.must_restart, seed.is_replaying = None, False, log.can_recall
         seed.idle, seed.told, designs = 0, (len(store), 0), np.concatenate(unevaluated)
         if sum(len(part.x) for part in parts):
             own = known_of(problem, function, Evaluations.joined(parts), is_measured=False)
             seed.known, designs = [*seed.known, own], np.concatenate([own.starts, designs])
-        starts = np.concatenate([encoded(problem, designs), self.starts])
+        starts = np.concatenate([encoded(problem, designs), self.plan.starts])
         return int(spent), starts
 
     def _holds(self, store: Store, some: Evaluations) -> Flags:
@@ -101,11 +93,11 @@ class Restart(NamedTuple):
         return is_held
 
     def _first_batch(self, seed: Seed, key: Any, spent: int, starts: Any) -> Leaves:
-        problem = self.algorithm.problem
-        algorithm = unchecked_replace(self.algorithm, problem=without_function(problem))
+        problem = self.plan.algorithm.problem
+        algorithm = unchecked_replace(self.plan.algorithm, problem=without_function(problem))
         if len(starts) > max(algorithm.pop_size, _FEWEST_TO_PAD):  # So that seeds share a program.
             starts = np.resize(starts, (1 << (len(starts) - 1).bit_length(), starts.shape[1]))
-        state = generation.opened(algorithm, key, np.int32(self.budget), starts)
+        state = generation.opened(algorithm, key, np.int32(self.plan.budget), starts)
         proposal, stream = state.pending
         x = np.asarray(generation.pending_rows(problem, state)[0], float)
         mask = np.zeros(len(x), bool)
@@ -114,7 +106,7 @@ class Restart(NamedTuple):
         is_held = np.zeros(len(x), bool)
         for known in seed.known:
             is_held |= known.find(x, roughly=True) >= 0
-        mask &= is_held | (np.cumsum(mask & ~is_held) <= self.budget - spent)
+        mask &= is_held | (np.cumsum(mask & ~is_held) <= self.plan.budget - spent)
 
         asked = x[None], mask[None], np.asarray(stream)[None]
         ((values,), ((_, free, _),)), error = self.scheduler.serve([seed], *asked, is_first=True)
@@ -125,7 +117,7 @@ class Restart(NamedTuple):
         f, g = problem.outputs.evaluation(*np.hsplit(values, [problem.n_objectives]))
         state = state.replace(pending=(proposal._replace(mask=mask), stream))
         state = generation.absorbed(algorithm, state, f, g)
-        spent = min(spent + mask.sum() - free, self.evaluations)
+        spent = min(spent + mask.sum() - free, self.plan.evaluations)
         failed = self.scheduler.function.has_failed(seed.store.values[: len(seed.store)]).sum()
         state = state.replace(
             search=algorithm.refund(state.search, jnp.int32(mask.sum() - spent)),
@@ -134,8 +126,3 @@ class Restart(NamedTuple):
             invalid=np.int32(min(failed, spent)),
         )
         return [np.asarray(leaf) for leaf in jax.tree.leaves(state)]
-
-
-def encoded(problem: Problem, designs: Designs) -> Any:
-    """As rows of the box."""
-    return problem.space.exact_box.encode(designs).astype(checks.float_dtype())

@@ -42,7 +42,7 @@ def _in_rounds(
 ) -> None:
     """A round ends where the callback is due or the clock is read. With neither, there is one."""
     blocks: list[Block] = _each(run, lambda positions: Block(run, positions), groups)
-    marks = run.recorder.marks if run.recorder else np.linspace(0, run.budget, _CALLBACKS + 1)
+    marks = run.recorder.marks if run.recorder else np.linspace(0, run.plan.budget, _CALLBACKS + 1)
     pace = Pace(((deadline or 0) - time.perf_counter()) / _LOOKS_AT_THE_CLOCK)
 
     def so_far() -> list[SeedResult]:
@@ -59,7 +59,7 @@ def _in_rounds(
                 break
             if is_done or (deadline and time.perf_counter() >= deadline):
                 break
-            mark = next(int(m) for m in marks if int(m) > behind) if callback else run.budget
+            mark = next(int(m) for m in marks if int(m) > behind) if callback else run.plan.budget
             until = min(mark, behind + pace.evaluations) if deadline else mark
             began = time.perf_counter()
             _each(run, lambda block, until=until: block.run_to(until), blocks)

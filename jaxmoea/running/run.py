@@ -8,22 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
-from jaxmoea.algorithms import generation
-from jaxmoea.algorithms.base import Algorithm, planned, warn_of_budget
+from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.common import checks, debugging
 from jaxmoea.common.digests import digest
 from jaxmoea.common.jax_settings import Settings
 from jaxmoea.definition.fronts import restored
-from jaxmoea.definition.functions import function_of
-from jaxmoea.definition.known_table import read_known
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.log import Log
-from jaxmoea.evaluation.log_layout import Layout
+from jaxmoea.evaluation.log_layout import LogLayout
 from jaxmoea.evaluation.scheduler import Scheduler
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import PathLike
@@ -33,12 +29,12 @@ from jaxmoea.running import identity, notices, stored_values, user_algorithms
 from jaxmoea.running.blocks import Run
 from jaxmoea.running.checkpoint import SPARE_LOGS, Checkpoint
 from jaxmoea.running.cluster import Shard
-from jaxmoea.running.confirming import FEWEST_SAMPLES
 from jaxmoea.running.final_front import Fronts
 from jaxmoea.running.loop import Loop, Mode, repays_one_program
 from jaxmoea.running.patience import Patience
+from jaxmoea.running.plan import Plan
 from jaxmoea.running.recording import Record, Recorder
-from jaxmoea.running.restart import Restart, encoded
+from jaxmoea.running.restart import Restart
 from jaxmoea.running.rounds import run_seeds
 from jaxmoea.running.seeds import as_numbers, read_seeds
 
@@ -97,66 +93,52 @@ def run(
     deadline = None if time_limit is None else began + checks.real_number("time_limit", time_limit)
     waiting = None if patience is None else Patience(checks.whole_number("patience", patience))
     (labels, keys), problem, callers = read_seeds(seeds), algorithm.problem, Settings.now()
-    is_confirmed = problem.stochastic and confirm > 0
-    generations = evaluations // planned(algorithm, evaluations).generation_size
-    # Under a time limit or patience, the budget does not tell how long the run will be.
-    is_long = not (deadline or waiting) and repays_one_program(generations, len(labels))
-    mode = Mode.choose(problem, log is not None, is_confirmed, is_long, one_program)
+    is_debugged = debugging.is_on()
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(_settings_of_the_search(problem))
         notices.warn_of_edits(problem)
-        settings, starts = identity.describe(algorithm), problem.space.read_starts(x0)
-        function = function_of(problem, planned(algorithm, evaluations).generation_size)
-        given = None if known is None else read_known(known, problem, function)
-        settings |= {
-            "evaluations": evaluations,
+        plan = Plan.of(algorithm, evaluations, x0, known, confirm)
+        recorder = (
+            None if record is None else Recorder(record, plan.algorithm, evaluations, callers)
+        )
+        settings = plan.settings | {
             "seeds": identity.of_seeds(keys),
-            "x0": None if x0 is None else digest(starts),
-            "known": given and digest(given.means.rows[:2]),
+            "record": recorder and recorder.describe(),
+            "versions": identity.versions(),
         }
-        free = len(given.starts) if given else 0
-        starts = np.concatenate([starts, encoded(problem, given.starts)]) if given else starts
-        budget = evaluations
-        if is_confirmed:
-            budget = _budget_of_the_search(algorithm, evaluations, confirm, starts, free)
-            settings["confirm"] = confirm
-        if plan := algorithm.settings_for(budget):
-            settings["plan"] = plan
-        warn_of_budget(algorithm, budget)
-        algorithm = planned(algorithm, budget)
-        recorder = None if record is None else Recorder(record, algorithm, evaluations, callers)
-        settings |= {"record": recorder and recorder.describe(), "versions": identity.versions()}
+        # Under a time limit or patience, the budget does not tell how long the run will be.
+        is_long = not (deadline or waiting) and repays_one_program(plan, len(labels))
+        mode = Mode.choose(plan, log is not None, is_long, one_program, is_debugged)
         shard = Shard(labels, settings, partial(restored, problem))
         own, folder = shard.positions, None if checkpoint is None else Path(checkpoint)
         stack.enter_context(shard.giving_up_on_error())
 
         saved = None
         if folder:
-            if code := user_algorithms.code_digest(algorithm):
+            if code := user_algorithms.code_digest(plan.algorithm):
                 settings["code"] = {"digest": code, "traced_by": user_algorithms.tracers()}
             stack.enter_context(locked(folder, f"lock-{jax.process_index()}"))
-            saved = Checkpoint(folder, algorithm, function, settings, (labels, keys))
-        paid = stack.enter_context(_log(problem, function, settings, log, folder))
-        executor = stack.enter_context(contextlib.closing(Executor(function, callers.applied)))
+            saved = Checkpoint(folder, plan.algorithm, plan.function, settings, (labels, keys))
+        paid = stack.enter_context(_log(problem, plan.function, settings, log, folder))
+        executor = stack.enter_context(contextlib.closing(Executor(plan.function, callers.applied)))
         stores: list[stored_values.Stored] = [paid, saved] if saved else [paid]
         place = " and ".join(str(path) for path in (log, folder) if path is not None)
         checker = stored_values.checker_for(problem, executor, place)
-        stored_values.check_first(problem, checker, stores, given, place)
+        stored_values.check_first(problem, checker, stores, plan.known, place)
         shard.first_checks = checker.calls
 
-        title, total = f"{settings['algorithm']} on {problem.name}", budget * len(own)
+        title, total = f"{settings['algorithm']} on {problem.name}", plan.budget * len(own)
         show, compiling = stack.enter_context(notices.progress_bar(progress, title, total))
         scheduler = Scheduler(executor, paid, problem.space.designs, show)
-        count, is_vouched_for = max(len(own), 1), all(store.is_vouched_for for store in stores)
+        is_vouched_for = all(store.is_vouched_for for store in stores)
         this_run = Run(
-            Loop(algorithm, budget, starts, count, block_size, mode, free, compiling),
-            budget,
-            evaluations,
+            plan,
+            Loop(plan, mode, max(len(own), 1), block_size, compiling),
             keys,
             as_numbers(labels),
-            Fronts(problem, scheduler, checker, given, is_vouched_for),
-            Restart(algorithm, budget, evaluations, starts, given, scheduler),
+            Fronts(problem, scheduler, checker, plan.known, is_vouched_for),
+            Restart(plan, scheduler),
             waiting,
             recorder,
             saved,
@@ -189,22 +171,6 @@ def _settings_of_the_search(problem: Problem) -> Iterator[None]:
         yield
 
 
-def _budget_of_the_search(
-    algorithm: Algorithm, evaluations: int, confirm: float, starts: Any, free: int
-) -> int:
-    """What is left when the front has its share; but enough for the first batch."""
-    budget = max(evaluations - max(int(confirm * evaluations), FEWEST_SAMPLES), 1)
-    algorithm, key = planned(algorithm, budget), np.zeros(2, np.uint32)
-    first = generation.opened.eval_shape(algorithm, key, np.int32(0), starts)
-    if (rows := len(first.pending[0].x) - free) + FEWEST_SAMPLES > evaluations:
-        raise ValueError(
-            f"evaluations={evaluations} leaves nothing to measure the front of a stochastic "
-            f"problem after the first batch; allow at least {rows + FEWEST_SAMPLES}, or lower "
-            "pop_size."
-        )
-    return max(budget, rows)
-
-
 def _log(
     problem: Problem,
     function: Function,
@@ -219,7 +185,7 @@ def _log(
     traced = digest([settings["problem"][name] for name in ("code", "data")])
     return Log(
         function,
-        Layout(about, space.choices, space.contains),
+        LogLayout(about, space.choices, space.contains),
         None if path is None else Path(path),
         spare if evaluator.on_host else None,
         None if evaluator.calls_python else traced,

@@ -14,8 +14,8 @@ from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import without_function
 from jaxmoea.running import cache, cache_keys, patches
 from jaxmoea.running.batching import OfOneSeed
-from jaxmoea.running.compiler import Source
-from jaxmoea.running.evaluation import Evaluation
+from jaxmoea.running.compiler import ProgramSpec
+from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.packing import Leaves, Packing
 from jaxmoea.running.steps import Request, Steps, report, request_of
 
@@ -48,8 +48,8 @@ class _States(NamedTuple):
     asked: State
 
 
-class Search:
-    """Each method gives one program's `Source`. All take the algorithm's `leaves`.
+class CompiledSearch:
+    """Each method gives one program's `ProgramSpec`. All take the algorithm's `leaves`.
 
     Tracing takes seconds, so one of our algorithms is known by its settings. A user's may read
     anything, even the problem's function, so each run traces it and knows it by that trace.
@@ -67,25 +67,25 @@ class Search:
         self.leaves, self._structure = jax.tree.flatten(algorithm)
         self.shapes = self._find_shapes()
 
-    def first_ask(self) -> Source:
+    def first_ask(self) -> ProgramSpec:
         def first_ask(shared: tuple[Leaves, Array, Array], _: Any, key: Array) -> Any:
             algorithm = self._algorithm_of(shared[0])
             first = self._steps.opened(algorithm, key, *shared[1:])
             packed = self.shapes.first.pack(jax.tree.leaves(first))
             return (), (packed, tuple(request_of(algorithm, first)))
 
-        return self._source("first ask", first_ask, ((self.leaves, _COUNT, self._starts), (), _KEY))
+        return self._spec("first ask", first_ask, ((self.leaves, _COUNT, self._starts), (), _KEY))
 
-    def first_tell(self) -> Source:
+    def first_tell(self) -> ProgramSpec:
         def first_tell(leaves: Leaves, _: Any, inputs: tuple[Leaves, Array, Array]) -> Any:
             first = _like(self._states.first, self.shapes.first.unpack(inputs[0]))
             state = self._steps.tell(self._algorithm_of(leaves), first, *inputs[1:])
             return (), self.shapes.state.pack(jax.tree.leaves(state))
 
         inputs = self.shapes.first.packed, self.values_for(self.shapes.first_request), _STATUS
-        return self._source("first tell", first_tell, (self.leaves, (), inputs))
+        return self._spec("first tell", first_tell, (self.leaves, (), inputs))
 
-    def tell_and_ask(self) -> Source:
+    def tell_and_ask(self) -> ProgramSpec:
         """Its carry is the state with its proposal, and then the request."""
 
         def tell_and_ask(leaves: Leaves, carry: Leaves, inputs: tuple[Array, ...]) -> Any:
@@ -98,9 +98,9 @@ class Search:
 
         carry = [*self.shapes.asked.packed, *self.shapes.request]
         inputs = _KEY, _COUNT, self.values_for(self.shapes.request), _STATUS
-        return self._source("tell and ask", tell_and_ask, (self.leaves, carry, inputs))
+        return self._spec("tell and ask", tell_and_ask, (self.leaves, carry, inputs))
 
-    def loop(self, function: Evaluation) -> Source:
+    def loop(self, function: CompiledFunction) -> ProgramSpec:
         """`solve`'s loop, with the `function` in it. It also takes that function's leaves."""
         trace = function.trace(self.shapes.request)
 
@@ -111,21 +111,21 @@ class Search:
             return self.shapes.state.pack(jax.tree.leaves(state)), ()
 
         shapes = (self.leaves, function.leaves), self.shapes.state.packed, (_KEY, _COUNT)
-        source = self._source(("loop", trace), loop, shapes)
-        return source._replace(
-            size=max(source.size, function.work(self.shapes.request)),
-            has_callbacks=source.has_callbacks or trace.has_callbacks,
+        spec = self._spec(("loop", trace), loop, shapes)
+        return spec._replace(
+            size=max(spec.size, function.work(self.shapes.request)),
+            has_callbacks=spec.has_callbacks or trace.has_callbacks,
         )
 
-    def report(self) -> Source:
+    def report(self) -> ProgramSpec:
         def report_(leaves: Leaves, _: Any, packed: Leaves) -> Any:
             state = _like(self._states.told, self.shapes.state.unpack(packed))
             return (), report(self._algorithm_of(leaves), state)
 
         kinds = self._algorithm.problem.box.kinds
         has_arithmetic = bool(kinds.logarithmic or kinds.simplices)
-        source = self._source("report", report_, (self.leaves, (), self.shapes.state.packed))
-        return source._replace(
+        spec = self._spec("report", report_, (self.leaves, (), self.shapes.state.packed))
+        return spec._replace(
             is_optimised=has_arithmetic or self.shapes.candidates > _FEW_CANDIDATES
         )
 
@@ -133,13 +133,13 @@ class Search:
         width = self._algorithm.problem.n_objectives + self._algorithm.problem.n_constraints
         return jax.ShapeDtypeStruct((len(request.rows), width), request.rows.dtype)
 
-    def _source(self, name: Any, function: OfOneSeed, shapes: tuple[Any, Any, Any]) -> Source:
+    def _spec(self, name: Any, function: OfOneSeed, shapes: tuple[Any, Any, Any]) -> ProgramSpec:
         size = self.shapes.state_bytes
         if self._identity is None:
             trace = tracing.frozen(function, *shapes)
-            return Source((name, trace), trace, shapes, size, trace.has_callbacks)
+            return ProgramSpec((name, trace), trace, shapes, size, trace.has_callbacks)
         identity = name, self._identity, repr(self.shapes.state)
-        return Source(identity, function, shapes, size, self._has_callbacks)
+        return ProgramSpec(identity, function, shapes, size, self._has_callbacks)
 
     def _with_x(self, asked: State, x: Any) -> State:
         """Where nothing is decoded, the request's rows stand for the proposal's, to save a copy."""

@@ -31,7 +31,7 @@ _MARGIN = 0.02  # Of the reference front's range: such a front is often a little
 _MOST_NOTICES = 3
 
 
-class Run(NamedTuple):
+class ImportedRun(NamedTuple):
     """The feasible points of one run, and its name within its file, if it has one."""
 
     path: Path
@@ -88,7 +88,7 @@ class OtherTool:
         results = [SeedResult(_front(r.points, problem), evaluations or 0, 0, 0, []) for r in runs]
         return Result(_seeds(runs), results, settings)
 
-    def _runs_in(self, path: Path, problem: Problem) -> Iterator[Run]:
+    def _runs_in(self, path: Path, problem: Problem) -> Iterator[ImportedRun]:
         count, limits, shown = problem.n_objectives, dict[int, float | None](), set[int]()
         options = replace(self.options, variables=problem.names.variables)
         try:
@@ -96,7 +96,7 @@ class OtherTool:
             table = open_table(path, options, names)
         except EmptyTableError:
             _notice(path, "holds no point, and counts as a run that found nothing feasible")
-            yield Run(path, "", np.zeros((0, count)))
+            yield ImportedRun(path, "", np.zeros((0, count)))
             return
         is_marked = path.suffix.lower() == ".npz"
         if isinstance(table, SheetTable):
@@ -121,7 +121,7 @@ class OtherTool:
             for values, tolerance in zip(rows[:, count:].T, limits.values(), strict=True):
                 feasible &= values <= 0 if tolerance is None else np.abs(values) <= tolerance
             left_out |= not feasible.all()
-            yield Run(path, name, rows[feasible, :count] * factor)
+            yield ImportedRun(path, name, rows[feasible, :count] * factor)
         if left_out:
             _notice(path, f"left out the points that break {', '.join(file.names[count:])}")
 
@@ -186,7 +186,7 @@ def _once_each(notices: list[str], paths: list[Path]) -> list[str]:
 
 
 def _warnings_about(
-    runs: list[Run], problem: Problem, reference: Points | None, negated: bool | None
+    runs: list[ImportedRun], problem: Problem, reference: Points | None, negated: bool | None
 ) -> Iterator[str]:
     """Signs that the files do not mean what they are taken to mean."""
     found, sign = [run for run in runs if len(run.points)], signs(problem.maximize)
@@ -203,7 +203,7 @@ def _warnings_about(
             yield f"the points would fit better with negated = {str(not negated).lower()}."
         elif negated is None:
             yield "maximised objectives are read in their own signs; negated = false confirms that."
-    seen: dict[bytes, Run] = {}
+    seen: dict[bytes, ImportedRun] = {}
     twins = [(seen.setdefault(run.points.tobytes(), run), run) for run in found]
     twins = [(first, run) for first, run in twins if first.path != run.path]
     if twins and problem.box.is_continuous.any():
@@ -245,7 +245,7 @@ def _front(points: Points, problem: Problem) -> Front:
     return Front(nothing, f, nothing, problem.maximize, names=Names(problem.names.objectives))
 
 
-def _seeds(runs: list[Run]) -> np.ndarray:
+def _seeds(runs: list[ImportedRun]) -> np.ndarray:
     """The last number in each run's name, or else in its file's, if those tell the runs apart."""
     found = [re.findall(r"\d{1,9}", run.name or str(run.path.with_suffix(""))) for run in runs]
     numbers = [int(own[-1]) for own in found if own]

@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxmoea as jm
 from jaxmoea.definition.outputs import Evaluation
-from jaxmoea.definition.sampling import Means
+from jaxmoea.definition.sampling import SampleMeans
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -101,7 +101,9 @@ def test_refine_measures_its_designs_afresh():
 def test_means_leave_out_what_failed_and_keep_what_is_exact():
     f = np.float32([[1, 0.1], [2, 0.1], [np.inf, np.nan], [6, 0.1], [5, 7], [np.nan, np.nan]])
     g = np.float32([[-1], [0], [4], [-1], [np.inf], [np.nan]])
-    means = jax.jit(Means.of, static_argnums=2)(Evaluation(f, g), np.array([0, 0, 0, 0, 1, 2]), 3)
+    means = jax.jit(SampleMeans.of, static_argnums=2)(
+        Evaluation(f, g), np.array([0, 0, 0, 0, 1, 2]), 3
+    )
     np.testing.assert_array_equal(
         means.values, np.float32([[3, 0.1, 0.5], [5, 7, np.inf], [np.nan] * 3])
     )

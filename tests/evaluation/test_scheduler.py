@@ -13,7 +13,7 @@ from jaxmoea.evaluation.executor import Executor
 from jaxmoea.evaluation.function import Function
 from jaxmoea.evaluation.known import Known
 from jaxmoea.evaluation.log import Log
-from jaxmoea.evaluation.log_layout import Layout
+from jaxmoea.evaluation.log_layout import LogLayout
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.scheduler import Scheduler, Seed
 from jaxmoea.evaluation.store import Evaluations, Store, keys_of
@@ -39,7 +39,7 @@ def test_each_seed_is_told_true_values_and_pays_once_for_a_design(threads, batch
         calling = Calling(batched, pool)
         function = function_of(lambda x: calls.extend(x.tolist()) or true(x), calling=calling)
         known = Known(Means.of(Evaluations.of(given, true(given)), 2), function, np.zeros(2), True)
-        log = Log(function, Layout({"settings": {"problem": {}}}, {}, None), is_costly=False)
+        log = Log(function, LogLayout({"settings": {"problem": {}}}, {}, None), is_costly=False)
         scheduler = Scheduler(Executor(function), log)
         seeds = [Seed(label, Store(2, 2), [known]) for label in range(3)]
         x, mask = np.zeros((3, 7, 2)), np.zeros((3, 7), bool)

@@ -11,7 +11,7 @@ import jaxmoea as jm
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.row_orders import argsort_rows
 from jaxmoea.operators.choices import mutate_choices
-from jaxmoea.operators.copies import Known, renewed
+from jaxmoea.operators.copies import DesignHashes, renewed
 from jaxmoea.operators.orders import Edit, edited, order_crossover
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.operators.selection import paired_alike
@@ -86,7 +86,7 @@ def test_copies_are_found_and_only_they_are_renewed():
     held, fresh = np.split(np.asarray(box.rounded(uniform_sample(draws(), box, 20))), 2)
     children, mask = np.vstack([held, fresh, fresh[:2]]), np.arange(10) > 0
     expected = [False] + [True] * 9 + [False] * 10 + [True] * 2
-    assert Known(draws(), held, mask).has(children).tolist() == expected
+    assert DesignHashes(draws(), held, mask).has(children).tolist() == expected
     new = np.asarray(renewed(draws(), box, children, held, mask))
     assert (new != children).any(axis=1).tolist() == expected
     assert (np.sort(new[:, :5]) == np.arange(5)).all() and (new == box.rounded(new)).all()

@@ -25,6 +25,7 @@ if cluster:
     os.chdir(Path(out).parent)
 import jaxmoea as jm
 from jaxmoea.running.loop import Loop, Mode
+from jaxmoea.running.plan import Plan
 algorithm = jm.NSGA2(jm.problems.get("tnk"), pop_size=12)
 options = dict(evaluations=600, seeds=7, record=jm.Record(300, indicators=["igd"]))
 if cluster and own == "1":
@@ -36,8 +37,8 @@ if cluster and own == "1":
     options["callback"] = {"slow": None, "error": lambda _: 1 / 0, "killed": die}[fault]
 if not cluster:
     jm.run(algorithm, **options, checkpoint=out + ".d", callback=lambda r: r.evaluations[0] > 200)
-    starts = algorithm.problem.space.read_starts(None)
-    loops = [Loop(algorithm, 600, starts, 7, None, Mode(one_program=one)) for one in (False, True)]
+    plan = Plan.of(algorithm, 600, None, None, 0)
+    loops = [Loop(plan, Mode(one_program=one), 7, None) for one in (False, True)]
     programs = [program for loop in loops for program in loop._programs.values()]
     Path(out + ".hlo").write_text("".join(program.call.as_text() for program in programs))
 jm.run(algorithm, **options, checkpoint=None if cluster else out + ".d").save(out)

@@ -17,8 +17,9 @@ from contract import arrays, assert_same_bits, assert_sound, design_problem
 import jaxmoea as jm
 from jaxmoea.running import compiler, machine
 from jaxmoea.running.batching import Batching
-from jaxmoea.running.evaluation import Evaluation
+from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.loop import Loop, Mode
+from jaxmoea.running.plan import Plan
 from jaxmoea.running.steps import Request
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -59,8 +60,8 @@ def test_a_function_with_large_arrays_or_an_open_loop_may_use_every_core():
         *(jax.ShapeDtypeStruct(*a) for a in [((10, 2), "float32"), ((13,), "uint32")])
     )
     for function, is_light in (jnp.sin, True), (looping, False), (scanning, False):
-        source = Evaluation(jm.Problem(function, [0, 0], [1, 1])).source(request)
-        assert ("xla_disable_hlo_passes" in options(source)) == is_light
+        spec = CompiledFunction(jm.Problem(function, [0, 0], [1, 1])).spec(request)
+        assert ("xla_disable_hlo_passes" in options(spec)) == is_light
 
 
 def test_an_option_that_xla_no_longer_has_is_left_out():
@@ -189,8 +190,8 @@ def test_blocks_shrink_to_the_memory_and_one_seed_too_large_is_refused(monkeypat
         jm.run(huge, evaluations=10**6)
     assert not compilations
     monkeypatch.setattr(machine, "memory", lambda _: 20_000)
-    starts = SMALL.problem.space.read_starts(None)
-    assert 1 < Loop(SMALL, 50, starts, seeds=100, block_size=100, mode=Mode()).batching.width < 20
+    plan = Plan.of(SMALL, 50, None, None, 0)
+    assert 1 < Loop(plan, Mode(), seeds=100, block_size=100).batching.width < 20
 
 
 def test_objectives_too_fine_for_float32_are_noted():

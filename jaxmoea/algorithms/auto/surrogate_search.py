@@ -19,7 +19,7 @@ from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.pairs import reduce_rows
-from jaxmoea.operators.copies import Known, scattered
+from jaxmoea.operators.copies import DesignHashes, scattered
 from jaxmoea.pareto.dominance import columns
 from jaxmoea.pareto.population import Population
 
@@ -157,5 +157,5 @@ def most_promising(
         gains = jnp.minimum(gains, (samples[:, best][:, None] - samples).max(axis=2))
         return (gains, is_taken.at[best].set(True)), best.astype(jnp.int32)
 
-    is_copy = Known(draws, predictor.box.rounded(seen.x), seen.mask).has(designs)
+    is_copy = DesignHashes(draws, predictor.box.rounded(seen.x), seen.mask).has(designs)
     return jax.lax.scan(choose, (gains, is_copy), None, count)[1]

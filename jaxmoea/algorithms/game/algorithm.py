@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip, require_bounds
+from jaxmoea.algorithms.binary import BinaryCoded, breed_bits, first_bits, one_flip, require_bounds
 from jaxmoea.algorithms.game.multiple_fronts import grade
 from jaxmoea.algorithms.game.two_step import (
     front_priorities,
@@ -25,7 +25,7 @@ class Search(NamedTuple):
     archive: Archive  # The best of all that was evaluated. It only records.
 
 
-class GAME(Binary):
+class GAME(BinaryCoded):
     """A genetic algorithm on bit strings that selects from several Pareto fronts by roulette.
 
     Attributes:

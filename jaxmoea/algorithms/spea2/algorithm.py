@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea.algorithms.binary import Binary, breed_bits, first_bits, one_flip, require_bounds
+from jaxmoea.algorithms.binary import BinaryCoded, breed_bits, first_bits, one_flip, require_bounds
 from jaxmoea.algorithms.genetic import Genetic, breed, parent_count
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.pytree import count, option
@@ -16,7 +16,7 @@ from jaxmoea.pareto.population import Population
 from jaxmoea.pareto.strength import MOST_ROWS, truncate_by_strength
 
 
-class SPEA2(Genetic, Binary):
+class SPEA2(Genetic, BinaryCoded):
     """The strength Pareto evolutionary algorithm 2, on real variables or on bit strings.
 
     The search state is the archive, sorted by fitness, so a tournament compares indices.

@@ -11,12 +11,12 @@ from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.tracing import Trace
 from jaxmoea.running import cache, cache_keys
-from jaxmoea.running.compiler import Source
+from jaxmoea.running.compiler import ProgramSpec
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.steps import Request, Values
 
 
-class Evaluation:
+class CompiledFunction:
     """The function without its data, the `leaves`, which each call brings."""
 
     def __init__(self, problem: Problem) -> None:
@@ -24,7 +24,7 @@ class Evaluation:
         self._evaluator = problem.evaluator
         self.leaves, self._structure = jax.tree.flatten(problem.evaluator)
 
-    def source(self, shapes: Request) -> Source:
+    def spec(self, shapes: Request) -> ProgramSpec:
         trace = self.trace(shapes)
 
         def evaluate(leaves: Leaves, _: Any, arrays: Any) -> Any:
@@ -34,7 +34,7 @@ class Evaluation:
             )
 
         arguments = self.leaves, (), tuple(shapes)
-        return Source(trace, evaluate, arguments, self.work(shapes), trace.has_callbacks)
+        return ProgramSpec(trace, evaluate, arguments, self.work(shapes), trace.has_callbacks)
 
     def trace(self, shapes: Request) -> Trace:
         """From the leaves and one seed's request to its values."""
