@@ -74,6 +74,13 @@ def test_an_algorithms_parts_are_its_own():
             assert "jaxmoea.kernels.fusion" not in modules_used_by(module)
 
 
+def test_the_run_names_no_algorithm():
+    shared = {"base", "confirmation", "generation", "meshes", "reevaluation", "state"}
+    for module in (name for name in MODULES if name.startswith("jaxmoea.running.")):
+        used = {name for name in modules_used_by(module) if room(name) == "algorithms"}
+        assert {name.removeprefix("jaxmoea.algorithms.") for name in used} <= shared, module
+
+
 def test_no_two_classes_share_a_name():
     """But for each algorithm's own `Search`."""
     names = Counter(

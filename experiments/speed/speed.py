@@ -39,6 +39,7 @@ import numpy as np
 
 import jaxmoea as jm
 from jaxmoea.pareto.directions import divisions_within, reference_directions
+from jaxmoea.running import packing, patches
 
 SEEDS, EVALUATIONS, POP_SIZE = 30, 25_000, 100
 SHAPES = {"zdt1": (30, 2), "dtlz2": (12, 3)}  # Variables and objectives.
@@ -189,10 +190,12 @@ def igd(problem, fronts):
     return np.mean([score(np.asarray(f), maximize=problem.maximize) for f in fronts])
 
 
-def duel(label, algorithm, peer_name, peer, peer_seeds=SEEDS, seeds=SEEDS, rounds=None):
+def duel(label, algorithm, peer_name, peer, peer_seeds=SEEDS, seeds=SEEDS, rounds=None, **options):
     """`algorithm` against `peer(seed)`, in seconds a seed."""
     (own, other), outputs = in_turn(
-        ours(algorithm, seeds=seeds), lambda: [peer(s) for s in range(peer_seeds)], rounds=rounds
+        ours(algorithm, seeds=seeds, **options),
+        lambda: [peer(s) for s in range(peer_seeds)],
+        rounds=rounds,
     )
     own, other = own / seeds, other / peer_seeds
     print(
@@ -206,6 +209,21 @@ def duel(label, algorithm, peer_name, peer, peer_seeds=SEEDS, seeds=SEEDS, round
 def standard():
     """NSGA-II on ZDT1 with 30 variables: population 100, 25,000 evaluations, 30 seeds."""
     duel("standard job", jm.NSGA2(jm.problems.get("zdt1")), "genoxide", peer("nsga2", "zdt1"))
+
+
+def programs():
+    """The standard job, and one seed of it, as one program and without packing."""
+    algorithm, genoxide = jm.NSGA2(jm.problems.get("zdt1")), peer("nsga2", "zdt1")
+    duel("as one program", algorithm, "genoxide", genoxide, one_program=True)
+    for seeds in SEEDS, 1:
+        jobs = (ours(algorithm, seeds=seeds, one_program=one) for one in (True, False))
+        (one, two), _ = in_turn(*jobs, rounds=3 * OPTIONS.rounds)
+        print(f"{seeds} seeds: two programs take {np.median(two / one):.2f} x the time of one")
+    for name in "nsga2", "auto":
+        flags = "--pinned", "--only", name, "--seeds", "1"
+        with server(*flags) as packed, server(*flags, "--unpacked") as unpacked:
+            ratios = [unpacked() / packed() for _ in range(1 + 3 * OPTIONS.rounds)][1:]
+        print(f"{name}, one seed: without packing it takes {np.median(ratios):.2f} x the time")
 
 
 def problems():
@@ -394,22 +412,17 @@ def inside(part, *flags):
 def cores():
     """The standard job on all cores, against one core and against genoxide with a process each."""
     count, rows = len(os.sched_getaffinity(0)), []
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with (
-        subprocess.Popen(inside("serve", "--pinned"), **pipes) as one,
-        subprocess.Popen(inside("serve"), **pipes) as every,
+        server("--pinned") as one,
+        server() as every,
         ProcessPoolExecutor(count, get_context("spawn")) as pool,
     ):
-
-        def ask(server):
-            print(file=server.stdin, flush=True)
-            return json.loads(server.stdout.readline())
 
         def genoxide(spread):
             return timed(lambda: list(spread(peer("nsga2", "zdt1"), range(SEEDS))))
 
         for _ in range(1 + 3 * OPTIONS.rounds):
-            rows.append((ask(one), ask(every), genoxide(map), genoxide(pool.map)))
+            rows.append((one(), every(), genoxide(map), genoxide(pool.map)))
     single, several, other_single, other = np.array(rows[1:]).T
     print(
         f"{count} cores: {np.median(single / several):.2f} x one core "
@@ -418,9 +431,28 @@ def cores():
     print(f"{count} cores: {np.median(other / several):.1f} x genoxide on {count} processes")
 
 
+@contextlib.contextmanager
+def server(*flags):
+    """A function that times the standard job in another process."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    # Programs that are packed in another way must not reach the cache.
+    environment = os.environ | {"JAXMOEA_CACHE": "off"}
+    with subprocess.Popen(inside("serve", *flags), env=environment, **pipes) as process:
+
+        def ask():
+            print(file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield ask
+
+
 def serve():
+    if OPTIONS.unpacked:
+        packing._MOST_WORDS = -1
+        patches._watched.clear()  # Or each run would trace the patched search again.
+    algorithm = jm.algorithms.ALGORITHMS[OPTIONS.only[0] if OPTIONS.only else "nsga2"]
     for _ in sys.stdin:
-        print(timed(ours(jm.NSGA2(jm.problems.get("zdt1")))), flush=True)
+        print(timed(ours(algorithm(jm.problems.get("zdt1")), seeds=OPTIONS.seeds)), flush=True)
 
 
 def large():
@@ -441,7 +473,7 @@ def large():
 
 
 PARTS = standard, populations, problems, numpy_function, discrete, algorithms, papers, waiting
-PARTS += cores, large
+PARTS += programs, cores, large
 PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":
@@ -453,6 +485,8 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", help="of the papers' algorithms, these alone")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     parser.add_argument("--pinned", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--unpacked", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--seeds", type=int, default=SEEDS, help=argparse.SUPPRESS)
     OPTIONS = parser.parse_args()
     if unknown := set(OPTIONS.parts) - set(PARTS):
         parser.error(f"unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}")

@@ -111,7 +111,7 @@ class Compiler(NamedTuple):
         slot.append(Program(compiled, needed or 0))
         # What JAX's own cache gave would be stored without its machine code. A call into a
         # library or into Python needs what only this process has set up.
-        if not (_this_thread.hit_jaxs_cache or "custom_call" in lowered.as_text()):
+        if cache.folder() and not (_this_thread.hit_jaxs_cache or _calls_out(lowered)):
             with contextlib.suppress(Exception):
                 cache.store(key, (serialize_executable.serialize(compiled), needed or 0))
 
@@ -125,6 +125,10 @@ class Compiler(NamedTuple):
         except Exception:  # Nothing is stored, or XLA does not take it.
             return None
         return Program(call, needed)
+
+
+def _calls_out(lowered: jax.stages.Lowered) -> bool:
+    return "custom_call" in lowered.as_text()
 
 
 def _compiled(lowered: jax.stages.Lowered, options: Options) -> jax.stages.Compiled:

@@ -81,6 +81,10 @@ def test_problems_that_differ_in_a_large_array_or_a_late_global_get_their_own_pr
     table[-1] = 4
     assert [scale(front_of(problem)) for problem in problems] == [2, 3, 2]
     assert scale(afresh(problems[1])) == 3
+    for problem, expected in zip(problems, [2, 3, 2], strict=True):
+        jax.clear_caches()
+        as_one = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=200, one_program=True)
+        assert scale(as_one.front()) == expected
 
 
 def test_a_key_in_data_works_and_leaves_a_search_that_serves_others():
