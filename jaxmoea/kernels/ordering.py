@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, Real
 
 from jaxmoea.kernels import pairs
-from jaxmoea.kernels.backends import FEW_ROWS, on_cpu
+from jaxmoea.kernels.backends import on_cpu
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import add_at, put, read, take, write
 
@@ -69,8 +69,6 @@ def order_within(
 @partial(jax.jit, static_argnames="bins")
 def group(labels: Int[Array, " rows"], rows: Int[Array, " rows"], bins: int) -> Int[Array, " rows"]:
     """`rows`, stably sorted by `labels[rows]`. Cheaper than `order` for labels in [0, bins)."""
-    if len(rows) < FEW_ROWS:
-        return _parallel_sort((labels,), rows)
     grouped: Array = on_cpu(
         lambda: _counting_sort(take(unfused(labels), rows), rows, bins),
         otherwise=lambda: _parallel_sort((labels,), rows),
@@ -139,8 +137,6 @@ def _count_below(keys: Keys) -> Int[Array, " rows"]:
 
 @jax.jit
 def _stable_sort(keys: Keys, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
-    if len(rows) < FEW_ROWS:
-        return _parallel_sort(keys, rows)
     ordered: Array = on_cpu(
         lambda: _sequential_sort(keys, rows), otherwise=lambda: _parallel_sort(keys, rows)
     )
