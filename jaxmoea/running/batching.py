@@ -119,8 +119,8 @@ def _sequentially(
 
     @partial(jax.jit, inline=True)
     def one(i: Array, flat_carries: Any) -> Any:
-        carry = jax.tree.map(partial(_read, i), flat_carries, carries)
-        return function(shared, carry, jax.tree.map(lambda a: read(a, i), inputs))
+        flat = flat_carries, jax.tree.map(_flattened, inputs)
+        return function(shared, *jax.tree.map(partial(_read, i), flat, (carries, inputs)))
 
     def fill(i: Array, so_far: tuple[Any, Any]) -> Any:
         return jax.tree.map(partial(_write, i), so_far, one(i, so_far[0]))
