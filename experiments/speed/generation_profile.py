@@ -28,7 +28,6 @@ XLA_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
 jit = partial(jax.jit, compiler_options=XLA_OPTIONS)
 

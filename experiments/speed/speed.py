@@ -218,7 +218,7 @@ def programs():
     for seeds in SEEDS, 1:
         jobs = (ours(algorithm, seeds=seeds, one_program=one) for one in (True, False))
         (one, two), _ = in_turn(*jobs, rounds=3 * OPTIONS.rounds)
-        print(f"{seeds} seeds: two programs take {np.median(two / one):.2f} x the time of one")
+        print(f"{seeds} seed(s): two programs take {np.median(two / one):.2f} x the time of one")
     for name in "nsga2", "auto":
         flags = "--pinned", "--only", name, "--seeds", "1"
         with server(*flags) as packed, server(*flags, "--unpacked") as unpacked:

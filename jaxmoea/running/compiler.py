@@ -16,12 +16,16 @@ Options = dict[str, Any]
 _WIDE: Options = {"xla_cpu_prefer_vector_width": 512}
 """Comparisons of all pairs fill the widest vectors that the processor has."""
 
-_FOR_LIGHT_WORK: Options = {
+_IN_ONE_THREAD: Options = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
-"""A kernel of microseconds costs less than handing it to another thread, or copying its arrays."""
+"""Handing a kernel of microseconds to another thread costs more than running it."""
+
+_FEWER_COPIES: Options = (
+    {"xla_cpu_copy_insertion_use_region_analysis": True} if jax.__version_info__ < (0, 11) else {}
+)
+"""It saves a light search up to a tenth of its time. On later versions it slows some down."""
 
 _UNOPTIMISED: Options = {"xla_backend_optimization_level": 0} | (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
@@ -84,7 +88,7 @@ class Compiler(NamedTuple):
         """They never depend on the seeds."""
         if not self.batching.on_cpu:
             return {}
-        light = _FOR_LIGHT_WORK if spec.size <= LIGHT else {}
+        light = _IN_ONE_THREAD | _FEWER_COPIES if spec.size <= LIGHT else {}
         return _WIDE | light | ({} if spec.is_optimised else _UNOPTIMISED)
 
     def _description(self, spec: ProgramSpec) -> Any:
