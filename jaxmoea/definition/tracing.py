@@ -61,10 +61,6 @@ class Trace:
         return _work(self.program)
 
     @cached_property
-    def constant_bytes(self) -> int:
-        return sum(getattr(constant, "nbytes", 0) for constant in self._constants)
-
-    @cached_property
     def has_callbacks(self) -> bool:
         """Whether running it prints, or calls Python for any other end."""
         return bool(self._callbacks or self.program.effects)
