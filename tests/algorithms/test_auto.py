@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.hill_climbers import HillClimbers, climbing_schedule
-from jaxmoea.algorithms.auto.isolation import isolation
-from jaxmoea.algorithms.auto.moves import MOVES, Donor, make_moves
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.operator_selection import OperatorSelection
+from jaxmoea.algorithms.emitters.hill_climbers import HillClimbers, climbing_schedule
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.isolation import isolation
+from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, make_moves
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.operator_selection import OperatorSelection
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.helper_population import HelperPopulation
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarising import spread_targets
+from jaxmoea.algorithms.emitters.helper_population import HelperPopulation
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import spread_targets
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population

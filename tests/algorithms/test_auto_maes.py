@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import special_ortho_group
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.interaction import interaction, rectangles
-from jaxmoea.algorithms.auto.maes import MAES
+from jaxmoea.algorithms.emitters.interaction import interaction, rectangles
+from jaxmoea.algorithms.emitters.maes import MAES
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 

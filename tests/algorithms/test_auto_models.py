@@ -10,7 +10,7 @@ from contract import assert_same_bits, assert_sound
 from scipy.stats import multivariate_normal
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.gaussian_process import GaussianProcess, Hyperparameters
+from jaxmoea.algorithms.emitters.gaussian_process import GaussianProcess, Hyperparameters
 from jaxmoea.kernels.cholesky import inverse_factor
 
 

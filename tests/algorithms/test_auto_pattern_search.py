@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto.hill_climbers import TrialResults
-from jaxmoea.algorithms.auto.pattern_search import (
+from jaxmoea.algorithms.emitters.hill_climbers import TrialResults
+from jaxmoea.algorithms.emitters.pattern_search import (
     FIRST_COORDINATE_STEP,
     PATTERN_MOVE,
     PatternSearch,

@@ -7,21 +7,21 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.helper_population import HelperPopulation
-from jaxmoea.algorithms.auto.hill_climbers import (
+from jaxmoea.algorithms.emitters.helper_population import HelperPopulation
+from jaxmoea.algorithms.emitters.hill_climbers import (
     HillClimbers,
     assign_trials,
     climbing_schedule,
     trial_moves,
 )
-from jaxmoea.algorithms.auto.mating import choose_donors
-from jaxmoea.algorithms.auto.moves import Donor, make_moves
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.operator_selection import OperatorSelection
-from jaxmoea.algorithms.auto.pattern_search import PatternSearch, are_real
-from jaxmoea.algorithms.auto.restarted_maes import RestartedMAES
-from jaxmoea.algorithms.auto.scalarising import random_targets
+from jaxmoea.algorithms.emitters.pattern_search import PatternSearch, are_real
+from jaxmoea.algorithms.emitters.restarted_maes import RestartedMAES
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.mating import choose_donors
+from jaxmoea.algorithms.ensemble.moves import Donor, make_moves
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.operator_selection import OperatorSelection
+from jaxmoea.algorithms.ensemble.scalarising import random_targets
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.mating import choose_donors
-from jaxmoea.algorithms.auto.models import Models, Outputs, Predictor
-from jaxmoea.algorithms.auto.moves import MOVES, Donor, log_uniform, make_moves
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarising import random_targets, smooth_achievement
+from jaxmoea.algorithms.emitters.models import Models, Outputs, Predictor
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.mating import choose_donors
+from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, log_uniform, make_moves
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import random_targets, smooth_achievement
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws

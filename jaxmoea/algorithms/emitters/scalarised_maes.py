@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.maes import MAES, Noise
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarising import smooth_achievement, worse_if_undefined
+from jaxmoea.algorithms.emitters.maes import MAES, Noise
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import smooth_achievement, worse_if_undefined
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.pareto.population import Population
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.auto.hill_climbers import TrialResults
-from jaxmoea.algorithms.auto.moves import MOVES, log_uniform
+from jaxmoea.algorithms.emitters.hill_climbers import TrialResults
+from jaxmoea.algorithms.ensemble.moves import MOVES, log_uniform
 from jaxmoea.definition.box import Box, Flags, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.moves import Donor, log_uniform
-from jaxmoea.algorithms.auto.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.moves import Donor, log_uniform
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.kernels.draws import Draws
 
 _TARGETED_SHARE = 0.75

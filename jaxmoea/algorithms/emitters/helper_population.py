@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int
 
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarising import augmented_achievement, spread_targets
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import augmented_achievement, spread_targets
 from jaxmoea.definition.box import Box
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxmoea.algorithms.auto.gaussian_process import (
+from jaxmoea.algorithms.emitters.gaussian_process import (
     GaussianProcess,
     Hyperparameters,
     Points,
     Posterior,
 )
-from jaxmoea.algorithms.auto.normalisation import Normalisation, typical_size
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation, typical_size
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.ordering import order

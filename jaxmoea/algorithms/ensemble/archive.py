@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.isolation import isolation
-from jaxmoea.algorithms.auto.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.isolation import isolation
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.ordering import order, sortable, true_first

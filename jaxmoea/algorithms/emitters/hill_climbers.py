@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.auto.moves import MOVES
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarising import (
+from jaxmoea.algorithms.ensemble.moves import MOVES
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import (
     SUM_WEIGHT,
     augmented_achievement,
     spread_targets,

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.auto.moves import MOVES
+from jaxmoea.algorithms.ensemble.moves import MOVES
 from jaxmoea.common.checks import float_dtype
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.selection import choose_by_shares

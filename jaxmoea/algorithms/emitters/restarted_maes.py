@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from jaxmoea.algorithms.auto.archive import IsolationArchive
-from jaxmoea.algorithms.auto.interaction import interaction, rectangles
-from jaxmoea.algorithms.auto.maes import MAES
-from jaxmoea.algorithms.auto.moves import log_uniform
-from jaxmoea.algorithms.auto.normalisation import Normalisation
-from jaxmoea.algorithms.auto.scalarised_maes import ScalarisedMAES
-from jaxmoea.algorithms.auto.scalarising import spread_targets
+from jaxmoea.algorithms.emitters.interaction import interaction, rectangles
+from jaxmoea.algorithms.emitters.maes import MAES
+from jaxmoea.algorithms.emitters.scalarised_maes import ScalarisedMAES
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.moves import log_uniform
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import spread_targets
 from jaxmoea.common.pytree import select
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.draws import Draws

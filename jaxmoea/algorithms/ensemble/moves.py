@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.auto.discrete_moves import (
+from jaxmoea.algorithms.ensemble.discrete_moves import (
     DiscreteMove,
     Inherit,
     variable_to_change,

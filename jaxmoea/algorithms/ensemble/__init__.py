@@ -1,0 +1,1 @@
+"""An archive fed by emitters, and the parts that the emitters share."""
