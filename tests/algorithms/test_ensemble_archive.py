@@ -9,6 +9,7 @@ import jaxmoea as jm
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
 from jaxmoea.algorithms.ensemble.isolation import isolation
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.scalarising import worse_if_undefined
 from jaxmoea.pareto.population import Population
 from jaxmoea.results.thinning import thin
 
@@ -21,7 +22,7 @@ def rows(f, g=None, mask=None):
     g = np.zeros(len(f)) if g is None else np.array(g)
     mask = np.ones(len(f), bool) if mask is None else np.array(mask)
     x = np.arange(len(f), dtype=np.float32)
-    return jax.jit(Population.of)(x[:, None], f, g[:, None].astype(np.float32), mask)
+    return jax.jit(Population.of)(x[:, None], f, np.float32(g).reshape(len(f), -1), mask)
 
 
 def line(position):
@@ -84,6 +85,34 @@ def test_the_archive_puts_ends_then_isolated_dominated_infeasible_and_invalid_ro
     assert numbers(archive.members) == [7, 10, 11, 9, 8, 4, 3, 2, 1, 0]
     assert archive.front_size == 5 and archive.archive.dropped == 0
     np.testing.assert_allclose(reward, np.sqrt(2) * np.array([0.2, 0.48]), rtol=1e-5)
+
+
+@jax.jit
+def in_units_of_the_first_two(first, pool_size):
+    normalisation = Normalisation.of(first[:2])
+    archive = IsolationArchive.of(first[:-2], normalisation, len(first) - 2)
+    return archive.add(first[-2:], normalisation, pool_size)[0].members
+
+
+@pytest.mark.parametrize(
+    ("units", "least"),
+    [([0.5, 1, 1], 2), ([1e6, 1e-6, 1], 3), ([1e-9, 1, 1e9], 2), ([3, 1e5, 1e-7], 8)],
+)
+def test_infeasible_rows_have_one_order_in_any_units_and_the_least_violating_stays(units, least):
+    """The constraints' sizes are 1, 4 and 6. The first two rows do not show the last."""
+    g = [[2, -1, 0], [-0.5, 16, 0], [0.6, 0, 0], [0, 1, 0], [0.1, np.nan, 0], [np.inf, 0.2, 0]]
+    g += [[np.inf, 0, 0], [np.nan, 0, 0], [0, 0, 3], [0.2, 0.4, 12]]
+    first = rows(np.ones((10, 2)), np.array(g) * units)
+    assert numbers(in_units_of_the_first_two(first, 8)) == [3, 8, 2, 0, 9, 1, 5, 4]
+    assert numbers(in_units_of_the_first_two(first, 2)) == [3, 2 if least == 2 else 8]
+
+
+@pytest.mark.parametrize("units", [[1, 1], [1e-4, 1e4]])
+def test_rows_without_objectives_cost_more_by_their_normalised_violation(units):
+    g = np.array([[9, 9], [0, 2], [1, 0], [0.1, np.nan], [0, 0]]) * units
+    first = rows([[1, 1], *[[np.nan, 0]] * 4], g)
+    normalisation = UNSCALED._replace(constraint_size=np.float32([1, 4]) * np.float32(units))
+    assert (np.diff(jax.jit(worse_if_undefined)(np.ones(5), first, normalisation)) > 0).all()
 
 
 def test_a_full_archive_keeps_the_ends_drops_one_of_a_close_pair_and_counts_it():

@@ -15,13 +15,13 @@ from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.ordering import order, sortable, true_first
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.pareto.archive import Archive
-from jaxmoea.pareto.dominance import Columns, columns
+from jaxmoea.pareto.dominance import Columns, columns, least_violating
 from jaxmoea.pareto.population import Population
 
 
 class IsolationArchive(NamedTuple):
     """Members, best first: the front, from each objective's best down to the most crowded point;
-    then dominated points, nearest the front first; then infeasible ones, by violation.
+    then dominated points, nearest the front first; then infeasible ones, by normalised violation.
 
     The first `front_size` members are the mating pool. The rest of the front is spare.
     """
@@ -72,9 +72,15 @@ class IsolationArchive(NamedTuple):
 
         feasible_key = sortable(jnp.where(is_end, -jnp.inf, -merit))
         below_zero = feasible_key // 2 + jnp.iinfo(feasible_key.dtype).min // 2
-        key = jnp.where(rows.feasible, below_zero, sortable(rows.violation, rows.mask))
+        has_sum = rows.g.shape[1] > 1  # The units of a single constraint change no order.
+        violation = (
+            normalisation.completed(rows).total_violation(rows) if has_sum else rows.violation
+        )
+        key = jnp.where(rows.feasible, below_zero, sortable(violation, rows.mask))
         found = on_front.sum(dtype=jnp.int32)
         kept, slots = order(unfused(key))[:capacity], index[:capacity]
+        if has_sum:
+            kept = _with_least_violating(kept, rows, pool_size)
         members = rows[kept].only(slots < jnp.maximum(found, pool_size))
         archive = Archive(members, self.archive.dropped + jnp.maximum(found - capacity, 0))
         reward = jnp.sqrt(jnp.maximum(merit[capacity:], 0))
@@ -111,6 +117,17 @@ class IsolationArchive(NamedTuple):
         places = _indices(2 * pairs).reshape(pairs, 2, 1)
         even, odd = _least_place(distance, scaled[: 2 * pairs].reshape(*places.shape, -1), places)
         return even, odd
+
+
+def _with_least_violating(
+    kept: Int[Array, " capacity"], rows: Population, count: Int[Array, ""] | int
+) -> Int[Array, " capacity"]:
+    """A run that finds nothing feasible reports the least violating row in the user's units. If
+    that is not among the first `count`, it takes their last place, where it is hardly ever used."""
+    slots, is_least = _indices(len(kept)), least_violating(rows) & ~rows.feasible
+    is_lost = is_least.any() & ~(take(is_least, kept) & (slots < count)).any()
+    first = jnp.where(is_least, _indices(len(rows)), len(rows)).min()
+    return jnp.where(is_lost & (slots == count - 1), first, kept)
 
 
 def _least_place(

@@ -52,9 +52,22 @@ class Normalisation(NamedTuple):
     def violations(self, g: Float[Array, "rows constraints"]) -> Float[Array, "rows constraints"]:
         return jnp.clip(g / self.constraint_size[None], 0, _FARTHEST)
 
+    def total_violation(self, rows: Population) -> Float[Array, " rows"]:
+        """`rows.violation` in these units. Rows with an unknown constraint still come last."""
+        scaled = jnp.maximum(self.violations(rows.g), jnp.finfo(rows.g.dtype).tiny)
+        g = jnp.where((rows.g > 0) & (rows.g < jnp.inf), scaled, rows.g)
+        return Population.of(rows.x, rows.f, g, rows.valid).violation
+
+    def completed(self, rows: Population) -> Self:
+        """With a size from `rows` for each constraint that has so far been zero or unknown."""
+        size = typical_size(rows.g, rows.valid[:, None])
+        is_unmeasured = self.constraint_size == 1
+        return self._replace(constraint_size=jnp.where(is_unmeasured, size, self.constraint_size))
+
 
 def typical_size(values: Float[Array, "rows columns"], valid: Array) -> Float[Array, " columns"]:
-    """The geometric mean of each column's nonzero magnitudes, which outliers hardly move."""
+    """The geometric mean of each column's nonzero magnitudes, which outliers hardly move.
+    It is 1 for a column that has none."""
     size = jnp.abs(values)
     counted = valid & (size > 0) & (size < jnp.inf)
     total = jnp.log(jnp.where(counted, size, 1)).sum(axis=0)

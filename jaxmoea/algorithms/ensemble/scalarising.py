@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 
@@ -33,10 +34,13 @@ def smooth_achievement(
     return _SMOOTHING * jax.nn.logsumexp((scaled - targets) / _SMOOTHING, axis=1)
 
 
-def worse_if_undefined(cost: Float[Array, " rows"], rows: Population) -> Float[Array, " rows"]:
+def worse_if_undefined(
+    cost: Float[Array, " rows"], rows: Population, normalisation: Normalisation | None = None
+) -> Float[Array, " rows"]:
     """Without objectives a row is worse than any with, by its violation; an invalid one is last."""
     if rows.g.shape[1]:
-        cost = jnp.where(rows.defined, cost, _UNDEFINED * (_ABOVE_LOG + jnp.log(rows.violation)))
+        violation = rows.violation if normalisation is None else normalisation.total_violation(rows)
+        cost = jnp.where(rows.defined, cost, _UNDEFINED * (_ABOVE_LOG + jnp.log(violation)))
     return jnp.where(rows.valid, cost, jnp.inf)
 
 
