@@ -1,6 +1,6 @@
 """Multi-objective evolutionary optimisation in JAX."""
 
-from jaxmoea import indicators, pareto, parts, problems
+from jaxmoea import emitters, indicators, pareto, parts, problems
 from jaxmoea.algorithms import (
     CCMO,
     GAME,
@@ -17,6 +17,8 @@ from jaxmoea.algorithms import (
     SMSEMOA,
     SPEA2,
     Auto,
+    Ensemble,
+    SurrogateEA,
 )
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.contract.checking import check_algorithm
@@ -53,6 +55,7 @@ __all__ = [
     "Auto",
     "Binary",
     "Choice",
+    "Ensemble",
     "Front",
     "Integer",
     "Outcome",
@@ -62,8 +65,10 @@ __all__ = [
     "Record",
     "Result",
     "Simplex",
+    "SurrogateEA",
     "__version__",
     "check_algorithm",
+    "emitters",
     "indicators",
     "load",
     "load_state",

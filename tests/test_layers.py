@@ -16,7 +16,7 @@ LAYERS = [
     {"pareto", "results"},
     {"operators", "problems", "gradients", "plots"},
     {"algorithms"},
-    {"running", "parts"},
+    {"running", "parts", "emitters"},
     {"studies", "contract"},
     {"analysis"},
     {"cli"},
@@ -62,10 +62,14 @@ def test_no_circles():
 
 
 def test_an_algorithms_parts_are_its_own():
+    """But the ensemble and its emitters are there to be combined."""
     for module in MODULES:
         for other in modules_used_by(module):
             if (
                 room(other) == "algorithms"
+                and not other.startswith(
+                    ("jaxmoea.algorithms.ensemble", "jaxmoea.algorithms.emitters")
+                )
                 and other.count(".") == 3
                 and module != "jaxmoea.algorithms"
             ):

@@ -1,8 +1,9 @@
 """The algorithms, one to a file."""
 
-from jaxmoea.algorithms.auto.algorithm import Auto
+from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.ccmo import CCMO
+from jaxmoea.algorithms.ensemble.algorithm import Ensemble
 from jaxmoea.algorithms.game.algorithm import GAME
 from jaxmoea.algorithms.gde3 import GDE3
 from jaxmoea.algorithms.mocmaes import MOCMAES
@@ -16,6 +17,7 @@ from jaxmoea.algorithms.rnsga2 import RNSGA2
 from jaxmoea.algorithms.rvea import RVEA
 from jaxmoea.algorithms.smsemoa.algorithm import SMSEMOA
 from jaxmoea.algorithms.spea2.algorithm import SPEA2
+from jaxmoea.algorithms.surrogate_ea import SurrogateEA
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "auto": Auto,
@@ -53,4 +55,6 @@ __all__ = [
     "SPEA2",
     "Algorithm",
     "Auto",
+    "Ensemble",
+    "SurrogateEA",
 ]

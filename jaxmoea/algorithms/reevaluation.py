@@ -5,9 +5,8 @@ is wrong on new data. So the search starts again from its candidates, as from st
 """
 
 import contextlib
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +19,13 @@ from jaxmoea.algorithms.state import DataSeen, Proposal, State
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import evaluate_in_batches
+from jaxmoea.kernels.branches import when
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.hashing import Checksums, checksum
 from jaxmoea.kernels.ordering import order
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
-
-Tree = TypeVar("Tree")
 
 _SHARE_OF_MUTANTS = 0.2
 _LEAST_MUTATION = 1e-4  # Of a variable's range.
@@ -51,18 +49,18 @@ def asked(algorithm: Searcher, state: State, key: UInt32[Array, " 2"], known: Ch
     if state.search is None:
         return state.replace(data=state.data._replace(latest=now.latest))
     is_due = (state.data.latest != now.latest) & can_pay(algorithm, state)
-    state = _when(is_due, partial(_started_again, algorithm, now), state)
+    state = when(is_due, partial(_started_again, algorithm, now), state)
     waiting = generation.asked(algorithm, state, key)
     if algorithm.keeps_exploring or state.pending is not None:
         return waiting
     assert state.data
-    return _when(state.data.have_changed, partial(_with_mutants, algorithm.problem), waiting)
+    return when(state.data.have_changed, partial(_with_mutants, algorithm.problem), waiting)
 
 
 def reevaluated(algorithm: Searcher, state: State, known: Checksums) -> State:
     """The state, evaluated again if the budget allows."""
     now = data_seen(algorithm.problem, known)
-    return _when(can_pay(algorithm, state), partial(_started_again, algorithm, now), state)
+    return when(can_pay(algorithm, state), partial(_started_again, algorithm, now), state)
 
 
 def before_telling(algorithm: Searcher, state: State, known: Checksums) -> State:
@@ -91,7 +89,7 @@ def present_candidates(
         return _evaluated(algorithm, state, _draws(state, rows), rows.x, rows.mask)
 
     differs, is_first = state.data.latest != now.latest, state.data.first == now.latest
-    return _when(differs & ~is_first, evaluated, rows.replace(extra=None)), differs & is_first
+    return when(differs & ~is_first, evaluated, rows.replace(extra=None)), differs & is_first
 
 
 def can_pay(algorithm: Searcher, state: State) -> Bool[Array, ""]:
@@ -102,19 +100,6 @@ def _affordable(algorithm: Searcher, state: State) -> Int[Array, ""]:
     """A batch that is pending must still be paid for."""
     reserved = generation.as_of(algorithm, state).generation_size * (state.pending is not None)
     return state.budget - state.evaluations - reserved
-
-
-def _when(condition: Bool[Array, ""], change: Callable[[Tree], Tree], tree: Tree) -> Tree:
-    """Under `vmap` a `cond` always runs its branch, so that is a loop that runs at most once. The
-    loop alone would copy any constant data each time that it is reached."""
-
-    def loop() -> Tree:
-        return jax.lax.while_loop(
-            lambda carry: carry[0], lambda carry: (~carry[0], change(carry[1])), (condition, tree)
-        )[1]
-
-    changed: Tree = jax.lax.cond(condition, loop, lambda: tree)
-    return changed
 
 
 def _started_again(algorithm: Searcher, now: DataSeen | None, state: State) -> State:

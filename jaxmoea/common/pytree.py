@@ -84,11 +84,19 @@ def unchecked_replace(tree: Tree, **changes: Any) -> Tree:
     return changed
 
 
+def are_parts(value: Any) -> bool:
+    """Whether a setting is a list of parts with settings of their own, such as emitters."""
+    is_list = isinstance(value, list | tuple) and len(value) > 0
+    return is_list and all(isinstance(part, Pytree) for part in value)
+
+
 def at_generation(settings: Tree, number: Int[Array, ""]) -> Tree:
     """A copy with each rate as an array: a schedule is read, and held within the rate's range."""
-    rates = {}
+    rates: dict[str, Any] = {}
     for field in dataclasses.fields(settings):  # type: ignore[arg-type]
-        if "range" in field.metadata and (value := getattr(settings, field.name)) is not None:
+        if are_parts(value := getattr(settings, field.name)):
+            rates[field.name] = tuple(at_generation(part, number) for part in value)
+        elif "range" in field.metadata and value is not None:
             if callable(value):
                 value = jnp.clip(value(number), *field.metadata["range"])
             rates[field.name] = jnp.asarray(value, checks.float_dtype())

@@ -16,7 +16,7 @@ import jaxlib.version
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.common.pytree import fields, unchecked_replace
+from jaxmoea.common.pytree import Pytree, are_parts, fields, unchecked_replace
 from jaxmoea.definition import tracing
 from jaxmoea.definition.traced_function import Traces
 from jaxmoea.definition.tracing import Trace
@@ -48,7 +48,11 @@ def of_tree(tree: Any) -> Hashable:
 
 def is_ours(algorithm: Algorithm) -> bool:
     """Whether its code is all in this package's files. Any other is known only by its trace."""
-    return type(algorithm).__module__.startswith("jaxmoea.algorithms.") and not patches.changed()
+    parts = [part for own in _settings(algorithm).values() if are_parts(own) for part in own]
+    modules = (type(own).__module__ for own in (algorithm, *parts))
+    has_schedules = any(callable(own) for part in parts for own in _settings(part).values())
+    is_in_package = all(module.startswith("jaxmoea.algorithms.") for module in modules)
+    return is_in_package and not (has_schedules or patches.changed())
 
 
 def with_traced_schedules(algorithm: Algorithm) -> Algorithm:
@@ -77,6 +81,7 @@ def of_search(algorithm: Algorithm) -> Any:
         (equalities := problem.evaluator.equalities) and equalities.derivative.mode,
     )
     compiled_in = {f.name: values[f.name] for f in fields(algorithm) if "static" in f.metadata}
+    compiled_in |= {n: str(jax.tree.structure(own)) for n, own in values.items() if are_parts(own)}
     code = {name: traces.compiled.digest for name, traces in users_code_in(algorithm).items()}
     leaves = [
         (jax.tree_util.keystr(p), repr(jax.typeof(v)))
@@ -91,7 +96,7 @@ def our_source() -> str:
     return key(_files(), changed) if changed else _files()
 
 
-def _settings(algorithm: Algorithm) -> dict[str, Any]:
+def _settings(algorithm: Pytree) -> dict[str, Any]:
     return {f.name: getattr(algorithm, f.name) for f in fields(algorithm) if f.name != "problem"}
 
 

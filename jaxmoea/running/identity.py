@@ -9,7 +9,7 @@ import numpy as np
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
-from jaxmoea.common.pytree import fields
+from jaxmoea.common.pytree import are_parts, fields
 from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import Problem
 from jaxmoea.version import __version__
@@ -75,9 +75,17 @@ def differences(stored: Any, current: Any, path: str = "") -> Iterator[tuple[str
 def plain(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if are_parts(value):
+        return ", ".join(map(_of_part, value))
     if callable(value):
         return f"schedule {tracing.trace(lambda step: value(step), np.int32(0)).digest}"
     array = np.asarray(value)
     if array.dtype == object:
         return repr(value)
     return array.tolist() if array.size <= 100 else f"array {digest(array)}"
+
+
+def _of_part(part: Any) -> str:
+    settings = {field.name: plain(getattr(part, field.name)) for field in fields(part)}
+    given = (f"{name}={value}" for name, value in settings.items() if value is not None)
+    return f"{type(part).__name__}({', '.join(given)})"

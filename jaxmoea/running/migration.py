@@ -15,38 +15,20 @@ from jaxmoea.evaluation.store import Evaluations, Store, keys_of
 from jaxmoea.files.storage import Arrays
 from jaxmoea.kernels.draws import Draws
 
-# Fields of a state that had other names in formats 1 and 4.
-_FORMER_NAMES = {
-    "active": "team",
-    "best_median": "record",
-    "best_step": "record_step",
-    "climber": "scout",
-    "helpers": "pioneers",
-    "hill_climbers": "scouts",
-    "hyperparameters": "settings",
-    "interaction": "coupling",
-    "is_trial": "is_probe",
-    "length_scale": "reach",
-    "maes": "learners",
-    "n_trials": "probes",
-    "normalisation": "frame",
-    "operator_selection": "credit",
-    "pattern": "drift",
-    "pattern_search": "strides",
-    "stalled_children": "idle",
-    "stalled_generations": "waited",
-    "warp_scale": "knee",
-}
-_NOT_IN_FORMAT_1 = "search.helpers", "search.maes", "search.pattern_search"
+# Formats 1 and 4 had no emitters, so those start from the archive. A pending batch is no emitter's.
+_ORIGIN = "pending.0.extra.emitter", "pending.0.extra.extras."
+_STARTED_ANEW = "search.schedule", "search.emitters"
 
 
-def stored_leaf(arrays: Arrays, version: int, name: str) -> np.ndarray | None:
+def stored_leaf(arrays: Arrays, version: int, name: str, like: Any) -> np.ndarray | None:
     """The array of a state's leaf in a file of this format; None if the format had no such part."""
     if f"state.{name}" in arrays or version > 4:
         return arrays[f"state.{name}"]
-    if version == 1 and _part(name) in _NOT_IN_FORMAT_1:
+    if name.startswith(_ORIGIN):
+        return np.zeros(like.shape, like.dtype)
+    if _part(name) in _STARTED_ANEW:
         return None
-    return arrays[".".join(["state", *(_FORMER_NAMES.get(f, f) for f in name.split("."))])]
+    return arrays[f"state.{name}".replace(".normalisation.", ".frame.")]
 
 
 def refitted(state: State, before: State, now: State, start: Callable[[], Any]) -> State:

@@ -97,7 +97,8 @@ class StateFile(NamedTuple):
             unsaved |= {f"state.data.{n}": np.asarray(a) for n, a in seen._asdict().items()}
         arrays, version = unsaved | self.arrays, self.metadata["format_version"]
         with storage.blaming_damage("state", self.path):
-            leaves = [migration.stored_leaf(arrays, version, name) for name in leaf_names(template)]
+            named = zip(leaf_names(template), jax.tree.leaves(template), strict=True)
+            leaves = [migration.stored_leaf(arrays, version, *own) for own in named]
         state: State = jax.tree.unflatten(jax.tree.structure(template), leaves)
         return state
 

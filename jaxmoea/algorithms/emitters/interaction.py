@@ -18,9 +18,9 @@ _ROUNDING = 1e-6
 
 
 def rectangles(draws: Draws, x: Rows, columns: Int[np.ndarray, " chosen"]) -> Rows:
-    """As many rows as `x`. Each row of its first third becomes a corner of a rectangle in two of
-    the `columns`: it changes in the one, in the other, and in both."""
-    count, variables = len(x) // 3, jnp.arange(x.shape[1], dtype=jnp.int32)
+    """As many rows as `x`. Each row of its first quarter is a corner of a rectangle in two of
+    the `columns`; the other corners change it in the one, in the other, and in both."""
+    count, variables = len(x) // 4, jnp.arange(x.shape[1], dtype=jnp.int32)
     first = draws.integers(len(columns), count)
     (second,) = distinct_others(draws, first, max(len(columns), 2), 1)
     one, other = (
@@ -29,14 +29,14 @@ def rectangles(draws: Draws, x: Rows, columns: Int[np.ndarray, " chosen"]) -> Ro
     corners = [
         jnp.where(moved, x[count : 2 * count], x[:count]) for moved in (one, other, one | other)
     ]
-    return jnp.concatenate([*corners, x[3 * count :]])
+    return jnp.concatenate([x[:count], *corners, x[4 * count :]])
 
 
-def interaction(starts: Population, rest: Population) -> Float[Array, ""]:
+def interaction(rows: Population) -> Float[Array, ""]:
     """The greatest share of `rectangles` in which an objective's two changes do not add up."""
-    count = len(starts) // 3
-    start, (one, other, both) = starts.f[:count], rest.f[: 3 * count].reshape(3, count, -1)
-    is_whole = starts.defined[:count] & rest.defined[: 3 * count].reshape(3, count).all(axis=0)
+    count = len(rows) // 4
+    start, one, other, both = rows.f[: 4 * count].reshape(4, count, -1)
+    is_whole = rows.defined[: 4 * count].reshape(4, count).all(axis=0)
     excess = jnp.abs((both - one) - (other - start))
     least = _LEAST_INTERACTION * (jnp.abs(one - start) + jnp.abs(other - start))
     interacts = is_whole[:, None] & (excess > least + _ROUNDING * jnp.abs(start))

@@ -3,16 +3,14 @@
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.emitters.hill_climbers import TrialResults
 from jaxmoea.algorithms.ensemble.moves import MOVES, log_uniform
 from jaxmoea.definition.box import Box, Flags, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import put_some, take
 
-_GREATEST_STEP_SHARE, _GREATEST_PATTERN_SHARE = 0.8, 0.2
 _AFTER_SUCCESS, _AFTER_FAILURE = 2.0, -0.5
 _LEAST_STEP, _STEP_AFTER_A_JUMP, _GREATEST_STEP = 1e-5, 0.02, 0.1
 _PATTERN_SCALES = 0.3, 3.0
@@ -20,6 +18,15 @@ _MEMORY = 5  # Trials for each variable.
 
 # These are numbered after the other moves: the pattern move, and then a step in each variable.
 PATTERN_MOVE, FIRST_COORDINATE_STEP = len(MOVES), len(MOVES) + 1
+
+
+class TrialResults(NamedTuple):
+    """How the trial points of one generation fared."""
+
+    climber: Int[Array, " rows"]
+    is_as_good: Bool[Array, " rows"]  # As the point that its climber had.
+    counts: Int[Array, " climbers"]
+    winner: Int[Array, " climbers"]  # The row that it moved to, or -1.
 
 
 class PatternSearch(NamedTuple):
@@ -45,16 +52,17 @@ class PatternSearch(NamedTuple):
         x: Rows,
         climber: Int[Array, " rows"],
         variables: Int[Array, " rows"],
-        chance: Float[Array, " rows"],
+        step_chance: Float[Array, " rows"],
+        pattern_chance: Float[Array, " rows"],
     ) -> tuple[Rows, Int[Array, " rows"]]:
-        """For each row, with about this `chance`, a trial from its climber's `x`, and its move.
+        """For each row, with these chances, a trial from its climber's `x`, and its move.
 
         The move is -1 where there is none, or where it would change nothing.
         """
         size, n_variables = len(climber), x.shape[1]
         uniform, columns = draws.uniform(size), jnp.arange(n_variables, dtype=jnp.int32)
-        is_step = uniform < _GREATEST_STEP_SHARE * chance
-        is_pattern = uniform > 1 - min(1 / n_variables, _GREATEST_PATTERN_SHARE) * chance
+        is_step = uniform < step_chance
+        is_pattern = uniform > 1 - pattern_chance
         step = take(self.steps.ravel(), climber * n_variables + variables)
         step *= take(box.span, variables)
         scale = log_uniform(draws, *(jnp.full(size, end, x.dtype) for end in _PATTERN_SCALES))

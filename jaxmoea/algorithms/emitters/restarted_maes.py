@@ -1,27 +1,30 @@
 """Scalarised MA-ES with restarts: when the runs get a generation, and where each one starts."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Float, Int, UInt32
 
 from jaxmoea.algorithms.emitters.interaction import interaction, rectangles
 from jaxmoea.algorithms.emitters.maes import MAES
 from jaxmoea.algorithms.emitters.scalarised_maes import ScalarisedMAES
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.ensemble.moves import log_uniform
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.algorithms.ensemble.scalarising import spread_targets
-from jaxmoea.common.pytree import select
+from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, rate, select
 from jaxmoea.definition.box import Box, Rows
+from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
+from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
 
-_PARALLEL_RUNS, _FEWEST_SAMPLES = 4, 8
-_GREATEST_SHARE, _LAST_PROGRESS = 0.8, 0.7
+_FEWEST_SAMPLES = 8
 _INTERACTION_RANGE = 0.55, 0.85
 _TOO_FEW_FOR_CLIMBERS = 600, 300  # Evaluations for each variable.
 _GENERATIONS_FOR_CONSTRAINTS = 400
@@ -31,59 +34,19 @@ _END_SHARE, _PAST_AN_END = 0.4, -20.0
 _MARGIN = 0.03
 
 
-class RestartedMAES(NamedTuple):
-    """A few runs share the rows of their generations evenly, and one that is over is restarted.
-
-    They suit what hill climbers, which change one variable at a time, are slow at: variables that
-    interact, very many variables, and the corners where constraints meet.
-    """
-
+class Runs(NamedTuple):
     active: ScalarisedMAES
-    runs: Int[Array, ""]  # Started so far.
+    started: Int[Array, ""]
     interaction: Float[Array, ""]  # Negative until it has been measured.
-    key: UInt32[Array, " 2"]  # Of their next generation's noise, which is drawn again in `update`.
+    key: UInt32[Array, " 2"]  # Of their next generation's noise, which is drawn again in `tell`.
 
-    @classmethod
-    def start(
-        cls, draws: Draws, box: Box, first: Population, normalisation: Normalisation, size: int
-    ) -> Self | None:
-        """None if a generation is too small for them, or if no variable suits them."""
-        count = min(_PARALLEL_RUNS, size // _FEWEST_SAMPLES)
-        if not (count and box.is_continuous[_columns(box)].any()):
-            return None
-        numbers, least = jnp.arange(count, dtype=jnp.int32), first.violation.min()
-        judged = IsolationArchive.holding(first, first.defined & (first.violation == least))
-        active = _new_runs(draws, box, judged, normalisation, numbers)
-        return cls(active, jnp.int32(count), -jnp.ones((), first.f.dtype), draws.bits(2))
-
-    @property
-    def knows_interaction(self) -> Bool[Array, ""]:
-        return self.interaction >= 0
-
-    def test_points(self, draws: Draws, box: Box, x: Rows) -> Rows:
-        """For the test of interaction around the points `x`."""
-        return rectangles(draws, x, _columns(box))
-
-    def with_interaction(self, starts: Population, rest: Population) -> Self:
-        return self._replace(interaction=interaction(starts, rest))
-
-    def share(self, budget: Array, progress: Array, size: int) -> Float[Array, ""]:
-        """Their share of the generations. The last part of a run is the archive's alone."""
-        (_, own), (_, variables) = self.active.strategy.mean.shape, self.active.start.shape
-        objectives, constraints = self.active.target.shape[1], self.active.penalties.shape[1]
-        need = jnp.maximum(
-            _ramp(self.interaction, *_INTERACTION_RANGE),
-            _ramp(budget / own, *_TOO_FEW_FOR_CLIMBERS),
-        )
-        if constraints:
-            need = jnp.maximum(need, jnp.minimum(_GENERATIONS_FOR_CONSTRAINTS * size / budget, 1))
-        # A few points say little of a front in many objectives, or of a mostly discrete design.
-        coverage = min(2 / objectives, 1) ** 2 * own / variables
-        return jnp.where(progress < _LAST_PROGRESS, _GREATEST_SHARE * coverage * need, 0)
+    def noise(self, size: int) -> Float[Array, "samples runs variables"]:
+        count, variables = self.active.strategy.mean.shape
+        return Draws(self.key).normal((-(-size // count), count, variables))
 
     def sample(self, box: Box, size: int) -> Rows:
         """Row i is that of run i modulo their number."""
-        columns, noise = _columns(box), self._noise(size)
+        columns, noise = _columns(box), self.noise(size)
         own = _mirrored(box, jax.vmap(MAES.sample, (0, 1), 1)(self.active.strategy, noise))
         own = own.reshape(-1, len(columns))[:size]
         if len(columns) == len(box.least):
@@ -92,17 +55,11 @@ class RestartedMAES(NamedTuple):
         moved = box.from_unit(box.to_unit(start).at[:, columns].set(own))
         return jnp.where(box.flags(tuple(columns))[None], moved, start)
 
-    def update(
-        self,
-        draws: Draws,
-        box: Box,
-        rows: Population,
-        archive: IsolationArchive,
-        normalisation: Normalisation,
-    ) -> Self:
+    def update(self, rows: Population, context: Context, draws: Draws) -> "Runs":
+        box, archive, normalisation, *_ = context
         count = len(self.active.start)
         each = len(rows) // count
-        noise = self._noise(len(rows))[:each]
+        noise = self.noise(len(rows))[:each]
         own = jax.tree.map(lambda a: a[: each * count].reshape(each, count, *a.shape[1:]), rows)
         active, is_over = jax.vmap(ScalarisedMAES.update, (0, 1, 1, None))(
             self.active, noise, own, normalisation
@@ -111,15 +68,76 @@ class RestartedMAES(NamedTuple):
         active, ended = active._replace(strategy=inside), jnp.cumsum(is_over, dtype=jnp.int32)
 
         def restarted() -> ScalarisedMAES:
-            fresh = _new_runs(draws, box, archive, normalisation, self.runs + ended - 1)
+            fresh = _new_runs(draws, box, archive, normalisation, self.started + ended - 1)
             return jax.vmap(select)(is_over, fresh, active)
 
         going = jax.lax.cond(ended[-1] > 0, restarted, lambda: active)
-        return self._replace(active=going, runs=self.runs + ended[-1], key=draws.bits(2))
+        return self._replace(active=going, started=self.started + ended[-1], key=draws.bits(2))
 
-    def _noise(self, size: int) -> Float[Array, "samples runs variables"]:
-        count, variables = self.active.strategy.mean.shape
-        return Draws(self.key).normal((-(-size // count), count, variables))
+
+class RestartedMAES(Emitter):
+    """A few runs of MA-ES, each towards its own part of the front; one that is over restarts.
+
+    They suit what hill climbers are slow at: variables that interact, very many variables, and the
+    corners where constraints meet. Their first generation tests for interaction.
+
+    Beyer and Sendhoff (2017), IEEE Trans. Evolutionary Computation 21(5); restarts on changing
+    scalarisations as in Loshchilov and Glasmachers (2016), GECCO Companion.
+
+    Attributes:
+        runs: how many share a generation, if each can have eight rows.
+        greatest_share: of the generations, where they are needed most.
+        until: the progress after which they get none.
+    """
+
+    runs: int = count(default=4)
+    greatest_share: Rate = rate(default=0.8)
+    until: Rate = rate(default=0.7)
+
+    def suits(self, problem: Problem, size: int) -> bool:
+        box = problem.box
+        return size >= _FEWEST_SAMPLES and bool(box.is_continuous[_columns(box)].any())
+
+    def start(self, first: Population, context: Context, draws: Draws) -> Runs:
+        count = min(self.runs, context.size // _FEWEST_SAMPLES)
+        numbers, least = jnp.arange(count, dtype=jnp.int32), first.violation.min()
+        judged = IsolationArchive.holding(first, first.defined & (first.violation == least))
+        active = _new_runs(draws, context.box, judged, context.normalisation, numbers)
+        return Runs(active, jnp.int32(count), -jnp.ones((), first.f.dtype), draws.bits(2))
+
+    def start_again(self, state: Runs, first: Population, context: Context, draws: Draws) -> Runs:
+        return state
+
+    def share(self, state: Runs, context: Context) -> Float[Array, ""]:
+        (_, own), (_, variables) = state.active.strategy.mean.shape, state.active.start.shape
+        need = jnp.maximum(
+            _ramp(state.interaction, *_INTERACTION_RANGE),
+            _ramp(context.budget / own, *_TOO_FEW_FOR_CLIMBERS),
+        )
+        if context.members.g.shape[1]:
+            generations = context.budget / context.size
+            need = jnp.maximum(need, jnp.minimum(_GENERATIONS_FOR_CONSTRAINTS / generations, 1))
+        # A few points say little of a front in many objectives, or of a mostly discrete design.
+        coverage = min(2 / context.members.f.shape[1], 1) ** 2 * own / variables
+        share = jnp.where(state.interaction < 0, 1, self.greatest_share * coverage * need)
+        return jnp.where(context.progress < self.until, share, 0)
+
+    def ask(self, state: Runs, context: Context, draws: Draws) -> Proposal:
+        box, size = context.box, context.size
+        x = jax.lax.cond(
+            state.interaction < 0,
+            lambda: rectangles(draws, uniform_sample(draws, box, size), _columns(box)),
+            lambda: state.sample(box, size),
+        )
+        return Proposal(x)
+
+    def tell(self, state: Runs, offspring: Population, context: Context, draws: Draws) -> Runs:
+        told: Runs = jax.lax.cond(
+            state.interaction < 0,
+            lambda: state._replace(interaction=interaction(offspring)),
+            lambda: state.update(offspring, context, draws),
+        )
+        return told
 
 
 def _new_runs(

@@ -1,7 +1,6 @@
-"""Auto's search for a small budget, in which surrogate models choose every point."""
+"""Gaussian processes choose the points: for a small budget, or to open a longer run."""
 
 from functools import reduce
-from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -9,92 +8,112 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.algorithms.emitters.models import Models, Outputs, Predictor
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
-from jaxmoea.algorithms.ensemble.mating import choose_donors
-from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, log_uniform, make_moves
-from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
+from jaxmoea.algorithms.ensemble.mating import choose_donors, choose_parents
+from jaxmoea.algorithms.ensemble.moves import MOVES, log_uniform, make_moves
 from jaxmoea.algorithms.ensemble.scalarising import random_targets, smooth_achievement
 from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import Rate, count, rate
 from jaxmoea.definition.box import Box, Rows
+from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.operators.copies import DesignHashes, scattered
+from jaxmoea.operators.sampling import latin_hypercube
 from jaxmoea.pareto.dominance import columns
 from jaxmoea.pareto.population import Population
 
-_MEMORY = 128, 192  # Points that the models learn from: for generations of up to 4, and above.
-_FEWEST_CANDIDATES, _CANDIDATES_PER_ROW = 128, 4
 _TARGET_MARGIN = 0.5
-_NORMALISATION_RATE = 0.3, 8
-
-_DESCENT_STEPS = 16
-_RADII = 0.03, 0.6
 _FIRST_STEP, _STEP_SHRINKS_TO = 0.3, 0.1
 _PENALTY, _SAFETY_MARGIN = 5.0, 0.01
-
 _SAMPLES = 8
-_DEVIATION_SCALE = 0.6
 
 
-class SurrogateSearch(NamedTuple):
-    """The archive breeds many candidates. A quarter of them descend on the models' predictions,
-    and those that promise most are evaluated."""
+class Surrogate(Emitter):
+    """The archive breeds many candidates, and a quarter of them descend on the predictions of a
+    Gaussian process for each objective and constraint. Those of greatest expected maximin
+    improvement, times their probability of feasibility, are evaluated.
 
-    archive: IsolationArchive
-    normalisation: Normalisation
-    spent: Int[Array, ""]
-    models: Models
+    The prescreening is that of Emmerich, Giannakoglou and Naujoks (2006), IEEE Trans. Evolutionary
+    Computation 10(4), and the criterion that of Svenson and Santner (2016), CSDA 94.
 
-    @classmethod
-    def start(cls, draws: Draws, box: Box, first: Population, size: int, capacity: int) -> Self:
-        normalisation, memory = Normalisation.of(first), _MEMORY[size > 4]
-        archive = IsolationArchive.of(first, normalisation, capacity)
-        spent = jnp.int32(len(first))
+    Attributes:
+        memory: the points that the models learn from; by default 192, or 128 in generations of 4.
+        candidates: how many are bred for a generation; at least four for each of its rows.
+        descent_steps: of Adam on the predictions.
+        least_radius, greatest_radius: of a descent's trust region, as shares of the box.
+        exploration: the factor on the models' standard deviations.
+    """
+
+    memory: int | None = count(default=None, minimum=2, maximum=4096)
+    candidates: int = count(default=128)
+    descent_steps: int = count(default=16, minimum=0)
+    least_radius: Rate = rate(default=0.03, minimum=1e-6)
+    greatest_radius: Rate = rate(default=0.6, minimum=1e-6)
+    exploration: Rate = rate(default=0.6, maximum=100)
+
+    def sample(self, draws: Draws, box: Box, count: int) -> Rows:
+        return latin_hypercube(draws, box, count)
+
+    def sample_size(self, problem: Problem) -> int:
+        return min(max(2 * problem.n_variables, 8), 20)
+
+    def start(self, first: Population, context: Context, draws: Draws) -> Models:
+        memory, normalisation = (
+            self.memory or (192 if context.size > 4 else 128),
+            context.normalisation,
+        )
         if len(first) > memory:  # The models keep the best of the starting points.
             ranked = IsolationArchive.of(first[1:], normalisation, len(first) - 1)
             first = ranked.add(first[:1], normalisation, len(first) - 1)[0].members
-        return cls(archive, normalisation, spent, Models.of(first, memory))
+        return Models.of(first, memory)
 
-    def with_points_of(self, fresh: Self) -> Self:
-        return fresh._replace(
-            models=self.models._replace(seen=fresh.models.seen, ages=fresh.models.ages)
-        )
+    def start_again(
+        self, state: Models, first: Population, context: Context, draws: Draws
+    ) -> Models:
+        fresh = self.start(first, context, draws)
+        return state._replace(seen=fresh.seen, ages=fresh.ages)
 
-    def propose(self, draws: Draws, box: Box, size: int, progress: Float[Array, ""]) -> Proposal:
-        members, count = self.archive.members, max(_FEWEST_CANDIDATES, _CANDIDATES_PER_ROW * size)
-        targets = random_targets(draws, count, members.f.shape[1], _TARGET_MARGIN)
-        donors = choose_donors(draws, self.archive, self.normalisation, targets)
-        moves, variables = draws.integers(len(MOVES), count), draws.integers(len(box.least), count)
+    def ask(self, state: Models, context: Context, draws: Draws) -> Proposal:
+        box, archive, normalisation, size, _, progress, *_ = context
+        members, bred = archive.members, max(self.candidates, 4 * size)
+        targets = random_targets(draws, bred, members.f.shape[1], _TARGET_MARGIN)
+        parents = choose_parents(draws, archive, normalisation, targets)
+        donors = choose_donors(draws, archive, normalisation, parents)
+        moves, variables = draws.integers(len(MOVES), bred), draws.integers(len(box.least), bred)
         children = make_moves(draws, box, members.x, donors, moves, variables, progress)
-        children = scattered(draws, box, children, self.models.seen, progress)
+        children = scattered(draws, box, children, state.seen, progress)
 
-        predictor, some = self.models.predictor(box, self.normalisation), count // 4
-        if box.is_numeric.any():
-            parents = take(members.x, donors[Donor.PARENT][:some])
-            starts = jnp.where(draws.chance(0.5, (some, 1)), parents, children[:some])
-            children = children.at[:some].set(descended(draws, predictor, starts, targets[:some]))
-        return Proposal(
-            take(children, most_promising(draws, predictor, self.models.seen, children, size))
-        )
+        predictor, some = state.predictor(box, normalisation), bred // 4
+        if box.is_numeric.any() and self.descent_steps:
+            from_parent = draws.chance(0.5, (some, 1))
+            starts = jnp.where(from_parent, take(members.x, parents[:some]), children[:some])
+            ends = (
+                jnp.full(some, end, starts.dtype)
+                for end in (self.least_radius, self.greatest_radius)
+            )
+            radii = log_uniform(draws, *ends)
+            found = descended(predictor, starts, targets[:some], radii, self.descent_steps)
+            children = children.at[:some].set(found)
+        chosen = most_promising(draws, predictor, state.seen, children, size, self.exploration)
+        return Proposal(take(children, chosen))
 
-    def absorb(
-        self, draws: Draws, box: Box, offspring: Population, progress: Float[Array, ""]
-    ) -> Self:
-        normalisation, capacity = self.normalisation, len(self.archive.members)
-        archive, _, sets_scale = self.archive.add(offspring, normalisation, capacity)
-        normalisation = normalisation.update(archive.members.f, sets_scale, *_NORMALISATION_RATE)
-        models = self.models.add(box, offspring, normalisation)
-        return type(self)(archive, normalisation, self.spent + len(offspring), models)
+    def tell(self, state: Models, offspring: Population, context: Context, draws: Draws) -> Models:
+        return state.add(context.box, offspring, context.normalisation)
 
 
 def descended(
-    draws: Draws, predictor: Predictor, starts: Rows, targets: Float[Array, "rows objectives"]
+    predictor: Predictor,
+    starts: Rows,
+    targets: Float[Array, "rows objectives"],
+    radii: Float[Array, " rows"],
+    steps: int,
 ) -> Rows:
     """Each start after some steps of Adam towards its target, within a trust region. Each has a
     radius of its own, since it is not known how far the models can be trusted."""
     box = predictor.box
-    radii = log_uniform(draws, *(jnp.full(len(starts), end, starts.dtype) for end in _RADII))
     radii = radii[:, None] * jnp.where(box.is_numeric, box.span, 0)[None]
 
     def cost(outputs: Outputs) -> Array:
@@ -111,17 +130,22 @@ def descended(
         # With the mean variance added, a variable that hardly matters hardly moves.
         spread = jnp.sqrt(variance + 0.3 * variance.mean(axis=1, keepdims=True))
         direction = momentum / (spread + 1e-12)
-        length = _FIRST_STEP * _STEP_SHRINKS_TO ** (iteration.astype(x.dtype) / _DESCENT_STEPS)
+        length = _FIRST_STEP * _STEP_SHRINKS_TO ** (iteration.astype(x.dtype) / steps)
         x = jnp.clip(x - length * radii * direction, starts - radii, starts + radii)
         return box.normalised(box.clip(x)), momentum, variance
 
     zeros = jnp.zeros_like(starts)
-    found: Rows = jax.lax.fori_loop(0, _DESCENT_STEPS, step, (starts, zeros, zeros))[0]
+    found: Rows = jax.lax.fori_loop(0, steps, step, (starts, zeros, zeros))[0]
     return found
 
 
 def most_promising(
-    draws: Draws, predictor: Predictor, seen: Population, candidates: Rows, count: int
+    draws: Draws,
+    predictor: Predictor,
+    seen: Population,
+    candidates: Rows,
+    count: int,
+    exploration: Rate,
 ) -> Int[Array, " count"]:
     """The new candidates of greatest expected improvement times probability of feasibility.
 
@@ -131,7 +155,7 @@ def most_promising(
     designs = predictor.box.rounded(candidates)
     means, deviations = predictor.with_deviations(designs)
     # With common random numbers, a twin of a chosen candidate has nothing to gain.
-    noise = _DEVIATION_SCALE * draws.normal((_SAMPLES // 2, len(means), 1))
+    noise = exploration * draws.normal((_SAMPLES // 2, len(means), 1))
     outputs = means[None] + jnp.concatenate([noise, -noise]) * deviations[None]
     samples = unfused(jax.vmap(predictor.objectives)(outputs))
     own = unfused(columns(samples.reshape(-1, samples.shape[2])))

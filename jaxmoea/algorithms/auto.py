@@ -1,0 +1,63 @@
+"""Auto, the algorithm that needs no tuning."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxmoea.algorithms import surrogate_ea
+from jaxmoea.algorithms.emitters.surrogate import Surrogate
+from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble
+from jaxmoea.algorithms.ensemble.emitter import Emitter
+from jaxmoea.common import checks
+from jaxmoea.common.pytree import static
+
+_EVALUATIONS_BY_MODELS = 2_000
+_MOST_VARIABLES_FOR_MODELS = 200
+# From these budgets on, in all and for each variable, the other emitters catch up without them.
+_CAUGHT_UP_AT = 5_000, 800
+
+
+def _switch_or_count(name: str, value: Any) -> bool | int:
+    return bool(value) if value in (True, False) else checks.whole_number(name, value, 2)
+
+
+class Auto(Ensemble):
+    """One algorithm for all problems: `SurrogateEA` for a small budget, `Ensemble` for a large one,
+    and the one and then the other in between.
+
+    Attributes:
+        models: True if Gaussian processes choose every point, False if none, or the number of
+            evaluations after which they hand over to the `emitters`. By default the budget decides.
+    """
+
+    models: bool | int | None = static(default=None, check=_switch_or_count)
+
+    @property
+    def planned_emitters(self) -> Sequence[Emitter]:
+        if self.models is True:
+            return [Surrogate()]
+        opening = [Surrogate(opening=self.models)] if self.models else []
+        return [*opening, *super().planned_emitters]
+
+    def settings_for(self, evaluations: int) -> dict[str, Any]:
+        models = self._models_for(evaluations) if self.models is None else self.models
+        is_mostly_models = models is True or evaluations <= 2 * models
+        table = surrogate_ea.GENERATIONS if is_mostly_models else GENERATIONS
+        sizes = self.sizes_for(evaluations, table, has_sample=bool(models))
+        return ({"models": models} if self.models is None else {}) | sizes
+
+    def budget_warning(self, evaluations: int) -> str | None:
+        models = self.settings_for(evaluations).get("models", self.models)
+        if self.emitters and (models is True or evaluations <= models):
+            return (
+                "Models choose every point of this run, so the emitters are never asked. "
+                "Pass models=False, or the number of evaluations after which they hand over."
+            )
+        return None
+
+    def _models_for(self, evaluations: int) -> bool | int:
+        variables, (in_all, for_each) = self.problem.n_variables, _CAUGHT_UP_AT
+        if variables > _MOST_VARIABLES_FOR_MODELS or self.generation_size > LARGEST_GENERATION:
+            return False
+        if evaluations <= _EVALUATIONS_BY_MODELS:
+            return True
+        return evaluations < max(in_all, for_each * variables) and _EVALUATIONS_BY_MODELS

@@ -1,1 +1,0 @@
-"""Auto, the algorithm that needs no tuning, and the parts that only it uses."""

@@ -1,0 +1,234 @@
+"""An archive fed by emitters."""
+
+from collections.abc import Sequence
+from dataclasses import field
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.emitters import DEFAULT
+from jaxmoea.algorithms.ensemble import checked
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
+from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.schedule import Schedule
+from jaxmoea.algorithms.state import Proposal
+from jaxmoea.common.pytree import count
+from jaxmoea.definition.host_function import HostEvaluator
+from jaxmoea.kernels.branches import when
+from jaxmoea.kernels.draws import Draws
+from jaxmoea.operators.copies import scattered
+from jaxmoea.pareto.archive import check_capacity
+from jaxmoea.pareto.population import Population
+
+LARGEST_GENERATION = 100
+# The size of a generation, by the largest budget that gets it. Each size is a program to compile.
+GENERATIONS = {2_000: 20, 19_999: 40, 2**31: LARGEST_GENERATION}
+
+_FIRST_POOL_SHARE = 0.2
+_GREATEST_REWARD = 0.1
+
+States = tuple[Any, ...]
+
+
+class Search(NamedTuple):
+    archive: IsolationArchive
+    normalisation: Normalisation
+    spent: Int[Array, ""]  # With the progress, it tells the budget.
+    schedule: Schedule
+    emitters: States
+
+
+class Origin(NamedTuple):
+    """What the children carry from `propose` to `absorb`."""
+
+    emitter: Int[Array, " rows"]  # Counted from 1. It is 0 for a row that none asked for.
+    extras: States  # For each emitter; zeros but for the one that asked.
+
+
+class Ensemble(Algorithm):
+    """An archive that sees every point, and emitters that take turns to make a generation.
+
+    Attributes:
+        pop_size: evaluations in each generation; by default from 20 to 100, as the budget grows.
+        emitters: by default `jm.emitters.DEFAULT`. Those that do not suit the problem are left out.
+        capacity: the most points on the front; by default 300 for two objectives and 500 for
+            more, or `pop_size` if that is larger.
+        initial_sample: the points of the first batch, rounded up to whole generations.
+    """
+
+    drops_copies = True
+    keeps_exploring = True
+
+    pop_size: int | None = count(default=None, minimum=2)  # type: ignore[assignment]
+    emitters: Sequence[Emitter] | None = field(default=None, metadata={"check": checked.emitters})
+    capacity: int | None = count(default=None, minimum=2)
+    initial_sample: int | None = count(default=None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_capacity(self._capacity, self.problem.n_objectives)
+
+    # What a preset changes.
+
+    @property
+    def planned_emitters(self) -> Sequence[Emitter]:
+        return self.emitters or DEFAULT
+
+    def settings_for(self, evaluations: int) -> dict[str, Any]:
+        has_sample = self._active[0].sample_size(self.problem) > 1
+        return self.sizes_for(evaluations, GENERATIONS, has_sample)
+
+    def sizes_for(
+        self, evaluations: int, table: dict[int, int], has_sample: bool = True
+    ) -> dict[str, Any]:
+        """A generation keeps the problem's workers busy. Whoever gives a size gets only that."""
+        if self.pop_size:
+            is_open = has_sample and self.initial_sample is None
+            return {"initial_sample": self.pop_size} if is_open else {}
+        evaluator = self.problem.evaluator
+        workers = evaluator.calling.workers if isinstance(evaluator, HostEvaluator) else None
+        size = next(size for most, size in table.items() if evaluations <= most)
+        return {"pop_size": max(size, min(workers or 0, LARGEST_GENERATION))}
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        sizes = {"capacity": self._capacity, "initial_sample": self._initial_sample}
+        return sizes | {"emitters": self._active}
+
+    # A run.
+
+    @property
+    def generation_size(self) -> int:
+        return self.pop_size or LARGEST_GENERATION
+
+    def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
+        rows = -(-self._initial_sample // self.generation_size) * self.generation_size
+        sample = self._active[0].sample(draws, self.problem.box, max(rows - len(x0), 0))
+        return Proposal(jnp.concatenate([x0, sample]))
+
+    def start(self, first: Population, draws: Draws) -> Search:
+        search = self._with_archive_of(first)
+        context = self._context(search, jnp.zeros(()))
+        return search._replace(emitters=tuple(e.start(first, context, draws) for e in self._active))
+
+    def start_again(self, search: Search, first: Population, draws: Draws) -> Search:
+        fresh = self._with_archive_of(first)
+        context = self._context(fresh, jnp.zeros(()))
+        states = (e.start_again(s, first, context, draws) for e, s in self._with_states(search))
+        spent = search.spent + first.mask.sum(dtype=jnp.int32)
+        return fresh._replace(spent=spent, schedule=search.schedule, emitters=tuple(states))
+
+    def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
+        context, pairs = self._context(search, progress), self._with_states(search)
+        offered = [own for e, s in pairs if (own := e.population(s, context)) is not None]
+        context = context._replace(donors=Population.join(*offered) if offered else None)
+        claims = [
+            (search.spent < e.opening).astype(float) if e.opening else e.share(s, context)
+            for e, s in pairs
+        ]
+        chosen, key = search.schedule.choose(claims), draws.bits(2)
+
+        # Under `jit`, the one trace of each `ask` gives both its shapes and its code.
+        asks = [jax.jit(partial(checked.ask, e, s, context)) for e, s in pairs]
+        blanks = [jax.tree.map(jnp.zeros_like, ask.eval_shape(key)) for ask in asks]
+        (x, mask, _), extras = blanks[0], [blank.extra for blank in blanks]
+        for i, ask in enumerate(asks):
+            own = Proposal(x, mask, extras[i])
+            x, mask, extras[i] = when(chosen == i, lambda _, ask=ask: ask(key), own)  # type: ignore[misc]
+
+        box, known = context.box, context.members.join(*offered)
+        x = scattered(draws, box, box.normalised(box.clip(x)), known, progress)
+        return Proposal(x, mask, Origin(jnp.where(mask, chosen + 1, 0), tuple(extras)))
+
+    def absorb(
+        self, search: Search, offspring: Population, draws: Draws, progress: Array
+    ) -> Search:
+        origin, offspring = offspring.extra, offspring.replace(extra=None)
+        archive, isolation, sets_scale = search.archive.add(
+            offspring, search.normalisation, self._pool_size(progress)
+        )
+        rewards, chosen = jnp.minimum(isolation, _GREATEST_REWARD), origin.emitter.max() - 1
+        context = self._context(search, progress)._replace(archive=archive, rewards=rewards)
+
+        states, key = list(search.emitters), draws.bits(2)
+        for i, emitter in enumerate(self._active):
+            own = offspring.replace(extra=origin.extras[i])
+            tell = partial(checked.tell, emitter, offspring=own, context=context, key=key)
+            states[i] = when(chosen == i, tell, states[i])
+            states[i] = checked.observe(emitter, states[i], offspring, context)
+        if self._opening:
+            states[1:] = when(chosen == 0, lambda _: self._handed_over(context, key), states[1:])
+        return Search(
+            archive,
+            search.normalisation.update(archive.members.f, sets_scale, *self._normalisation_rate),
+            search.spent + (origin.emitter > 0).sum(dtype=jnp.int32),
+            search.schedule.update(chosen, rewards),
+            tuple(states),
+        )
+
+    def candidates(self, search: Search) -> Population:
+        return search.archive.members
+
+    def refund(self, search: Search, rows: Array) -> Search:
+        return search._replace(spent=search.spent - rows)
+
+    def _with_archive_of(self, first: Population) -> Search:
+        normalisation, schedule = Normalisation.of(first), Schedule.of(len(self._active))
+        archive = IsolationArchive.of(first, normalisation, self._capacity)
+        return Search(archive, normalisation, jnp.int32(len(first)), schedule, ())
+
+    def _handed_over(self, context: Context, key: Array) -> list[Any]:
+        """The states of the emitters after the opening, started from the archive."""
+        rows = jnp.arange(max(context.size, len(context.members)), dtype=jnp.int32)
+        first = context.members[rows % jnp.maximum(context.members.mask.sum(dtype=jnp.int32), 1)]
+        context, draws = context._replace(progress=jnp.zeros(()), rewards=None), Draws(~key)
+        return [emitter.start(first, context, draws) for emitter in self._active[1:]]
+
+    def _context(self, search: Search, progress: Array) -> Context:
+        spent = jnp.maximum(search.spent, 1).astype(float)
+        if self._opening:
+            budget, spent = spent / progress, jnp.maximum(spent - self._opening, 1)
+            progress = spent / jnp.maximum(budget - self._opening, 1)
+        return Context(
+            self.problem.box,
+            search.archive,
+            search.normalisation,
+            self.generation_size,
+            spent,
+            progress,
+        )
+
+    def _pool_size(self, progress: Array) -> Int[Array, ""]:
+        """Of the mating pool. A small one converges faster, so it is whole only at the end."""
+        size = jnp.ceil(self._capacity * _FIRST_POOL_SHARE ** (1 - progress)).astype(jnp.int32)
+        return jnp.clip(size, max(self.problem.n_objectives, 2), self._capacity)
+
+    def _with_states(self, search: Search) -> list[tuple[Emitter, Any]]:
+        return list(zip(self._active, search.emitters, strict=True))
+
+    @property
+    def _active(self) -> list[Emitter]:
+        return checked.suiting(self.planned_emitters, self.problem, self.generation_size)
+
+    @property
+    def _opening(self) -> int:
+        return self._active[0].opening or 0
+
+    @property
+    def _normalisation_rate(self) -> tuple[float, int]:
+        """A run of small generations is short, and its front has few points."""
+        return min(max(4 / self.generation_size, 0.1), 0.3), min(max(self.generation_size, 8), 40)
+
+    @property
+    def _capacity(self) -> int:
+        usual = 300 if self.problem.n_objectives <= 2 else 500
+        return self.capacity or max(usual, self.generation_size)
+
+    @property
+    def _initial_sample(self) -> int:
+        usual = max(self._active[0].sample_size(self.problem), self.generation_size)
+        return self.initial_sample or usual
