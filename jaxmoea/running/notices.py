@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxmoea.common import checks, debugging
+from jaxmoea.definition import lookups
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
@@ -47,15 +48,19 @@ def progress_bar(
 
 
 def warn_of_edits(problem: Problem) -> None:
-    known = getattr(problem.evaluator, "known", None)
-    traced = known.functions if known else problem.evaluator
-    if isinstance(traced, JaxEvaluator) and not _is_built_in(traced) and traced.has_changed():
+    if (traced := _users_jax_functions(problem)) and traced.has_changed():
         checks.warn(
             f"A global or an array that {problem.name!r} reads has changed since the problem was "
             "built. This run computes with what it held then. For what it holds now, build the "
             "problem again.",
             UserWarning,
         )
+
+
+def _users_jax_functions(problem: Problem) -> JaxEvaluator | None:
+    known = getattr(problem.evaluator, "known", None)
+    traced = known.functions if known else problem.evaluator
+    return traced if isinstance(traced, JaxEvaluator) and not _is_built_in(traced) else None
 
 
 def _is_built_in(evaluator: JaxEvaluator) -> bool:
@@ -68,12 +73,20 @@ def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted
     fronts = [result.front(i) for i in range(len(result))]
     _refuse_collapse(max(fronts, key=len), problem)
     for message in [
+        *_reads_past_an_end(fronts, problem),
         *_failures(result, fronts, scheduler),
         *_concerns(result, fronts),
         *unresolved_equalities(max(fronts, key=len), problem),
         *_early_stops(result, problem, exhausted),
     ]:
         checks.warn(message)
+
+
+def _reads_past_an_end(fronts: list[Front], problem: Problem) -> Iterator[str]:
+    feasible = [front for front in fronts if len(front) and front.feasible]
+    if feasible and (traced := _users_jax_functions(problem)):
+        rows = (problem.space.layout.flatten("x", front.x) for front in feasible)
+        yield from lookups.faults_of_front(traced, problem.space, lambda: np.concatenate([*rows]))
 
 
 def _failures(result: Result, fronts: list[Front], scheduler: Scheduler) -> Iterator[str]:

@@ -1,5 +1,9 @@
 """A table that a variable indexes past its end is refused, and no sound program is."""
 
+import contextlib
+import gc
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -27,6 +31,22 @@ def problem_of(read, **settings):
     return jm.Problem(lambda x: (x["t"], jnp.sum(read(x))), variables=VARIABLES, **settings)
 
 
+def walked(goes_on, stride=1):
+    return jax.lax.while_loop(goes_on, lambda i: i + stride, 0)
+
+
+def counted(end):
+    return jax.lax.while_loop(lambda i: i < end, lambda i: i + 1, 0.0)
+
+
+def called_back(value, calls):
+    def double(a):
+        calls.append(a)
+        return 2 * a
+
+    return jax.pure_callback(double, jax.typeof(value), value, vmap_method="sequential")
+
+
 FAULTY = {
     "integer": lambda x: TABLE[x["ribs"]],
     "choice": lambda x: TABLE[x["wood"]],
@@ -41,8 +61,27 @@ FAULTY = {
     "under vmap": lambda x: jax.vmap(lambda i: TABLE[i])(x["each"]),
     "wrong guard": lambda x: jnp.where(x["ribs"] <= 5, TABLE[x["ribs"]], 0),
     "real": lambda x: TABLE[(6 * x["t"]).astype(int)],
+    "scan": lambda x: jax.lax.scan(lambda s, i: (s + TABLE[i], s), 0.0, x["each"])[0],
+    "stacked": lambda x: jax.lax.scan(lambda s, i: (s, TABLE[i]), 0.0, x["each"])[1],
+    "counter": lambda x: jax.lax.fori_loop(0, 5, lambda i, s: s + TABLE[i + 1], x["t"]),
+    "while": lambda x: jax.lax.fori_loop(0, x["ribs"] + 1, lambda i, s: s + TABLE[i], 0.0),
+    "test of a while": lambda x: walked(lambda i: TABLE[i] != 3 + (i == 0), 5),
+    "endless if altered": lambda x: walked(lambda i: (TABLE + jnp.arange(5))[i] < 7, 5),
+    "batched while": lambda x: TABLE[jax.vmap(counted)(jnp.array([1.0, 5.0])).astype(int)[1]],
+    "cond": lambda x: jax.lax.cond(x["t"] < 0.5, lambda: TABLE[x["ribs"]], lambda: 0.0),
+    "maximum": lambda x: TABLE[jnp.maximum(x["ribs"], 1)],
+    "searchsorted": lambda x: TABLE[jnp.searchsorted(jnp.arange(5) / 5, x["t"])],
+    "inner values": lambda x: TABLE[x["ribs"] * (5 - x["ribs"]) // 6 * 5],
+    "constants": lambda x: TABLE[np.array([0, 5])],
+    "gradient": lambda x: jax.grad(lambda t: t * TABLE[x["ribs"]])(x["t"]),
+    "print": lambda x: (jax.debug.print("{}", x["t"]), TABLE[x["ribs"]])[1],
 }
 SOUND = {
+    "scan": lambda x: jax.lax.scan(lambda s, i: (s + (i < 5) * TABLE[i], s), 0.0, x["each"])[0],
+    "last carry": lambda x: jax.lax.scan(lambda s, i: (TABLE[i + 1], s), 0.0, jnp.arange(5))[1],
+    "while": lambda x: walked(lambda i: (i < 5) & (TABLE[i] < 9 * x["t"])),
+    "long while": lambda x: walked(lambda i: i < 999 + (i < 5) * TABLE[i]),
+    "batched while": lambda x: TABLE[jax.vmap(counted)(jnp.array([1.0, 5.0])).astype(int)[0]],
     "where": lambda x: jnp.where(x["ribs"] < 5, TABLE[x["ribs"]], 0),
     "mask": lambda x: (x["each"] < 5) * TABLE[x["each"]],
     "weight of zero": lambda x: jnp.array([1.0, 1, 1, 1, 1, 0])[x["ribs"]] * TABLE[x["ribs"]],
@@ -62,11 +101,18 @@ SOUND = {
 }
 
 
+@pytest.fixture(autouse=True)
+def errors_of_the_check_are_raised(monkeypatch):
+    """Or a sound program would pass because the check broke down."""
+    monkeypatch.setattr(lookups, "suppress", lambda _: contextlib.nullcontext())
+
+
 @pytest.mark.parametrize("name", FAULTY)
-def test_an_index_past_the_end_is_refused_with_its_line(name):
+def test_an_index_past_the_end_is_refused_with_its_line(name, capfd):
     line = f"test_lookups.py:{FAULTY[name].__code__.co_firstlineno}"
     with pytest.raises(IndexError, match=f"{line}.* index 5 for an axis of size 5"):
         problem_of(FAULTY[name])
+    assert not capfd.readouterr().out
 
 
 @pytest.mark.parametrize("name", SOUND)
@@ -114,6 +160,97 @@ def test_a_problem_that_is_built_under_jit_is_checked_too():
         jax.jit(lambda: problem_of(FAULTY["integer"]).n_objectives)()
 
 
-def test_a_function_whose_indices_fit_is_not_evaluated(monkeypatch):
-    monkeypatch.setattr(lookups, "_confirmed", lambda *_: pytest.fail("It was evaluated."))
+def test_only_the_indices_are_compiled_if_they_fit_and_nothing_if_they_are_constant(monkeypatch):
+    monkeypatch.setattr(lookups, "_values", lambda *_: pytest.fail("It was evaluated."))
     assert problem_of(lambda x: GRID[x["ribs"], x["size"] - 1] + GRID[x["route"], 0]).n_objectives
+    monkeypatch.setattr(lookups, "_call", lambda *_: pytest.fail("It was compiled."))
+    assert problem_of(lambda x: x["each"][0] + x["route"][-1] + x["route"][::2].sum() + x["size"])
+
+
+def test_the_compiled_check_goes_with_its_problem():
+    gc.collect()
+    before, problem = len(lookups._compiled), problem_of(SOUND["where"])
+    assert len(lookups._compiled) == before + 1
+    del problem
+    gc.collect()
+    assert len(lookups._compiled) <= before
+
+
+def warnings_of_run(objectives, **settings):
+    """The front, and what is said of tables."""
+    box = {} if "x0" in settings else {"lower": [0.0, 0.0], "upper": [1.0, 6.0]}
+    algorithm = jm.NSGA2(jm.Problem(objectives, **box, **settings), pop_size=16)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        front = jm.run(algorithm, evaluations=480).front(0)
+    return front, [str(each.message) for each in caught if "table" in str(each.message)]
+
+
+def trade(x, read=lambda i: TABLE[i]):
+    """A large second variable is best."""
+    return x[0], read(jnp.clip(x[1], 0, 5).astype(int)) - x[0] - 9 * jnp.minimum(x[1], 6)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"x0": np.array([0.0, 3.0]), "step_size": 1.0}, {"constraints": lambda x: 5.99 - x[1]}],
+    ids=["x0", "seldom feasible"],
+)
+def test_a_fault_that_only_the_front_shows_is_a_warning_beside_the_result(settings):
+    front, (message,) = warnings_of_run(trade, **settings)
+    assert (front.x[:, 1] >= 5).any()
+    assert f"py:{trade.__code__.co_firstlineno}, a feasible design reads index 5" in message
+
+
+def test_a_front_that_is_infeasible_or_on_the_bound_of_a_real_gives_no_warning():
+    assert not warnings_of_run(trade, constraints=lambda x: 7 - x[1])[1]
+    problem = jm.Problem(lambda x: (x[0], TABLE[(5 * x[0]).astype(int)]), [0.0], [1.0])
+    assert not [*lookups.faults_of_front(problem.evaluator, problem.space, lambda: np.ones((1, 1)))]
+
+
+@pytest.mark.parametrize(
+    ("read", "is_faulty"),
+    [
+        (lambda i, call: call(TABLE[i]), True),
+        (lambda i, call: call(1.0 * i) * TABLE[i], True),
+        (lambda i, call: call(jnp.where(i < 5, TABLE[i], 0)), False),
+        (lambda i, call: jnp.where(call(1.0 * i) < 10, TABLE[i], 0), False),
+    ],
+)
+def test_a_function_with_a_callback_is_judged_without_calling_it(read, is_faulty):
+    calls = []
+    problem = jm.Problem(
+        lambda i: (i, read(i, lambda a: called_back(a, calls))), variables=jm.Integer(0, 5)
+    )
+    found = lookups.faults_of_front(
+        problem.evaluator, problem.space, lambda: np.array([[4.0], [5]])
+    )
+    assert len([*found]) == is_faulty
+    assert not calls
+
+
+def test_a_lookup_of_an_installed_library_is_not_refused_but_reported():
+    read = eval(compile("lambda i: (i, TABLE[i])", "/site-packages/library.py", "eval"))
+    problem = jm.Problem(read, variables=jm.Integer(0, 5))
+    (found,) = lookups.faults_of_front(problem.evaluator, problem.space, lambda: np.array([[5.0]]))
+    assert "library.py:1" in found
+
+
+def test_a_slow_function_is_tried_on_few_designs(monkeypatch):
+    calls, call = [], lookups._call
+    monkeypatch.setattr(lookups, "_call", lambda *given: calls.append(given) or call(*given))
+    monkeypatch.setattr(lookups, "_SECONDS", 0)
+    problem_of(SOUND["limited"])
+    assert len(calls) == 2
+
+
+def test_known_constraints_are_checked_on_the_front_of_a_host_function():
+    problem = jm.Problem.from_host(
+        lambda x: (x[0], -x[0] - x[1]),
+        x0=np.array([0.0, 5.5]),
+        step_size=0.1,
+        n_objectives=2,
+        constraints=lambda x: TABLE[x[1].astype(int)] - 9,
+    )
+    with pytest.warns(RuntimeWarning, match="past the end of a table"):
+        jm.run(jm.NSGA2(problem, pop_size=16), evaluations=32)
