@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.emitters.pattern_search import PatternSearch, TrialResults, are_real
+from jaxmoea.algorithms.emitters.pattern_search import PatternSearch, Trial, TrialResults, Trials, are_real
 from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, make_moves
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
@@ -20,7 +20,7 @@ from jaxmoea.common.checks import float_dtype
 from jaxmoea.common.pytree import Rate, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import add_at, take
+from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.selection import choose_by_shares
 from jaxmoea.pareto.population import Population
 
@@ -77,9 +77,7 @@ class Climbers(NamedTuple):
         wins = trials.mask & (cost == take(own.at[climber].min(cost), climber))
         winner = jnp.full_like(everyone, -1).at[climber].max(jnp.where(wins, rows, -1))
         points = trials[jnp.maximum(winner, 0)].where(winner >= 0, self.points)
-        counts = add_at(jnp.zeros_like(everyone), climber, trials.mask.astype(jnp.int32))
-        results = TrialResults(climber, cost <= take(own, climber), counts, winner)
-        return self._replace(points=points), results
+        return self._replace(points=points), TrialResults(cost, own, winner)
 
     def adapt_penalties(self, share_of_run: Float[Array, ""]) -> Self:
         change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_RATE * share_of_run
@@ -114,6 +112,7 @@ class HillClimbers(Emitter):
     fall_ends: Rate = rate(default=0.8)
     coordinate_steps: Rate = rate(default=0.8)
     pattern_moves: Rate = rate(default=0.2)
+    combine: Rate = rate(default=3, maximum=100)
 
     def start(self, first: Population, context: Context, draws: Draws) -> Climbing:
         # No difference between members leads to a value that none has, as an end may need.
@@ -124,7 +123,8 @@ class HillClimbers(Emitter):
     def start_again(
         self, state: Climbing, first: Population, context: Context, draws: Draws
     ) -> Climbing:
-        return state._replace(climbers=self.start(first, context, draws).climbers)
+        climbers, known = self.start(first, context, draws).climbers, state.pattern_search
+        return Climbing(climbers, known and known.at(climbers.points.x), state.trials)
 
     def share(self, state: Climbing, context: Context) -> Float[Array, ""]:
         length = jnp.maximum(self.fall_ends - self.fall_begins, 1e-6)
@@ -137,16 +137,16 @@ class HillClimbers(Emitter):
         return state.climbers.points.only(rows < self._count(context))
 
     def ask(self, state: Climbing, context: Context, draws: Draws) -> Proposal:
-        """Trials go round robin, and each climber cycles through the variables."""
-        box, size, x, count = (
-            context.box,
-            context.size,
-            state.climbers.points.x,
-            self._count(context),
-        )
-        rows, n_variables = jnp.arange(size, dtype=jnp.int32), x.shape[1]
-        sweep, climber = jnp.divmod(state.trials + rows, count)
+        box, pattern_search, count = context.box, state.pattern_search, self._count(context)
+        x = state.climbers.points.x if pattern_search is None else pattern_search.centres
+        size, n_variables = x.shape
+        # Trials go round robin, and each climber cycles through the variables.
+        rows = jnp.arange(size, dtype=jnp.int32)
+        turn = rows - self._centre_rows(state, context)
+        sweep, climber = jnp.divmod(state.trials + turn, count)
+        climber = jnp.where(turn < 0, rows, climber)
         variables = (sweep + climber * (n_variables // count)) % n_variables
+        variables = jnp.where(turn < 0, draws.integers(n_variables, size), variables)
         climber, variables = unfused((climber, variables))
 
         # Where pattern search refines, the other trials need only jump.
@@ -155,39 +155,40 @@ class HillClimbers(Emitter):
         moves = choose_by_shares(draws, shares, size)
         one, other = draws.integers(count, (2, size))
         donors = {Donor.PARENT: climber, Donor.CLIMBER: one, Donor.OTHER_CLIMBER: other}
-        trials = make_moves(draws, box, x, donors, moves, variables, context.progress)
-        if (pattern_search := state.pattern_search) is not None:
-            time = jnp.minimum(self._time(context) / _FULL_EXPLOITATION_AT, 1)
-            # After one cycle of the variables, a climber would only repeat its steps.
-            chance = jnp.where(rows < count * n_variables, time**_EXPLOITATION_POWER, 0)
-            of_pattern = jnp.minimum(self.pattern_moves, 1 / n_variables)
-            own, own_moves = pattern_search.propose(
-                draws,
-                box,
-                x,
-                climber,
-                variables,
-                self.coordinate_steps * chance,
-                of_pattern * chance,
-            )
-            trials = jnp.where(own_moves[:, None] < 0, trials, own)
-            moves = jnp.where(own_moves < 0, moves, own_moves)
-        return Proposal(trials, extra=(climber, moves))
+        jumps = make_moves(draws, box, x, donors, moves, variables, context.progress)
+        kinds = jnp.where(moves == list(MOVES).index("climbers' difference"), Trial.OTHER.value, Trial.JUMP.value)
+        trials = Trials(climber, variables, kinds.astype(jnp.int32))
+        if pattern_search is None:
+            return Proposal(jumps, extra=trials)
+
+        time = jnp.minimum(self._time(context) / _FULL_EXPLOITATION_AT, 1)
+        # After one cycle of the variables, a climber would only repeat its steps.
+        chance = jnp.where((turn >= 0) & (turn < count * n_variables), time**_EXPLOITATION_POWER, 0)
+        chances = self.coordinate_steps, jnp.minimum(self.pattern_moves, 1 / n_variables)
+        return pattern_search.propose(
+            draws, box, Proposal(jumps, extra=trials), *(own * chance for own in chances)
+        )
 
     def tell(
         self, state: Climbing, offspring: Population, context: Context, draws: Draws
     ) -> Climbing:
-        (climber, moves), trials = offspring.extra, offspring.replace(extra=None)
-        climbers, results = state.climbers.climb(trials, climber, context.normalisation)
+        rows, climber = offspring.replace(extra=None), offspring.extra.climber
+        climbers, results = state.climbers.climb(rows, climber, context.normalisation)
+        reserved = self._centre_rows(state, context)
         if (pattern_search := state.pattern_search) is not None:
-            before, after = state.climbers.points.x, climbers.points.x
+            may_combine = (reserved > 0) & (self.combine > 0)
             pattern_search = pattern_search.update(
-                context.box, before, after, trials.x, moves, results
+                context.box, offspring, results, climbers.points.x, may_combine
             )
         elapsed = context.size / (context.budget * jnp.maximum(self.share(state, context), 0.1))
-        return Climbing(
-            climbers.adapt_penalties(elapsed), pattern_search, state.trials + context.size
-        )
+        trials = state.trials + context.size - reserved
+        return Climbing(climbers.adapt_penalties(elapsed), pattern_search, trials)
+
+    def _centre_rows(self, state: Climbing, context: Context) -> Int[Array, ""]:
+        """The first rows are kept for combined improvements, if each climber has a few trials."""
+        count = self._count(context)
+        is_worthwhile = (count * self.combine <= context.size) & (state.pattern_search is not None)
+        return jnp.where(is_worthwhile & (self.combine > 0), count, 0)
 
     def _affordable(self, context: Context) -> Float[Array, ""]:
         each: Array = self.evaluations_per_variable * len(context.box.least)

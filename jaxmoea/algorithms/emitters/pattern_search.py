@@ -1,31 +1,42 @@
 """The hill climbers' local search: adaptive coordinate steps, and pattern moves."""
 
+from enum import IntEnum
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.ensemble.moves import MOVES, log_uniform
+from jaxmoea.algorithms.ensemble.moves import log_uniform
+from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box, Flags, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import put_some, take
+from jaxmoea.kernels.indexing import add_at, put_some, take
+from jaxmoea.pareto.population import Population
 
 _AFTER_SUCCESS, _AFTER_FAILURE = 2.0, -0.5
 _LEAST_STEP, _STEP_AFTER_A_JUMP, _GREATEST_STEP = 1e-5, 0.02, 0.1
 _PATTERN_SCALES = 0.3, 3.0
 _MEMORY = 5  # Trials for each variable.
 
-# These are numbered after the other moves: the pattern move, and then a step in each variable.
-PATTERN_MOVE, FIRST_COORDINATE_STEP = len(MOVES), len(MOVES) + 1
+
+class Trial(IntEnum):
+    JUMP = 0  # These two change one variable.
+    STEP = 1
+    OTHER = 2
+    PATTERN = 3
+    CENTRE = 4
+
+
+class Trials(NamedTuple):
+    climber: Int[Array, " rows"]
+    variable: Int[Array, " rows"]
+    kind: Int[Array, " rows"]
 
 
 class TrialResults(NamedTuple):
-    """How the trial points of one generation fared."""
-
-    climber: Int[Array, " rows"]
-    is_as_good: Bool[Array, " rows"]  # As the point that its climber had.
-    counts: Int[Array, " climbers"]
+    cost: Float[Array, " rows"]
+    former_cost: Float[Array, " climbers"]
     winner: Int[Array, " climbers"]  # The row that it moved to, or -1.
 
 
@@ -33,86 +44,102 @@ class PatternSearch(NamedTuple):
     """A climber has a step for each real variable, which doubles when it succeeds, and otherwise
     halves and reverses (Rosenbrock 1960). Such steps only creep along a slanting valley, so now
     and then it makes a pattern move, along its recent displacement (Hooke and Jeeves 1961).
+
+    A climber can move to only one of a generation's trials. So that the others are not wasted, its
+    next trials surround a centre that combines all the changes that succeeded.
     """
 
     steps: Float[Array, "climbers variables"]  # Signed shares of the span.
     pattern: Float[Array, "climbers variables"]  # The recent displacement.
+    centres: Float[Array, "climbers variables"]
+    is_combined: Bool[Array, " climbers"]  # If so, its centre has yet to be evaluated.
 
     @classmethod
     def start(cls, draws: Draws, box: Box, x: Rows) -> Self | None:
         if not are_real(box).any():
             return None
         steps = jnp.where(draws.chance(0.5, x.shape), _GREATEST_STEP, -_GREATEST_STEP)
-        return cls(steps.astype(x.dtype), jnp.zeros_like(x))
+        return cls(steps.astype(x.dtype), jnp.zeros_like(x), x, jnp.zeros(len(x), bool))
+
+    def at(self, x: Rows) -> Self:
+        return self._replace(centres=x, is_combined=jnp.zeros_like(self.is_combined))
 
     def propose(
         self,
         draws: Draws,
         box: Box,
-        x: Rows,
-        climber: Int[Array, " rows"],
-        variables: Int[Array, " rows"],
+        jumps: Proposal,
         step_chance: Float[Array, " rows"],
         pattern_chance: Float[Array, " rows"],
-    ) -> tuple[Rows, Int[Array, " rows"]]:
-        """For each row, with these chances, a trial from its climber's `x`, and its move.
-
-        The move is -1 where there is none, or where it would change nothing.
-        """
-        size, n_variables = len(climber), x.shape[1]
+    ) -> Proposal:
+        """With these chances, a step or a pattern move in place of a jump, if it changes anything.
+        Row i is the centre of climber i, if that is combined."""
+        (climber, variables, kinds), (size, n_variables) = jumps.extra, self.centres.shape
         uniform, columns = draws.uniform(size), jnp.arange(n_variables, dtype=jnp.int32)
-        is_step = uniform < step_chance
-        is_pattern = uniform > 1 - pattern_chance
+        is_step, is_pattern = uniform < step_chance, uniform > 1 - pattern_chance
         step = take(self.steps.ravel(), climber * n_variables + variables)
         step *= take(box.span, variables)
-        scale = log_uniform(draws, *(jnp.full(size, end, x.dtype) for end in _PATTERN_SCALES))
-        is_step, step, scale = unfused((is_step, step, jnp.where(is_pattern, scale, 0)))
+        ends = (jnp.full(size, end, step.dtype) for end in _PATTERN_SCALES)
+        scale = jnp.where(is_pattern, log_uniform(draws, *ends), 0)
+        is_step, step, scale = unfused((is_step, step, scale))
 
         steps_here = is_step[:, None] & are_real(box)[None] & (variables[:, None] == columns[None])
-        x, shift = take(x, climber), scale[:, None] * take(self.pattern, climber)
+        x, shift = take(self.centres, climber), scale[:, None] * take(self.pattern, climber)
         shift = jnp.where(steps_here, step[:, None], shift)
         ahead = box.clip(x + shift)
         # At a bound a step reverses at once, without paying to find that it fails.
         rows = unfused(jnp.where(steps_here & (ahead == x), box.clip(x - shift), ahead))
-        moves = jnp.where(is_step, FIRST_COORDINATE_STEP + variables, PATTERN_MOVE)
-        return rows, jnp.where((rows != x).any(axis=1), moves, -1)
+        differs = unfused((rows != x).any(axis=1))
+        kinds = jnp.where(differs, jnp.where(is_step, Trial.STEP.value, Trial.PATTERN.value), kinds)
+        kinds = jnp.where(self.is_combined, Trial.CENTRE.value, kinds).astype(jnp.int32)
+        rows = jnp.where(self.is_combined[:, None], x, jnp.where(differs[:, None], rows, jumps.x))
+        return Proposal(rows, extra=Trials(climber, variables, kinds))
 
     def update(
         self,
         box: Box,
-        before: Rows,
-        after: Rows,
-        trials: Rows,
-        moves: Int[Array, " rows"],
+        trials: Population,
         results: TrialResults,
+        points: Rows,
+        may_combine: Bool[Array, ""],
     ) -> Self:
-        """From the `trials` and their `results`, by which the climbers moved or stayed."""
-        steps = self._adapted(box, before, trials, moves - FIRST_COORDINATE_STEP, results)
-        shift = jnp.where(are_real(box)[None], after - before, 0)
-        # Any other move is a jump to another basin, of which neither step nor pattern tells.
-        jumped = take(moves, jnp.maximum(results.winner, 0)) < PATTERN_MOVE
-        decay = jnp.minimum(results.counts.astype(shift.dtype) / (_MEMORY * shift.shape[1]), 1)
-        jumped, decay = unfused((jumped[:, None], decay[:, None]))
-        return type(self)(
-            jnp.where(jumped & (shift != 0), jnp.sign(steps) * _STEP_AFTER_A_JUMP, steps),
-            (1 - decay) * jnp.where(jumped, self.pattern, self.pattern + shift),
-        )
+        """From the `trials` and their `results`, by which the climbers moved to these `points`."""
+        (climber, variables, kinds), (size, n_variables) = trials.extra, points.shape
+        rows, has_moved = jnp.arange(size, dtype=jnp.int32), results.winner >= 0
+        cells = climber * n_variables + variables
+        values = take(trials.x.ravel(), rows * n_variables + variables)
+        centres = take(jnp.where(self.is_combined, results.cost, results.former_cost), climber)
 
-    def _adapted(
-        self, box: Box, x: Rows, trials: Rows, variables: Int[Array, " rows"], results: TrialResults
-    ) -> Float[Array, "climbers variables"]:
-        """From the steps as they were taken, which a bound or an equality may have changed."""
-        is_step, variables = variables >= 0, jnp.maximum(variables, 0)
-        own, cells = (
-            rows * x.shape[1] + variables
-            for rows in (jnp.arange(len(trials), dtype=jnp.int32), results.climber)
-        )
-        taken = take(trials.ravel(), own) - take(x.ravel(), cells)
+        def with_cells(array: Rows, chosen: Bool[Array, " rows"], new: Array) -> Rows:
+            where = jnp.where(chosen, cells, array.size)
+            return put_some(array.ravel(), *unfused((where, new))).reshape(array.shape)
+
+        # From the steps as they were taken, which a bound or an equality may have changed.
+        taken = values - take(self.centres.ravel(), cells)
         taken /= take(jnp.where(box.span > 0, box.span, 1), variables)
-        step = taken * jnp.where(results.is_as_good, _AFTER_SUCCESS, _AFTER_FAILURE)
+        step = taken * jnp.where(results.cost <= centres, _AFTER_SUCCESS, _AFTER_FAILURE)
         step = jnp.sign(step) * jnp.clip(jnp.abs(step), _LEAST_STEP, _GREATEST_STEP)
-        cells = jnp.where(is_step & (taken != 0), cells, x.size)
-        return put_some(self.steps.ravel(), *unfused((cells, step))).reshape(x.shape)
+        steps = with_cells(self.steps, (kinds == Trial.STEP.value) & (taken != 0), step)
+
+        succeeds = (results.cost < centres) & (kinds <= Trial.STEP.value) & take(has_moved, climber)
+        succeeds &= take(are_real(box), variables) & may_combine
+        source = with_cells(jnp.full(points.shape, -1, jnp.int32), succeeds, rows)
+        is_added = (source >= 0) & (points == self.centres)
+        source = jnp.maximum(jnp.where(is_added, source, results.winner[:, None]), 0)
+        combined = unfused(jnp.where(is_added, take(values, source), points))
+
+        # Any other move is a jump to another basin, of which neither step nor pattern tells.
+        shift = jnp.where(are_real(box)[None] & has_moved[:, None], combined - self.centres, 0)
+        kind = take(kinds, source)
+        jumped = ((kind == Trial.JUMP.value) | (kind == Trial.OTHER.value)) & (shift != 0)
+        counts = add_at(jnp.zeros(size, shift.dtype), climber, trials.mask.astype(shift.dtype))
+        decay = unfused(jnp.minimum(counts / (_MEMORY * n_variables), 1)[:, None])
+        return type(self)(
+            jnp.where(jumped, jnp.sign(steps) * _STEP_AFTER_A_JUMP, steps),
+            (1 - decay) * jnp.where(jumped, self.pattern, self.pattern + shift),
+            combined,
+            is_added.any(axis=1),
+        )
 
 
 def are_real(box: Box) -> Flags:
