@@ -46,7 +46,7 @@ class Auto(Ensemble):
         return ({"models": models} if self.models is None else {}) | sizes
 
     def budget_warning(self, evaluations: int) -> str | None:
-        models = self.settings_for(evaluations).get("models", self.models)
+        models = self.settings_for(evaluations).get("models", self.models or False)
         if self.emitters and (models is True or evaluations <= models):
             return (
                 "Models choose every point of this run, so the emitters are never asked. "

@@ -5,7 +5,13 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxmoea.algorithms.emitters.pattern_search import PatternSearch, Trial, TrialResults, Trials, are_real
+from jaxmoea.algorithms.emitters.pattern_search import (
+    PatternSearch,
+    Trial,
+    TrialResults,
+    Trials,
+    are_real,
+)
 from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, make_moves
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
@@ -17,15 +23,16 @@ from jaxmoea.algorithms.ensemble.scalarising import (
 )
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.checks import float_dtype
-from jaxmoea.common.pytree import Rate, rate
+from jaxmoea.common.pytree import Rate, option, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import take
+from jaxmoea.kernels.indexing import add_at, take
 from jaxmoea.operators.selection import choose_by_shares
 from jaxmoea.pareto.population import Population
 
 _FEWEST_CLIMBERS, _ENOUGH_CLIMBERS = 4, 40
 _FULL_EXPLOITATION_AT, _EXPLOITATION_POWER = 0.55, 1.5
+_TRIALS_TO_COMBINE = 3
 
 _MOVE_SHARES = {"long step": 0.3, "short step": 0.3, "fine step": 0.3, "climbers' difference": 0.1}
 _JUMP_SHARES = {"long step": 0.5, "short step": 0.5}
@@ -77,9 +84,10 @@ class Climbers(NamedTuple):
         wins = trials.mask & (cost == take(own.at[climber].min(cost), climber))
         winner = jnp.full_like(everyone, -1).at[climber].max(jnp.where(wins, rows, -1))
         points = trials[jnp.maximum(winner, 0)].where(winner >= 0, self.points)
-        return self._replace(points=points), TrialResults(cost, own, winner)
+        counts = add_at(jnp.zeros_like(own), climber, trials.mask.astype(own.dtype))
+        return self._replace(points=points), TrialResults(cost, own, winner, counts)
 
-    def adapt_penalties(self, share_of_run: Float[Array, ""]) -> Self:
+    def adapt_penalties(self, share_of_run: Float[Array, " climbers"]) -> Self:
         change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_RATE * share_of_run
         return self._replace(penalties=jnp.clip(self.penalties * jnp.exp(change), *_PENALTY_RANGE))
 
@@ -88,6 +96,14 @@ class Climbing(NamedTuple):
     climbers: Climbers
     pattern_search: PatternSearch | None  # None without real variables.
     trials: Int[Array, ""]  # Made so far; it says which climber and which variable are next.
+
+
+class Cohort(NamedTuple):
+    """The climbers that make trials now."""
+
+    start: Int[Array, ""]
+    stop: Int[Array, ""]
+    age: Float[Array, ""]  # From exploration at 0 to exploitation at 1.
 
 
 class HillClimbers(Emitter):
@@ -103,16 +119,19 @@ class HillClimbers(Emitter):
         first_share, last_share: of the generations.
         fall_begins, fall_ends: the progress between which the share falls.
         coordinate_steps, pattern_moves: the greatest share of the trials that each gets.
+        first_cohort: at least so many explore first, alone, so that an early front is good too.
+        combine: whether a climber's successful trials of one generation are combined.
     """
 
     evaluations_per_variable: Rate = rate(default=160, minimum=1, maximum=1e9)
-    first_share: Rate = rate(default=1.0)
+    first_share: Rate = rate(default=0.8)
     last_share: Rate = rate(default=0.2)
-    fall_begins: Rate = rate(default=0.35)
-    fall_ends: Rate = rate(default=0.8)
+    fall_begins: Rate = rate(default=0.55)
+    fall_ends: Rate = rate(default=0.9)
     coordinate_steps: Rate = rate(default=0.8)
     pattern_moves: Rate = rate(default=0.2)
-    combine: Rate = rate(default=3, maximum=100)
+    first_cohort: Rate = rate(default=4, minimum=1, maximum=1e9)
+    combine: bool = option(default=True)
 
     def start(self, first: Population, context: Context, draws: Draws) -> Climbing:
         # No difference between members leads to a value that none has, as an end may need.
@@ -134,17 +153,18 @@ class HillClimbers(Emitter):
 
     def population(self, state: Climbing, context: Context) -> Population:
         rows = jnp.arange(context.size, dtype=jnp.int32)
-        return state.climbers.points.only(rows < self._count(context))
+        return state.climbers.points.only(rows < self._cohort(context).stop)
 
     def ask(self, state: Climbing, context: Context, draws: Draws) -> Proposal:
-        box, pattern_search, count = context.box, state.pattern_search, self._count(context)
+        box, pattern_search, cohort = context.box, state.pattern_search, self._cohort(context)
+        count, reserved = cohort.stop - cohort.start, self._centre_rows(state, context)
         x = state.climbers.points.x if pattern_search is None else pattern_search.centres
         size, n_variables = x.shape
         # Trials go round robin, and each climber cycles through the variables.
         rows = jnp.arange(size, dtype=jnp.int32)
-        turn = rows - self._centre_rows(state, context)
+        turn = (rows - cohort.start) % size - reserved
         sweep, climber = jnp.divmod(state.trials + turn, count)
-        climber = jnp.where(turn < 0, rows, climber)
+        climber = jnp.where(turn < 0, rows, cohort.start + climber)
         variables = (sweep + climber * (n_variables // count)) % n_variables
         variables = jnp.where(turn < 0, draws.integers(n_variables, size), variables)
         climber, variables = unfused((climber, variables))
@@ -153,17 +173,20 @@ class HillClimbers(Emitter):
         named = _JUMP_SHARES if are_real(box).all() else _MOVE_SHARES
         shares = jnp.array([named.get(name, 0.0) for name in MOVES], float_dtype())
         moves = choose_by_shares(draws, shares, size)
-        one, other = draws.integers(count, (2, size))
+        one, other = draws.integers(cohort.stop, (2, size))
         donors = {Donor.PARENT: climber, Donor.CLIMBER: one, Donor.OTHER_CLIMBER: other}
         jumps = make_moves(draws, box, x, donors, moves, variables, context.progress)
-        kinds = jnp.where(moves == list(MOVES).index("climbers' difference"), Trial.OTHER.value, Trial.JUMP.value)
+        kinds = jnp.where(
+            moves == list(MOVES).index("climbers' difference"), Trial.OTHER.value, Trial.JUMP.value
+        )
         trials = Trials(climber, variables, kinds.astype(jnp.int32))
         if pattern_search is None:
             return Proposal(jumps, extra=trials)
 
-        time = jnp.minimum(self._time(context) / _FULL_EXPLOITATION_AT, 1)
         # After one cycle of the variables, a climber would only repeat its steps.
-        chance = jnp.where((turn >= 0) & (turn < count * n_variables), time**_EXPLOITATION_POWER, 0)
+        chance = jnp.where(
+            (turn >= 0) & (turn < count * n_variables), cohort.age**_EXPLOITATION_POWER, 0
+        )
         chances = self.coordinate_steps, jnp.minimum(self.pattern_moves, 1 / n_variables)
         return pattern_search.propose(
             draws, box, Proposal(jumps, extra=trials), *(own * chance for own in chances)
@@ -176,19 +199,37 @@ class HillClimbers(Emitter):
         climbers, results = state.climbers.climb(rows, climber, context.normalisation)
         reserved = self._centre_rows(state, context)
         if (pattern_search := state.pattern_search) is not None:
-            may_combine = (reserved > 0) & (self.combine > 0)
             pattern_search = pattern_search.update(
-                context.box, offspring, results, climbers.points.x, may_combine
+                context.box, offspring, results, climbers.points.x, may_combine=reserved > 0
             )
-        elapsed = context.size / (context.budget * jnp.maximum(self.share(state, context), 0.1))
+        each = (
+            context.budget
+            * jnp.maximum(self.share(state, context), 0.1)
+            / self._count(context).astype(float)
+        )
+        elapsed = results.counts / each
         trials = state.trials + context.size - reserved
         return Climbing(climbers.adapt_penalties(elapsed), pattern_search, trials)
 
     def _centre_rows(self, state: Climbing, context: Context) -> Int[Array, ""]:
         """The first rows are kept for combined improvements, if each climber has a few trials."""
-        count = self._count(context)
-        is_worthwhile = (count * self.combine <= context.size) & (state.pattern_search is not None)
-        return jnp.where(is_worthwhile & (self.combine > 0), count, 0)
+        start, stop, _ = self._cohort(context)
+        count = stop - start
+        is_worthwhile = _TRIALS_TO_COMBINE * count <= context.size
+        return jnp.where(is_worthwhile & (self.combine and bool(state.pattern_search)), count, 0)
+
+    def _cohort(self, context: Context) -> Cohort:
+        """Each has as many climbers as all before it, and explores before the next one starts."""
+        count, time = (
+            self._count(context).astype(float),
+            self._time(context) / _FULL_EXPLOITATION_AT,
+        )
+        most = jnp.floor(jnp.log2(jnp.maximum(count / self.first_cohort, 1)))
+        halvings = jnp.clip(jnp.floor(-jnp.log2(time)), 0, most)
+        stop = 0.5**halvings
+        start = jnp.where((halvings < most) & (time < 1), stop / 2, 0)
+        ends = (jnp.round(count * end).astype(jnp.int32) for end in (start, stop))
+        return Cohort(*ends, age=jnp.minimum((time - start) / (stop - start), 1))
 
     def _affordable(self, context: Context) -> Float[Array, ""]:
         each: Array = self.evaluations_per_variable * len(context.box.least)

@@ -11,7 +11,7 @@ from jaxmoea.algorithms.state import Proposal
 from jaxmoea.definition.box import Box, Flags, Rows
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import add_at, put_some, take
+from jaxmoea.kernels.indexing import put_some, take
 from jaxmoea.pareto.population import Population
 
 _AFTER_SUCCESS, _AFTER_FAILURE = 2.0, -0.5
@@ -38,6 +38,7 @@ class TrialResults(NamedTuple):
     cost: Float[Array, " rows"]
     former_cost: Float[Array, " climbers"]
     winner: Int[Array, " climbers"]  # The row that it moved to, or -1.
+    counts: Float[Array, " climbers"]
 
 
 class PatternSearch(NamedTuple):
@@ -75,6 +76,7 @@ class PatternSearch(NamedTuple):
         """With these chances, a step or a pattern move in place of a jump, if it changes anything.
         Row i is the centre of climber i, if that is combined."""
         (climber, variables, kinds), (size, n_variables) = jumps.extra, self.centres.shape
+        climber = jnp.where(self.is_combined, jnp.arange(size, dtype=jnp.int32), climber)
         uniform, columns = draws.uniform(size), jnp.arange(n_variables, dtype=jnp.int32)
         is_step, is_pattern = uniform < step_chance, uniform > 1 - pattern_chance
         step = take(self.steps.ravel(), climber * n_variables + variables)
@@ -132,8 +134,7 @@ class PatternSearch(NamedTuple):
         shift = jnp.where(are_real(box)[None] & has_moved[:, None], combined - self.centres, 0)
         kind = take(kinds, source)
         jumped = ((kind == Trial.JUMP.value) | (kind == Trial.OTHER.value)) & (shift != 0)
-        counts = add_at(jnp.zeros(size, shift.dtype), climber, trials.mask.astype(shift.dtype))
-        decay = unfused(jnp.minimum(counts / (_MEMORY * n_variables), 1)[:, None])
+        decay = unfused(jnp.minimum(results.counts / (_MEMORY * n_variables), 1)[:, None])
         return type(self)(
             jnp.where(jumped, jnp.sign(steps) * _STEP_AFTER_A_JUMP, steps),
             (1 - decay) * jnp.where(jumped, self.pattern, self.pattern + shift),

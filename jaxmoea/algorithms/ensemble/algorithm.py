@@ -137,8 +137,8 @@ class Ensemble(Algorithm):
         blanks = [jax.tree.map(jnp.zeros_like, ask.eval_shape(key)) for ask in asks]
         (x, mask, _), extras = blanks[0], [blank.extra for blank in blanks]
         for i, ask in enumerate(asks):
-            own = Proposal(x, mask, extras[i])
-            x, mask, extras[i] = when(chosen == i, lambda _, ask=ask: ask(key), own)  # type: ignore[misc]
+            so_far = Proposal(x, mask, extras[i])
+            x, mask, extras[i] = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
 
         box, known = context.box, context.members.join(*offered)
         x = scattered(draws, box, box.normalised(box.clip(x)), known, progress)

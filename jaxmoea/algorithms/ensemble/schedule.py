@@ -40,16 +40,13 @@ class Schedule(NamedTuple):
         by_credit[-1] |= not by_credit.any()
         credit = jnp.where(by_credit, self.credit + 1e-12, 0)
         uniform = (_UNIFORM_SHARE * by_credit / by_credit.sum()).astype(credit.dtype)
-        return jnp.stack(taken) + left * (uniform + (1 - _UNIFORM_SHARE) * credit / credit.sum())
+        matched: Array = uniform + (1 - _UNIFORM_SHARE) * credit / credit.sum()
+        return jnp.stack(taken) + left * matched
 
     def choose(self, claims: Sequence[Share]) -> Int[Array, ""]:
         shares = self.shares(claims)
         place = ((self.position >> 9).astype(shares.dtype) + 0.5) / 2**23
-        chosen, total = jnp.int32(0), 0.0
-        for share in shares[:-1]:
-            total += share
-            chosen += (place > total).astype(jnp.int32)
-        return chosen
+        return (place > jnp.cumsum(shares)[:-1]).sum(dtype=jnp.int32)
 
     def update(self, chosen: Int[Array, ""], rewards: Float[Array, " rows"]) -> Self:
         is_chosen = jnp.arange(len(self.credit), dtype=jnp.int32) == chosen
