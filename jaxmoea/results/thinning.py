@@ -10,7 +10,8 @@ Columns = Float[np.ndarray, "objectives rows"]
 _BISECTIONS = 9
 _MOST_OBJECTIVES_TO_PACK = 3
 _MOST_TO_REPRESENT = 2_000
-_WEIGHT_OF_A_LEAD = 0.1
+_IMAGES_OF_A_ROW, _MOST_IMAGES = 9, 5_000
+_WEIGHT_OF_A_LEAD = 0.02
 
 
 def thin(f: Float[np.ndarray, "rows objectives"], size: int) -> Int[np.ndarray, " size"]:
@@ -36,7 +37,7 @@ def _scaled(f: Float[np.ndarray, "rows objectives"]) -> Columns:
 
 
 def _represent(points: Columns, ends: list[int], size: int) -> list[int]:
-    """Add, in turn, the row that most lowers the mean distance from a row to the nearest chosen.
+    """Add, in turn, the row that most lowers the front's mean distance to the nearest chosen.
 
     With many objectives the rows that lie farthest apart are those that have converged least. So
     this distance counts little in an objective in which the chosen row is the better one.
@@ -44,8 +45,8 @@ def _represent(points: Columns, ends: list[int], size: int) -> list[int]:
     rows = np.arange(points.shape[1])
     if len(rows) > _MOST_TO_REPRESENT:
         rows = np.sort(_fill_gaps(points, ends, _MOST_TO_REPRESENT)[0])
-    gaps = (column[:, None] - column[None] for column in points[:, rows].astype(np.float32))
-    distances = np.sqrt(sum(gap**2 * np.where(gap > 0, 1, _WEIGHT_OF_A_LEAD) for gap in gaps))
+    own = points[:, rows].astype(np.float32)
+    distances = _distances(own, _mirror_images(own), _WEIGHT_OF_A_LEAD)
     chosen = np.searchsorted(rows, ends).tolist()
     nearest = distances[chosen].min(axis=0)
     # What a row would gain only shrinks, so an old figure is a bound and few need to be renewed.
@@ -59,6 +60,26 @@ def _represent(points: Columns, ends: list[int], size: int) -> list[int]:
             chosen.append(row)
             nearest = np.minimum(nearest, distances[row])
     return [int(row) for row in rows[chosen]]
+
+
+def _mirror_images(points: Columns) -> Float[np.ndarray, "objectives images"]:
+    """Each row, and its nearest neighbours mirrored through it, within the unit box.
+
+    Among many objectives a sample falls short of the front's edges, and most of the front is near
+    one. The images reach them.
+    """
+    count = min(_IMAGES_OF_A_ROW, _MOST_IMAGES // points.shape[1])
+    nearest = _distances(points, points, 1).argsort(axis=1, kind="stable")[:, :count]
+    images = np.clip(2 * points[:, :, None] - points[:, nearest], 0, 1)
+    return np.asarray(images.reshape(len(points), -1))
+
+
+def _distances(
+    points: Columns, others: Float[np.ndarray, "objectives others"], weight_of_a_lead: float
+) -> Float[np.ndarray, "rows others"]:
+    gaps = (a[:, None] - b[None] for a, b in zip(points, others, strict=True))
+    weight = np.float32(weight_of_a_lead)
+    return np.asarray(np.sqrt(sum(gap**2 * np.where(gap > 0, 1, weight) for gap in gaps)))
 
 
 def _pack(points: Columns, ends: list[int], size: int) -> list[int]:

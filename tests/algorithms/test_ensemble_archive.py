@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import jaxmoea as jm
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
@@ -40,23 +41,25 @@ def ordered(first, pool_size):
     return archive._replace(front_size=len(first) - 2).add(first[-2:], UNSCALED, pool_size)
 
 
-@pytest.mark.parametrize(("objectives", "ratio"), [(3, 5), (4, 1.8)])
-def test_isolation_follows_its_definition(objectives, ratio):
+@pytest.mark.parametrize(("objectives", "ratio", "rank_weight"), [(3, 5, 0), (4, 1.8, 0.1)])
+def test_isolation_follows_its_definition(objectives, ratio, rank_weight):
     rng = np.random.default_rng(0)
     f, mask = rng.integers(0, 9, (60, objectives)).astype(np.float32), rng.random(60) < 0.8
     f[:, 2] = 16 - f[:, 0] - f[:, 1] + f[:, 2] // 3
     f[:, 3:] //= 4
     expected = np.full(60, -np.inf)
+    stretched = f + rank_weight * (f[mask, None] < f).sum(axis=0) / 60
     for i in np.flatnonzero(mask):
         distances = [np.inf]
         for j in np.flatnonzero(mask):
-            gain, loss = ((np.maximum(gap, 0) ** 2).sum() for gap in (f[j] - f[i], f[i] - f[j]))
+            gap = stretched[j] - stretched[i]
+            gain, loss = (gap[gap > 0] ** 2).sum(), (gap[gap < 0] ** 2).sum()
             if gain <= ratio * loss if j < i else ratio * gain < loss:
                 distances.append(gain + loss if gain else -loss)
         expected[i] = min(distances) or -np.inf
     assert (expected > 0).sum() > 10 and (np.isfinite(expected) & (expected < 0)).sum() > 5
     found = jax.jit(isolation)(f, f, mask, np.arange(60))
-    np.testing.assert_array_equal(found[expected != -np.inf], expected[expected != -np.inf])
+    np.testing.assert_allclose(found[expected != -np.inf], expected[expected != -np.inf], rtol=1e-5)
     assert (np.asarray(found)[expected == -np.inf] == -np.inf).all()
 
 
@@ -131,19 +134,42 @@ def test_more_starting_points_than_capacity_keep_the_best():
 
 
 def test_among_many_objectives_a_dominance_resistant_point_is_kept_only_as_an_end():
-    front = np.random.default_rng(0).dirichlet(np.ones(4), 10) + 0.01
+    front = np.random.default_rng(0).dirichlet(np.ones(4), 40) + 0.01
     front[:4] = 0.01 + np.eye(4)
     first = rows([*front, [0.002, 50, 1, 1], [0.001, 1, 1, 90]])
     normalisation = Normalisation(
         *(np.full(4, value, np.float32) for value in (0, 1)), np.ones(1, np.float32)
     )
     archive, _, sets_scale = jax.jit(
-        lambda first: IsolationArchive.of(first[:11], normalisation, 11).add(
-            first[11:], normalisation, 11
+        lambda first: IsolationArchive.of(first[:41], normalisation, 41).add(
+            first[41:], normalisation, 41
         )
     )(first)
     kept = np.array(numbers(archive.members))
-    assert sorted(kept) == [*range(10), 11] and sorted(kept[sets_scale]) == [*range(10)]
+    assert sorted(kept) == [*range(40), 41] and sorted(kept[sets_scale]) == [*range(40)]
+
+
+def test_among_many_objectives_a_flat_tail_stays_covered_as_the_archive_overflows():
+    """Three costs rise with the size, and a risk falls over nine decades."""
+    rng = np.random.default_rng(0)
+    size = rng.random((60, 50, 1))
+    f = np.concatenate([(0.2 + size) * rng.dirichlet(np.ones(3), (60, 50)), 10 ** (-9 * size)], 2)
+    batches = jax.tree.map(lambda a: a.reshape(60, 50, *a.shape[1:]), rows(f.reshape(-1, 4)))
+
+    @jax.jit
+    def fill(batches):
+        def add(carry, batch):
+            archive, normalisation = carry
+            archive, _, sets_scale = archive.add(batch, normalisation, 200)
+            return (archive, normalisation.update(archive.members.f, sets_scale, 0.1, 40)), None
+
+        first = jax.tree.map(lambda a: a[0], batches)
+        normalisation = Normalisation.of(first)
+        archive = IsolationArchive.of(first, normalisation, 200)
+        return jax.lax.scan(add, (archive, normalisation), batches)[0][0].members
+
+    kept = size.ravel()[numbers(fill(batches))]
+    assert np.histogram(kept, 5, (0, 1))[0].min() >= 15
 
 
 def test_a_gain_too_small_for_the_normalisation_is_kept():
@@ -230,8 +256,17 @@ def test_thinning_many_objectives_adds_the_row_that_serves_the_others_best():
     f[0] = 0, 1e6, 0.2, 0.2, 0.2
     chosen = list(set(f.argmin(axis=0)))
     capped = np.minimum(f, np.delete(f, chosen, axis=0).max(axis=0))
-    gaps = (capped[:, None] - capped[None]) / np.ptp(capped, axis=0)
-    distances = np.sqrt((np.where(gaps > 0, 1, 0.1) * gaps**2).sum(axis=2))
+    unit = (capped - capped.min(axis=0)) / np.ptp(capped, axis=0)
+    images = np.clip(2 * unit[:, None] - unit[KDTree(unit).query(unit, 9)[1]], 0, 1)
+    gaps = unit[:, None] - images.reshape(1, -1, 5)
+    distances = np.sqrt((np.where(gaps > 0, 1, 0.02) * gaps**2).sum(axis=2))
     while len(chosen) < 20:
         chosen.append(min(range(80), key=lambda row: distances[[*chosen, row]].min(axis=0).sum()))
     assert thin(f, 20).tolist() == sorted(chosen)
+
+
+@pytest.mark.parametrize("count", [6, 2_600])
+def test_thinning_many_objectives_takes_few_rows_or_very_many(count):
+    f = np.random.default_rng(0).dirichlet(np.ones(4), count)
+    chosen = thin(f, 5)
+    assert len(set(chosen)) == 5 and (f[chosen].min(axis=0) == f.min(axis=0)).all()

@@ -2,12 +2,20 @@
 
 from functools import reduce
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import put, take
-from jaxmoea.kernels.ordering import least_before, order, running_count, sortable, true_first
+from jaxmoea.kernels.ordering import (
+    count_below,
+    least_before,
+    order,
+    running_count,
+    sortable,
+    true_first,
+)
 from jaxmoea.kernels.pairs import reduce_rows
 from jaxmoea.pareto.dominance import Columns, columns, distinct_front
 
@@ -18,6 +26,7 @@ Squares = Float[Array, " rows"]
 
 _GAIN_RATIO, _GAIN_RATIO_AMONG_MANY = 5.0, 1.8
 _NEGLIGIBLE_AMONG_MANY = 5e-4
+_RANK_WEIGHT_AMONG_MANY = 0.1
 _WINDOW, _TANGENT_WINDOW = 10, 3
 _TANGENT_TOLERANCE = 0.07
 _BEYOND_WINDOW = 1.5
@@ -49,8 +58,14 @@ def _among_all(
     isolated of all. So a gain of 2% of the front's range does not make up for the loss of a whole
     range: such a row is dominance-resistant. For smaller losses the limit falls with their
     square, as the gain does at the end of a round front.
+
+    A real flat tail gains as little, but over many rows, where a stray point passes few. So each
+    objective is first stretched by its ranks.
     """
     are_many = len(scaled) > 3
+    if are_many:
+        ranks = jax.lax.map(count_below, sortable(f.T, mask[None])).astype(scaled[0].dtype)
+        scaled = unfused(tuple(jnp.stack(scaled) + _RANK_WEIGHT_AMONG_MANY / len(f) * ranks))
     ratio = _GAIN_RATIO_AMONG_MANY if are_many else _GAIN_RATIO
 
     def against(rival: tuple[Columns, Array]) -> Array:
