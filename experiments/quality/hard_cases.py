@@ -6,6 +6,9 @@ Usage: python experiments/quality/hard_cases.py CASES
     barriers        LIR-CMOP1-14
     ends            the four engineering designs
     objectives      DTLZ and WFG with 5 and 10, against NSGA-III
+    seven           DTLZ2, DTLZ3 and WFG6 with 7 objectives, against NSGA-III
+    tail            four objectives, of which one is a risk that falls over nine decades
+    choices         100 and 200 evaluations, with choices whose options are in order or shuffled
     maf             MaF with 5 and 10 objectives
     variables       two spheres in 1,000 variables
 
@@ -13,10 +16,12 @@ Usage: python experiments/quality/hard_cases.py CASES
 """
 
 import argparse
+import itertools
 import time
 import warnings
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.stats import gmean
 
@@ -144,6 +149,61 @@ def objectives(arguments):
         print(count, f"objectives: {gmean(ratios):.3f}")
 
 
+def seven(arguments):
+    """Median scaled IGD+ after 100,000 evaluations, on at most 100 points and on whole fronts."""
+    seeds, ratios = arguments.seeds or 5, []
+    for name in "dtlz2", "dtlz3", "wfg6":
+        problem, scores = jm.problems.get(name, n_objectives=7), []
+        for algorithm in jm.Auto, jm.NSGA3:
+            result = jm.run(algorithm(problem), evaluations=100_000, seeds=seeds, progress=False)
+            found = ([result.front(i, size=size).f for i in range(seeds)] for size in (100, None))
+            scores.append([median_score(own, problem) for own in found])
+        ratios.append(np.divide(*scores))
+        print(name, "Auto", np.round(scores[0], 4), f"NSGA-III {scores[1][0]:.4f}")
+    print("Auto's ratio on 100 points, and on whole fronts:", gmean(ratios).round(3))
+
+
+def tail(arguments):
+    """The points of each seed's front in each decade of the risk."""
+
+    def costs_and_risk(x):
+        shares = jnp.array([x[1] * x[2], x[1] * (1 - x[2]), 1 - x[1]])
+        waste = ((x[3:] - 0.37) ** 2).sum()
+        return jnp.append((0.2 + x[0]) * (1 + waste) * shares, 10 ** (-9 * x[0]))
+
+    problem = jm.Problem(costs_and_risk, np.zeros(10), np.ones(10))
+    for front in fronts(jm.Auto(problem), 25_000, arguments.seeds or 3):
+        print(np.histogram(front.x[:, 0], 9, (0, 1))[0])
+
+
+def with_choices(seed, is_shuffled):
+    """ZDT1's front, from four real variables and four choices of eight options. Each option has a
+    cost, and the first two choices also move the best value of a real variable."""
+
+    def objectives(x, data):
+        levels = data["levels"][jnp.arange(4), x["options"]] - data["best"]
+        misses = x["rest"] - data["centre"] - jnp.append(levels[:2], 0) / 2
+        g = 1 + (levels**2).sum() + 2 * (misses**2).sum()
+        return x["place"], g - jnp.sqrt(x["place"] * g)
+
+    rng, levels = np.random.default_rng(seed), np.tile(np.linspace(0, 1, 8), (4, 1))
+    data = {"best": rng.choice(levels[0], 4), "centre": rng.uniform(0.2, 0.8, 3)}
+    data["levels"] = rng.permuted(levels, axis=1) if is_shuffled else levels
+    kinds = {"place": jm.Real(0, 1), "rest": jm.Real(0, 1, shape=3)}
+    kinds["options"] = jm.Choice(list("abcdefgh"), shape=4)
+    front = jm.problems.get("zdt1").pareto_front
+    return jm.Problem(objectives, variables=kinds, data=data, pareto_front=front)
+
+
+def choices(arguments):
+    """Median scaled IGD+ over one run on each of several instances."""
+    for budget, is_shuffled in itertools.product((100, 200), (False, True)):
+        problems = [with_choices(seed, is_shuffled) for seed in range(arguments.seeds or 20)]
+        found = [fronts(jm.Auto(problem), budget, 1)[0].f for problem in problems]
+        order = "shuffled" if is_shuffled else "in order"
+        print(budget, order, f"{median_score(found, problems[0]):.4f}")
+
+
 def maf(arguments):
     """Mean IGD on at most 240 points, as a ratio to CVEA3's."""
     for count, published in CVEA3.items():
@@ -176,7 +236,8 @@ def variables(arguments):
 
 
 def main():
-    jobs = {job.__name__: job for job in (small, barriers, ends, objectives, maf, variables)}
+    every = small, barriers, ends, objectives, seven, tail, choices, maf, variables
+    jobs = {job.__name__: job for job in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="+", choices=jobs)
     parser.add_argument("--seeds", type=int)

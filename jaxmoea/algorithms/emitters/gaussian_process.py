@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.common.checks import float_dtype
 from jaxmoea.kernels.cholesky import inverse_factor
@@ -46,6 +46,15 @@ class Hyperparameters(NamedTuple):
         return -jnp.stack([(((a - b) / width) ** 2).sum() for a, b, width in parts]).sum() / 2
 
 
+class Choices(NamedTuple):
+    """Variables without an order. Each counts as a one-hot code less its mean, times `scale`. The
+    codes' products depend only on whether two values are equal, so no code is ever built."""
+
+    columns: Int[Array, " choices"]
+    options: Float[Array, " choices"]  # How many each has.
+    scale: Float[Array, ""]
+
+
 class GaussianProcess(NamedTuple):
     """A quadratic trend plus a Matérn 5/2 term, for points and values of about unit size."""
 
@@ -53,17 +62,22 @@ class GaussianProcess(NamedTuple):
     x: Points
     y: Values
     mask: Bool[Array, " rows"]
+    choices: Choices | None = None
 
     def covariance(self, points: Points) -> Float[Array, "points rows"]:
-        a, b = self._weighted(points), self._weighted(self.x)
+        (a, a_lengths), (b, b_lengths) = self._weighted(points), self._weighted(self.x)
         product = dot(a, b.T)
-        squared = (a**2).sum(axis=1)[:, None] + (b**2).sum(axis=1)[None] - 2 * product
+        if self.choices is not None:
+            columns, weights = self.choices.columns, self._choice_weights(self.choices)
+            are_equal = points.T[columns][:, :, None] == self.x.T[columns][:, None]
+            product += jnp.where(are_equal, weights[:, None, None], 0).sum(axis=0)
+            product -= (weights / self.choices.options).sum()
+        squared = a_lengths[:, None] + b_lengths[None] - 2 * product
         return jnp.where(self.mask[None], self._kernel(product, dot(a**2, (b**2).T), squared), 0)
 
     def variance(self, points: Points) -> Values:
-        squares = self._weighted(points) ** 2
-        lengths = squares.sum(axis=1)
-        return self._kernel(lengths, (squares**2).sum(axis=1), jnp.zeros_like(lengths))
+        numbers, lengths = self._weighted(points)
+        return self._kernel(lengths, ((numbers**2) ** 2).sum(axis=1), jnp.zeros_like(lengths))
 
     def posterior(self) -> "Posterior":
         factor, (values, offset, _) = inverse_factor(self._matrix(), _JITTER / 4), self._warped()
@@ -88,8 +102,17 @@ class GaussianProcess(NamedTuple):
         gradient: Hyperparameters = jax.grad(with_that_gradient)(self.hyperparameters)
         return gradient
 
-    def _weighted(self, points: Points) -> Points:
-        return points * jnp.exp(self.hyperparameters.relevance)[None]
+    def _weighted(self, points: Points) -> tuple[Points, Values]:
+        """The numbers times their relevance, and each point's squared length with its choices."""
+        weighted = points * jnp.exp(self.hyperparameters.relevance)[None]
+        if self.choices is None:
+            return weighted, (weighted**2).sum(axis=1)
+        numbers = weighted.at[:, self.choices.columns].set(0)
+        of_choices = dot(self._choice_weights(self.choices), 1 - 1 / self.choices.options)
+        return numbers, (numbers**2).sum(axis=1) + of_choices
+
+    def _choice_weights(self, choices: Choices) -> Float[Array, " choices"]:
+        return (choices.scale * jnp.exp(self.hyperparameters.relevance[choices.columns])) ** 2
 
     def _kernel(self, product: Array, of_squares: Array, squared_distance: Array) -> Array:
         linear, squares, cross, matern, _ = jax.nn.softmax(self.hyperparameters.shares)

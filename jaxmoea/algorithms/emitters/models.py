@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmoea.algorithms.emitters.gaussian_process import (
+    Choices,
     GaussianProcess,
     Hyperparameters,
     Points,
@@ -26,6 +27,7 @@ _MOST_CONSTRAINTS = 12
 _AGEING_ON_THE_FRONT = 0.3
 _FIRST_STEP, _STEP_RANGE, _GROWTH, _SHRINKAGE = 0.25, (0.03, 0.5), 1.3, 0.5
 _HYPERPARAMETER_RANGE = -12, 8
+_ONE_HOT_HEIGHT = 8**-0.5  # Any two options are then half the unit box apart.
 
 
 class Models(NamedTuple):
@@ -77,11 +79,8 @@ class Models(NamedTuple):
     ) -> tuple[GaussianProcess, "_Units"]:
         """A failed evaluation counts as the worst seen, so that its region is avoided."""
         seen, objectives = self.seen, self.seen.f.shape[1]
-        unit = jnp.where(seen.mask[:, None], box.to_unit(box.rounded(seen.x)), 0)
-        count = jnp.maximum(seen.mask.sum(dtype=unit.dtype), 1)
-        centre = unit.sum(axis=0, keepdims=True) / count
-        x = jnp.where(seen.mask[:, None], unit - centre, 0)
-        spread = jnp.sqrt((x**2).sum() / count) + 1e-9
+        centre, spread, choices = _centre_and_spread(box, seen)
+        x = jnp.where(seen.mask[:, None], _points(box, box.rounded(seen.x), centre, spread), 0)
 
         values = jnp.concatenate([seen.f, _grouped(seen.g, normalisation)], axis=1)
         is_objective = (np.arange(values.shape[1]) < objectives)[None]
@@ -94,9 +93,11 @@ class Models(NamedTuple):
         y = jnp.clip(y / size, -1e6, 1e6)
         y = jnp.where(known, y, jnp.maximum(y.max(axis=0, keepdims=True), 1))
         mask = known | (seen.mask & ~seen.valid)[:, None]
-        x = jnp.broadcast_to(x / spread, (y.shape[1], *x.shape))
+        x, choices = jax.tree.map(
+            lambda a: jnp.broadcast_to(a, (y.shape[1], *a.shape)), (x, choices)
+        )
         units = _Units(centre, spread, zero.T, size.T)
-        return GaussianProcess(self.hyperparameters, x, y.T, mask.T), units
+        return GaussianProcess(self.hyperparameters, x, y.T, mask.T, choices), units
 
 
 class _Units(NamedTuple):
@@ -146,7 +147,32 @@ class Predictor(NamedTuple):
         return outputs[len(self.normalisation.ideal) :]
 
     def _points(self, x: Rows) -> Points:
-        return (self.box.to_unit(x) - self.units.centre) / self.units.spread
+        return _points(self.box, x, self.units.centre, self.units.spread)
+
+
+def _centre_and_spread(
+    box: Box, seen: Population
+) -> tuple[Float[Array, "1 variables"], Float[Array, ""], Choices | None]:
+    """Of the points in the unit box; and the choices, at the same scale."""
+    is_counted = seen.mask[:, None] & ~box.flags(box.kinds.unordered)[None]
+    unit = jnp.where(is_counted, box.to_unit(box.rounded(seen.x)), 0)
+    count = jnp.maximum(seen.mask.sum(dtype=unit.dtype), 1)
+    centre = unit.sum(axis=0, keepdims=True) / count
+    variance = (jnp.where(is_counted, unit - centre, 0) ** 2).sum() / count
+    if not box.kinds.unordered:
+        return centre, jnp.sqrt(variance) + 1e-9, None
+    columns = jnp.array(box.kinds.unordered, jnp.int32)
+    options = (box.greatest - box.least + 1)[columns]
+    spread = jnp.sqrt(variance + _ONE_HOT_HEIGHT**2 * (1 - 1 / options).sum()) + 1e-9
+    return centre, spread, Choices(columns, options, _ONE_HOT_HEIGHT / spread)
+
+
+def _points(box: Box, x: Rows, centre: Array, spread: Array) -> Points:
+    """Of about unit size; but a choice stays a whole number, so that equal options are equal."""
+    points = (box.to_unit(x) - centre) / spread
+    if not box.kinds.unordered:
+        return points
+    return jnp.where(box.flags(box.kinds.unordered)[None], box.rounded(x), points)
 
 
 def _grouped(
