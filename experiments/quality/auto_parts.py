@@ -1,111 +1,135 @@
-"""Auto with and without each of its parts, on a problem of the kind that the part is for.
+"""Auto without each of its parts in turn, on one set of problems that no part was tuned on.
 
-Usage: python experiments/quality/auto_parts.py [PART ...]
+Usage: python experiments/quality/auto_parts.py [--seeds N] [PART ...]
 
-A part is switched off by changing its constants, in a process that keeps nothing compiled.
+A figure is the median scaled IGD+ without the part, divided by that with it: the geometric mean
+over the problems, and then the least and the greatest. Above 1, the part pays.
 """
 
-import multiprocessing
-import os
-import sys
-from unittest import mock
+import argparse
+import itertools
+import warnings
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.stats import special_ortho_group
+from scipy.stats import gmean, special_ortho_group
 
 import jaxmoea as jm
-from jaxmoea.algorithms.auto import hill_climbers
+from jaxmoea.emitters import DEFAULT, HillClimbers, Surrogate, Variation
 
-SEEDS = 7
-get = jm.problems.get
-
-
-def two_spheres(variables):
-    """With centres drawn from [-3, 3], and scaled so that the front spans the unit square."""
-
-    def distances(x, centres):
-        return ((x[None] - centres) ** 2).sum(axis=1) / ((centres[0] - centres[1]) ** 2).sum()
-
-    centres = np.random.default_rng(0).uniform(-3, 3, (2, variables))
-    along, corner = np.linspace(0, 1, 1000), np.full(variables, 5)
-    front = np.c_[along**2, (1 - along) ** 2]
-    return jm.Problem(distances, -corner, corner, data=centres, pareto_front=lambda: front)
+VARIABLES = 16
+LANDSCAPES = "sphere", "ellipsoid", "rastrigin", "rosenbrock"
+CONSTRAINTS = "none", "barrier", "none", "active"
 
 
-def rotated_valley():
-    """Two ellipsoids in ten variables, with an axis ratio of 100. The front is f1 + f2 = 1."""
-
-    def distances(x, matrix):
-        y = matrix @ x
-        return jnp.linalg.norm(y), jnp.linalg.norm(y.at[0].add(-1))
-
-    matrix = np.diag(np.geomspace(1, 100, 10)) @ special_ortho_group.rvs(10, random_state=0)
-    along, corner = np.linspace(0, 1, 1000), np.full(10, 2)
-    front = np.c_[along, 1 - along]
-    return jm.Problem(distances, -corner, corner, data=matrix, pareto_front=lambda: front)
-
-
-def c1_dtlz3():
-    """DTLZ3 behind an infeasible shell (Jain and Deb 2014)."""
-    given = get("dtlz3", n_variables=12)
-
-    def barred(x):
-        f = given.evaluate(x[None])[0][0]
-        return jm.Outcome(f, constraints=((f**2).sum() - 4**2) * (9**2 - (f**2).sum()))
-
-    return jm.Problem(barred, given.lower, given.upper, pareto_front=given.pareto_front)
-
-
-NO_STEPS = {
-    "pattern_search._GREATEST_STEP_SHARE": 0,
-    "hill_climbers._JUMP_SHARES": hill_climbers._MOVE_SHARES,
-}
-NO_CLIMBERS = {"hill_climbers._SHARE_FALLS_BETWEEN": (-2, -1), "hill_climbers._LAST_SHARE": 0}
-# The part; its problem and budget; and the constants that remove it.
-PARTS = {
-    "models": (
-        lambda: get("zdt1", n_variables=8),
-        200,
-        {"algorithm._MODELS_UP_TO": {"pop_size": 0}},
-    ),
-    "descent": (lambda: get("zdt1", n_variables=20), 100, {"surrogate_search._DESCENT_STEPS": 0}),
-    "hill-climbers": (lambda: get("uf10"), 300_000, NO_CLIMBERS),
-    "coordinate-steps": (lambda: get("uf5"), 300_000, NO_STEPS),
-    "pattern-moves": (lambda: get("uf5"), 300_000, {"pattern_search._GREATEST_PATTERN_SHARE": 0}),
-    "helpers": (c1_dtlz3, 60_000, {"helper_population.HelperPopulation.start": lambda *_: None}),
-    "maes": (lambda: two_spheres(200), 40_000, {"restarted_maes._PARALLEL_RUNS": 0}),
-    "interaction": (rotated_valley, 25_000, {"restarted_maes._INTERACTION_RANGE": (2, 3)}),
-    "tangents": (lambda: get("wfg4", n_objectives=2), 25_000, {"isolation._TANGENT_TOLERANCE": 2}),
-    "dominance-resistance": (
-        lambda: get("maf9", n_objectives=10),
-        25_000,
-        {"isolation._NEGLIGIBLE_AMONG_MANY": 0},
-    ),
-}
-
-
-def in_a_new_process(part, is_removed):
-    build, evaluations, constants = PARTS[part]
-    if is_removed:
-        os.environ["JAXMOEA_CACHE"] = "off"
-        for name, value in constants.items():
-            mock.patch(f"jaxmoea.algorithms.auto.{name}", value).start()
-    problem = build()
-    result = jm.run(jm.Auto(problem), evaluations=evaluations, seeds=SEEDS, progress=False)
-    settings = {"reference": problem.pareto_front(), "normalize": True}
-    scores = [
-        jm.indicators.score("igd_plus", front.f, **settings) if front.feasible else np.inf
-        for front in map(result.front, range(SEEDS))
+def objectives(x, data):
+    """The first variable is the place on the front. The rest are best on a curve, at `z` = 0."""
+    place, weights = x[0], jnp.geomspace(1, 1000, VARIABLES - 1)
+    best = data["centre"] + data["bend"] * jnp.sin(data["frequency"] * place + data["phase"])
+    z = 4 * data["rotation"] @ (x[1:] - best)
+    heights = [
+        (z**2).mean(),
+        (weights * z**2).mean() / 10,
+        (z**2 + 1 - jnp.cos(4 * jnp.pi * z)).mean(),
+        (20 * (z[1:] - z[:-1] ** 2 - 2 * z[:-1]) ** 2 + z[:-1] ** 2).mean(),
     ]
-    return np.median(scores)
+    height = jnp.stack(heights)[data["landscape"]]
+    f = jnp.stack([place, 1 - place ** data["power"]]) + height
+    if "is_barrier" not in data:
+        return f
+    # A shell around the front, and two planes through it behind which the objectives are better.
+    shell, planes = jnp.full(2, (height - 0.1) * (0.6 - height)), -z[:2]
+    f += jnp.where(data["is_barrier"], 0, 0.3 * z[:2].sum())
+    return jm.Outcome(f, constraints=jnp.where(data["is_barrier"], shell, planes))
+
+
+def problems():
+    """Each landscape, rotated or not, with a straight or a curved Pareto set."""
+    rng, size, along = np.random.default_rng(28), VARIABLES - 1, np.linspace(0, 1, 1000)
+    kinds = itertools.product(range(len(LANDSCAPES)), (False, True), (False, True))
+    for i, (landscape, is_rotated, is_curved) in enumerate(kinds):
+        rotation = special_ortho_group.rvs(size, random_state=rng) if is_rotated else np.eye(size)
+        data = {
+            "landscape": np.int32(landscape),
+            "rotation": rotation,
+            "centre": rng.uniform(0.25, 0.75, size),
+            "bend": np.float32(0.2 * is_curved),
+            "frequency": rng.uniform(1, 6, size),
+            "phase": rng.uniform(0, 2 * np.pi, size),
+            "power": np.float32(rng.choice([0.5, 2])),
+        }
+        if (constraint := CONSTRAINTS[(i + landscape) % 4]) != "none":
+            data["is_barrier"] = np.bool_(constraint == "barrier")
+        front = np.c_[along, 1 - along ** data["power"]]
+        bounds = np.zeros(VARIABLES), np.ones(VARIABLES)
+        yield jm.Problem(objectives, *bounds, data=data, pareto_front=lambda front=front: front)
+
+
+def changed(kind, **settings):
+    return {"emitters": [e.replace(**settings) if type(e) is kind else e for e in DEFAULT]}
+
+
+def without(name):
+    return {"emitters": [e for e in DEFAULT if type(e).__name__ != name]}
+
+
+def by_credit(emitter):
+    """The same emitter without its schedule."""
+    return type(type(emitter).__name__, (type(emitter),), {"share": lambda *_: None})()
+
+
+# The budget, and the options of Auto that leave the part out.
+PARTS = {
+    "models": (400, {"models": False}),
+    "descent": (
+        400,
+        {
+            "models": False,
+            "pop_size": 10,
+            "initial_sample": 20,
+            "emitters": [Surrogate(descent_steps=0)],
+        },
+    ),
+    "opening": (4_000, {"models": False}),
+    **{type(e).__name__: (60_000, without(type(e).__name__)) for e in DEFAULT},
+    "coordinate-steps": (60_000, changed(HillClimbers, coordinate_steps=0)),
+    "pattern-moves": (60_000, changed(HillClimbers, pattern_moves=0)),
+    "combining": (60_000, changed(HillClimbers, combine=False)),
+    "cohorts": (60_000, changed(HillClimbers, first_cohort=100)),
+    "operator-selection": (60_000, changed(Variation, uniform_share=1)),
+    "donors": (60_000, changed(Variation, donor_share=0)),
+    "schedules": (60_000, {"emitters": [by_credit(e) for e in DEFAULT]}),
+}
+
+
+def scores(evaluations, seeds, **options):
+    found = []
+    for problem in problems():
+        algorithm = jm.Auto(problem, **options)
+        result = jm.run(
+            algorithm, evaluations=evaluations, seeds=seeds, progress=False, one_program=False
+        )
+        settings = {"reference": problem.pareto_front(), "normalize": True}
+        fronts = map(result.front, range(seeds))
+        found.append([jm.indicators.score("igd_plus", front.f, **settings) for front in fronts])
+    return np.median(found, axis=1)
 
 
 def main():
-    for part in sys.argv[1:] or PARTS:
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            whole, without = pool.starmap(in_a_new_process, [(part, False), (part, True)], 1)
-        print(f"{part}: median scaled IGD+ {whole:.3g}, and {without:.3g} without", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=PARTS)
+    parser.add_argument("--seeds", type=int, default=5)
+    arguments, whole = parser.parse_args(), {}
+    warnings.simplefilter("ignore")
+    for part in arguments.parts:
+        evaluations, options = PARTS[part]
+        if evaluations not in whole:
+            whole[evaluations] = scores(evaluations, arguments.seeds)
+        ratios = scores(evaluations, arguments.seeds, **options) / whole[evaluations]
+        print(
+            f"{part}, {evaluations:,}: {gmean(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

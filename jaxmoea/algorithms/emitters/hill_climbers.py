@@ -146,6 +146,9 @@ class HillClimbers(Emitter):
         return Climbing(climbers, known and known.at(climbers.points.x), state.trials)
 
     def share(self, state: Climbing, context: Context) -> Float[Array, ""]:
+        return self._scheduled_share(context)
+
+    def _scheduled_share(self, context: Context) -> Float[Array, ""]:
         length = jnp.maximum(self.fall_ends - self.fall_begins, 1e-6)
         fall = jnp.clip((self._time(context) - self.fall_begins) / length, 0, 1)
         share: Array = self.first_share + (self.last_share - self.first_share) * fall
@@ -204,7 +207,7 @@ class HillClimbers(Emitter):
             )
         each = (
             context.budget
-            * jnp.maximum(self.share(state, context), 0.1)
+            * jnp.maximum(self._scheduled_share(context), 0.1)
             / self._count(context).astype(float)
         )
         elapsed = results.counts / each

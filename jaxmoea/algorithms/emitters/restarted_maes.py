@@ -26,7 +26,7 @@ from jaxmoea.pareto.population import Population
 
 _FEWEST_SAMPLES = 8
 _INTERACTION_RANGE = 0.55, 0.85
-_TOO_FEW_FOR_CLIMBERS = 600, 300  # Evaluations for each variable.
+_TOO_FEW_FOR_CLIMBERS = 400, 200  # Evaluations for each variable.
 _GENERATIONS_FOR_CONSTRAINTS = 400
 
 _FIRST_STEP, _LATER_STEPS = 0.2, (0.03, 0.2)
