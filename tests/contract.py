@@ -7,15 +7,19 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms import ALGORITHMS
+from jaxmoea import algorithms
 from jaxmoea.contract.design import EVALUATIONS, POP_SIZE, design_igd, design_problem
 from jaxmoea.contract.trial import arrays, rates_of
 from jaxmoea.contract.trial import require_sound as assert_sound
 
 __all__ = ["EVALUATIONS", "assert_sound", "design_igd", "design_problem", "rates_of"]
 
+# SurrogateEA is Auto on a small budget, and is too slow for these budgets. test_auto_models.py
+# tries its contract.
+ALGORITHMS = {name: cls for name, cls in algorithms.ALGORITHMS.items() if name != "surrogateea"}
 SMALL_ARCHIVES = {
-    "auto": {"capacity": 40},
+    "auto": {"capacity": 40, "models": 100},
+    "ensemble": {"capacity": 40},
     "game": {"capacity": 40},
     "moes": {"capacity": 40},
     "odemo": {"capacity": 40, "grid_after": 20},

@@ -42,9 +42,10 @@ PROBLEMS = {  # Each with the function, for NumPy, that says what is true of a d
     "constrained": (partial(jm.Problem, constrained, *BOX), constrained),
     "mixed_on_host": (mixed.host_problem, as_mixed),
 }
+NAMES = [name for name in ALGORITHMS if name != "surrogateea"]  # With this budget, that is Auto.
 CASES = [
-    *((name, "float32", "plain") for name in ALGORITHMS),
-    *((name, "float64", "constrained") for name in ALGORITHMS),
+    *((name, "float32", "plain") for name in NAMES),
+    *((name, "float64", "constrained") for name in NAMES),
     ("nsga2", "float64", "plain"),
     ("nsga2", "float64", "mixed_on_host"),
     ("auto", "float64", "mixed_on_host"),

@@ -15,7 +15,7 @@ from sources import MODULES, ROOT
 import jaxmoea as jm
 from jaxmoea import analysis
 
-PUBLIC_MODULES = "analysis", "indicators", "pareto", "parts", "problems"
+PUBLIC_MODULES = "analysis", "emitters", "indicators", "pareto", "parts", "problems"
 # The names that this manual or a released one shows, each with its arguments if it is a call.
 PINNED = dict(re.findall(r"([\w.]+)(.*)", (ROOT / "tests" / "public_api.txt").read_text()))
 

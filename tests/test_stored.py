@@ -175,7 +175,9 @@ def arrays_of(file):
     return [array for name, array in np.load(file).items() if name.startswith("state.")]
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("states-1/*.npz")))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in STORED.glob("states-1/*.npz") if path.stem != "auto")
+)
 def test_each_algorithms_state_of_format_1_opens_whole_and_can_be_told(name):
     algorithm, file = ALGORITHMS[name](OUTSIDE, pop_size=10), STORED / "states-1" / f"{name}.npz"
     state = jm.load_state(file, algorithm)
@@ -183,24 +185,44 @@ def test_each_algorithms_state_of_format_1_opens_whole_and_can_be_told(name):
     told = jax.eval_shape(algorithm.tell, state, np.zeros((rows, 2)), np.zeros((rows, 1)))
     shapes = [[(a.shape, a.dtype) for a in jax.tree.leaves(s.search)] for s in (state, told)]
     assert shapes[0] == shapes[1] and state.evaluations >= 10
-    if name == "auto":  # Its later parts start from its archive.
-        members, helpers = state.search.archive.members, state.search.helpers.points
-        assert {*map(tuple, helpers.x.tolist())} <= {*map(tuple, members.x.tolist())}
-        later = dict.fromkeys(["maes", "pattern_search", "helpers"])
-        state = state.replace(search=state.search._replace(**later))
     assert_same_bits(jax.tree.leaves(state), arrays_of(file))
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("states-4/*.npz")))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in STORED.glob("states-4/*.npz") if "auto" not in path.stem)
+)
 @pytest.mark.filterwarnings("ignore:RNSGA2 has no")
 def test_each_state_of_format_4_opens_whole(name):
     file = STORED / "states-4" / f"{name}.npz"
-    state = jm.load_state(file, ALGORITHMS[name.removesuffix("-models")](OUTSIDE))
+    state = jm.load_state(file, ALGORITHMS[name](OUTSIDE))
     assert_same_bits(jax.tree.leaves(state), arrays_of(file))
 
 
+@pytest.mark.parametrize("name", ["states-1/auto", "states-4/auto", "states-4/auto-models"])
+def test_autos_states_open_with_their_whole_archive_and_go_on(name):
+    file, key = STORED / f"{name}.npz", jax.random.key(0)
+    algorithm = jm.Auto(OUTSIDE, pop_size=10 if "1" in name else None)
+    state, raw = jm.load_state(file, algorithm), np.load(file)
+    stored = [raw[own] for own in raw if own.startswith("state.search.archive.")]
+    assert_same_bits(jax.tree.leaves(state.search.archive), stored)
+    assert state.evaluations == raw["state.evaluations"] == state.search.spent
+
+    before = jm.Front.from_padded(algorithm.front(state), OUTSIDE.maximize)
+    for generation in range(3):
+        batch, state = algorithm.ask(state, key)
+        if not generation and "state.pending.0.x" in raw:
+            assert_same_bits(batch.x, raw["state.pending.0.x"])
+        x = np.asarray(batch.x)
+        state = algorithm.tell(state, np.c_[x[:, 0] - 9, 9 - x[:, 0]], -np.ones((len(x), 1)))
+    assert state.evaluations == raw["state.evaluations"] + 3 * len(x) == state.search.spent
+    after = jm.Front.from_padded(algorithm.front(state), OUTSIDE.maximize)
+    assert {*map(tuple, before.f)} < {*map(tuple, after.f)}
+
+
 def test_every_algorithm_has_a_stored_state():
-    assert {path.stem for path in STORED.glob("states-*/*.npz")} >= {*ALGORITHMS}
+    """Auto's stands for those of the two that it is made of."""
+    stored = {path.stem for path in STORED.glob("states-*/*.npz")}
+    assert stored >= {*ALGORITHMS} - {"ensemble", "surrogateea"}
 
 
 def edited(file, folder, without="", **changes):
@@ -212,8 +234,8 @@ def edited(file, folder, without="", **changes):
 
 
 def test_a_part_that_is_missing_from_a_file_is_damage_and_is_not_started_anew(tmp_path):
-    file = edited(STORED / "states-4/auto.npz", tmp_path, without="state.search.pioneers.idle")
-    with pytest.raises(ValueError, match=r"is damaged.*pioneers\.idle"):
+    file = edited(STORED / "states-4/auto.npz", tmp_path, without="state.search.frame.span")
+    with pytest.raises(ValueError, match=r"is damaged.*frame\.span"):
         jm.load_state(file, jm.Auto(OUTSIDE))
 
 
@@ -241,7 +263,7 @@ def test_a_pop_size_that_a_release_left_to_the_budget_is_told_from_one_that_is_g
 
 
 def test_autos_checkpoint_of_format_1_goes_on_from_its_front(tmp_path):
-    """It had generations of 100 and no MA-ES; the same call now has 40, and that part."""
+    """It had generations of 100; the same call now has 20, and models."""
     copy, problem = (
         shutil.copytree(STORED / "checkpoint-1-auto", tmp_path / "copy"),
         jm.problems.get("srn"),

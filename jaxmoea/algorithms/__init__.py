@@ -21,6 +21,8 @@ from jaxmoea.algorithms.surrogate_ea import SurrogateEA
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     "auto": Auto,
+    "ensemble": Ensemble,
+    "surrogateea": SurrogateEA,
     "nsga2": NSGA2,
     "nsga3": NSGA3,
     "moead": MOEAD,

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from jaxmoea.algorithms import surrogate_ea
 from jaxmoea.algorithms.emitters.surrogate import Surrogate
 from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble
@@ -12,8 +14,8 @@ from jaxmoea.common.pytree import static
 
 _EVALUATIONS_BY_MODELS = 2_000
 _MOST_VARIABLES_FOR_MODELS = 200
-# From these budgets on, in all and for each variable, the other emitters catch up without them.
-_CAUGHT_UP_AT = 5_000, 800
+# The budget from which the ensemble needs no opening, by the number of variables.
+_CAUGHT_UP_AT = {3: 5_000, 12: 20_000, 25: 20_000, 200: 160_000}
 
 
 def _switch_or_count(name: str, value: Any) -> bool | int:
@@ -21,8 +23,10 @@ def _switch_or_count(name: str, value: Any) -> bool | int:
 
 
 class Auto(Ensemble):
-    """One algorithm for all problems: `SurrogateEA` for a small budget, `Ensemble` for a large one,
-    and the one and then the other in between.
+    """One algorithm for all problems: the budget chooses between models and an ensemble.
+
+    It is `SurrogateEA` for a small budget and `Ensemble` for a large one. In between, the first
+    opens the run and hands its archive to the second.
 
     Attributes:
         models: True if Gaussian processes choose every point, False if none, or the number of
@@ -55,9 +59,10 @@ class Auto(Ensemble):
         return None
 
     def _models_for(self, evaluations: int) -> bool | int:
-        variables, (in_all, for_each) = self.problem.n_variables, _CAUGHT_UP_AT
+        variables = self.problem.n_variables
         if variables > _MOST_VARIABLES_FOR_MODELS or self.generation_size > LARGEST_GENERATION:
             return False
         if evaluations <= _EVALUATIONS_BY_MODELS:
             return True
-        return evaluations < max(in_all, for_each * variables) and _EVALUATIONS_BY_MODELS
+        caught_up_at = np.interp(variables, [*_CAUGHT_UP_AT], [*_CAUGHT_UP_AT.values()])
+        return _EVALUATIONS_BY_MODELS if evaluations < caught_up_at else False

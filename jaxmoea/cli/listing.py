@@ -25,7 +25,7 @@ def main(options: argparse.Namespace) -> int:
     print("Algorithms (`jaxmoea list NAME` shows the options)")
     for name, cls in ALGORITHMS.items():
         summary = (inspect.getdoc(cls) or "").partition("\n")[0]
-        print(f"  {name:<9}{summary}")
+        print(f"  {name:<13}{summary}")
     print("  Name your own as FILE.py:NAME.\n\nProblems")
     families: dict[str, list[str]] = {}
     for name in problems.names():

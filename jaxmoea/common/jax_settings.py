@@ -6,6 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import jax
 
+UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0} | (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+)
+"""The compiler's options for a quarter of the time. Arithmetic may then round unlike `step`'s."""
+
 
 class Settings(NamedTuple):
     """Each field has the name of the context manager that sets it."""

@@ -53,6 +53,7 @@ class Pytree:
     """Subclasses become frozen dataclasses whose fields are leaves unless declared static."""
 
     def __init_subclass__(cls, *, init: bool = True, kw_only: bool = False) -> None:
+        _keep_inherited_fields(cls)
         dataclasses.dataclass(frozen=True, eq=False, repr=False, init=init, kw_only=kw_only)(cls)
         jax.tree_util.register_pytree_with_keys(
             cls, _flatten_with_keys, partial(_unflatten, cls), _flatten
@@ -71,6 +72,16 @@ class Pytree:
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
+
+def _keep_inherited_fields(cls: Any) -> None:
+    """Let `pop_size = 50` in a subclass be a new default, which a dataclass would ignore."""
+    for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
+        value = vars(cls).get(name, inherited)
+        if "check" in inherited.metadata and not isinstance(value, dataclasses.Field | property):
+            default = tuple(value) if isinstance(value, list) else value
+            setattr(cls, name, dataclasses.field(default=default, metadata=inherited.metadata))
+            cls.__annotations__.setdefault(name, inherited.type)
 
 
 def fields(tree: Pytree | type[Pytree]) -> tuple[dataclasses.Field[Any], ...]:

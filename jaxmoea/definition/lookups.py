@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxmoea.common import checks, debugging
+from jaxmoea.common.jax_settings import UNOPTIMISED
 from jaxmoea.definition import jaxprs, watched_lookups
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.space import Space
@@ -28,9 +29,6 @@ _RANDOM_DESIGNS = 64
 _SECONDS = 0.25  # After which no further design is tried, so that a slow function adds little.
 _MARGIN = 1e-3  # `int(x * n)` passes the end only on the bound of a real x, and that is no fault.
 _OTHER_ENTRIES = 0.0, 0.5  # As shares of the table's length.
-_QUICK_COMPILE: dict[str, Any] = {"xla_backend_optimization_level": 0} | (
-    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-)
 
 _compiled: WeakKeyDictionary[jaxprs.Program, dict[Any, Any]] = WeakKeyDictionary()
 
@@ -143,7 +141,7 @@ def _call(function: Callable[..., Any], watched: Watched, *arguments: Any) -> An
     own = _compiled.setdefault(watched.program, {})
     if function not in own:
         lowered = jax.jit(partial(function, watched)).lower(*arguments)
-        own[function] = lowered.compile(_QUICK_COMPILE)
+        own[function] = lowered.compile(UNOPTIMISED)
     return jax.tree.map(np.asarray, own[function](*arguments))
 
 

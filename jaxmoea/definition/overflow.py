@@ -109,13 +109,17 @@ def _nested(
     if name == "while":
         tests = parameters["cond_nconsts"]
         start = tests + parameters["body_nconsts"]
-        return jax.lax.while_loop(
-            lambda carry: _evaluate(parameters["cond_jaxpr"], inside[0], inputs[:tests] + carry)[0],
-            lambda carry: results(
-                parameters["body_jaxpr"], inside[1], *inputs[tests:start], *carry
-            ),
-            [*map(_as, outputs, inputs[start:])],
-        )
+
+        def is_going(carry: list[Any]) -> Any:
+            return _evaluate(parameters["cond_jaxpr"], inside[0], inputs[:tests] + carry)[0]
+
+        def body(old: list[Any]) -> Any:
+            new = results(parameters["body_jaxpr"], inside[1], *inputs[tests:start], *old)
+            going = is_going(old)  # Under `vmap`, each element ends on its own.
+            return jax.tree.map(lambda a, b: jnp.where(going.T, a.T, b.T).T, new, old)
+
+        first = [*map(_as, outputs, inputs[start:])]
+        return jax.lax.while_loop(lambda carry: is_going(carry).any(), body, first)
     if name == "scan":
         start, count = integer_ranges.loop_counts(equation)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 from jax.experimental import serialize_executable
 
+from jaxmoea.common.jax_settings import UNOPTIMISED
 from jaxmoea.running import cache, cache_keys, machine
 from jaxmoea.running.batching import Batching, OfOneSeed
 
@@ -26,11 +27,6 @@ _FEWER_COPIES: Options = (
     {"xla_cpu_copy_insertion_use_region_analysis": True} if jax.__version_info__ < (0, 11) else {}
 )
 """It saves a light search up to a tenth of its time. On later versions it slows some down."""
-
-_UNOPTIMISED: Options = {"xla_backend_optimization_level": 0} | (
-    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-)
-"""A quarter of the time to compile. Not for arithmetic, which would round unlike `step`'s."""
 
 LIGHT = 2**20
 """The bytes of a state, or the numbers that an evaluation reads, up to which one thread is best."""
@@ -89,7 +85,7 @@ class Compiler(NamedTuple):
         if not self.batching.on_cpu:
             return {}
         light = _IN_ONE_THREAD | _FEWER_COPIES if spec.size <= LIGHT else {}
-        return _WIDE | light | ({} if spec.is_optimised else _UNOPTIMISED)
+        return _WIDE | light | ({} if spec.is_optimised else UNOPTIMISED)
 
     def _description(self, spec: ProgramSpec) -> Any:
         leaves, structure = jax.tree.flatten(spec.shapes)

@@ -2,17 +2,20 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxmoea import problems
+from jaxmoea import emitters, problems
 from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
+from jaxmoea.emitters import Emitter
 from jaxmoea.studies.defaults import built_in_options
 from jaxmoea.studies.user_files import run_file, split_name
+
+_PUBLIC = {Algorithm: "jm.Algorithm", Emitter: "jm.emitters.Emitter"}
 
 
 class Loaded(NamedTuple):
@@ -70,62 +73,92 @@ def load_described(name: str, options: Mapping[str, Any], folder: Path) -> tuple
 
 def algorithm_class(name: Any, folder: Path = Path()) -> type[Algorithm]:
     """A class; the user's `FILE.py:NAME`; or ours, however it is spelled: NSGA-II is nsga2."""
-    if _is_algorithm(name):
-        cls: type[Algorithm] = name
-        return cls
+    cls: type[Algorithm] = _class_named(name, folder, Algorithm, ALGORITHMS)
+    return cls
+
+
+def _class_named(name: Any, folder: Path, base: type, ours: Mapping[str, Any]) -> Any:
+    kind = base.__name__.lower()
+    if _extends(name, base):
+        return name
     if not isinstance(name, str):
         raise TypeError(
-            f"{name!r} is no algorithm; give a name, or a subclass of jm.Algorithm itself with "
+            f"{name!r} is no {kind}; give a name, or a subclass of {_PUBLIC[base]} itself with "
             "its settings under options."
         )
     if parts := split_name(name):
-        return _class_in(*parts, folder)
+        return _class_in(*parts, folder, base)
     letters = re.sub(r"[^a-z0-9]", "", name.lower())
     letters = re.sub(r"iii$|ii$", lambda numeral: str(len(numeral[0])), letters)
-    if letters not in ALGORITHMS:
+    if letters not in ours:
         raise ValueError(
-            f"There is no algorithm {name!r}. {checks.suggest(letters, ALGORITHMS)} "
+            f"There is no {kind} {name!r}. {checks.suggest(letters, ours)} "
             "Name your own as FILE.py:NAME."
         )
-    return ALGORITHMS[letters]
+    return ours[letters]
 
 
-def _class_in(file: str, name: str, folder: Path) -> type[Algorithm]:
+def _class_in(file: str, name: str, folder: Path, base: type) -> Any:
     module = run_file(folder / Path(file).expanduser())
-    found = {key: value for key, value in vars(module).items() if _is_algorithm(value)}
+    found = {key: value for key, value in vars(module).items() if _extends(value, base)}
     own = [key for key, cls in found.items() if cls.__module__ == module.__name__]
     name = name or (own[0] if len(own) == 1 else "")
     if name in found:
-        cls: type[Algorithm] = found[name]
-        return cls
-    remedy = checks.suggest(name, own) if own else "Define a subclass of jm.Algorithm in it."
+        return found[name]
+    remedy = checks.suggest(name, own) if own else f"Define a subclass of {_PUBLIC[base]} in it."
     if not name:
         raise ValueError(f"Name the class, as in {file}:NAME. {remedy}")
     if hasattr(module, name):
-        raise TypeError(f"{file}:{name} is not a subclass of jm.Algorithm. {remedy}")
+        raise TypeError(f"{file}:{name} is not a subclass of {_PUBLIC[base]}. {remedy}")
     raise ValueError(f"{file} has no {name!r}. {remedy}")
 
 
-def _is_algorithm(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
+def _extends(value: Any, base: type) -> bool:
+    return isinstance(value, type) and issubclass(value, base) and value is not base
 
 
-def algorithm_options(cls: type[Algorithm]) -> dict[str, Any]:
+def _emitters(entry: Any, folder: Path) -> Sequence[Emitter]:
+    """From "default", a name, or a table of a name and options."""
+    if isinstance(entry, Emitter):
+        return [entry]
+    if entry == "default":
+        return emitters.DEFAULT
+    table = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    name, options = table.pop("name", None), table.pop("options", {})
+    if table or name is None:
+        raise ValueError(f"Write the emitter {entry} as {{ name = ..., options = {{ ... }} }}.")
+    ours = {key.lower(): cls for key, cls in vars(emitters).items() if _extends(cls, Emitter)}
+    cls = _class_named(name, folder, Emitter, ours)
+    _check_options(cls, cls.__name__, options)
+    return [cls(**options)]
+
+
+def _check_options(cls: type, name: str, options: Mapping[str, Any]) -> None:
+    known = algorithm_options(cls)
+    for option in options:
+        if option not in known:
+            raise TypeError(f"{name} has no option {option!r}. {checks.suggest(option, known)}")
+
+
+def algorithm_options(cls: type) -> dict[str, Any]:
     """The constructor's keywords, with their defaults."""
     parameters = inspect.signature(cls).parameters
     return {name: parameters[name].default for name in parameters if name != "problem"}
 
 
 def build_algorithm(
-    source: str | type[Algorithm], problem: Problem, options: Mapping[str, Any], as_published: bool
+    source: str | type[Algorithm],
+    problem: Problem,
+    options: Mapping[str, Any],
+    as_published: bool,
+    folder: Path = Path(),
 ) -> Algorithm:
     """The named algorithm on a problem."""
     cls = algorithm_class(source)
     name = source if isinstance(source, str) else cls.__name__
-    known = algorithm_options(cls)
-    for option in options:
-        if option not in known:
-            raise TypeError(f"{name} has no option {option!r}. {checks.suggest(option, known)}")
+    _check_options(cls, name, options)
+    if isinstance(named := options.get("emitters"), list | tuple):
+        options = {**options, "emitters": [e for own in named for e in _emitters(own, folder)]}
     if as_published and not hasattr(cls, "as_published"):
         raise ValueError(f"{name} has only one reading, the published one; leave as_published out.")
     algorithm: Algorithm = getattr(cls, "as_published" if as_published else "", cls)(

@@ -218,7 +218,7 @@ def _jobs(
             if evaluations is None:
                 raise task.entry.error("evaluations", f"give {problem} a budget.")
             with entry.blame(context=f"on {problem}: "):
-                algorithm = build_algorithm(cls, task.problem, options, as_published)
+                algorithm = build_algorithm(cls, task.problem, options, as_published, folder)
                 algorithm.check(evaluations)
             size = _nearest_size(entry, task, study)
             yield (

@@ -34,13 +34,13 @@ def test_a_strategy_learns_the_shape_of_a_narrow_valley(variables):
 
 
 def test_interaction_is_the_share_of_pairs_that_interact():
-    x = np.random.default_rng(0).uniform(-1, 1, (1800, 4)).astype(np.float32)
+    x = np.random.default_rng(0).uniform(-1, 1, (2400, 4)).astype(np.float32)
     moved = np.asarray(jax.jit(lambda x: rectangles(Draws(KEY), x, np.arange(4)))(x))
 
     @jax.jit
-    def measured(*values):
+    def measured(f):
         none, every = np.zeros((len(x), 0), np.float32), np.ones(len(x), bool)
-        return interaction(*(Population.of(x, f, none, every) for f in values))
+        return interaction(Population.of(x, f, none, every))
 
     cases = {
         0: lambda x: np.cos(9 * x).sum(axis=1),
@@ -48,8 +48,7 @@ def test_interaction_is_the_share_of_pairs_that_interact():
         1: lambda x: x.sum(axis=1) ** 2,
     }
     for share, function in cases.items():
-        values = (np.c_[own[:, 0], function(own)] for own in (x, moved))
-        assert measured(*values) == pytest.approx(share, abs=0.05)
+        assert measured(np.c_[moved[:, 0], function(moved)]) == pytest.approx(share, abs=0.05)
 
 
 @pytest.mark.exhaustive

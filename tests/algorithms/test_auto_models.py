@@ -41,10 +41,10 @@ def test_a_hundred_evaluations_find_a_mixed_front_beside_failures(strict_promoti
 
 @pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:.*NaN")
-def test_a_run_with_models_goes_on_without_them_under_a_larger_budget(tmp_path):
+def test_a_run_with_models_hands_over_under_a_larger_budget(tmp_path):
     short = jm.run(jm.Auto(BRACKET), evaluations=100, checkpoint=tmp_path).front()
     longer = jm.run(jm.Auto(BRACKET), evaluations=2_100, checkpoint=tmp_path)
-    assert longer.evaluations[0] > 2_060 and not longer.settings["plan"]["models"]
+    assert longer.evaluations[0] > 2_060 and longer.settings["plan"]["models"] == 2_000
     assert all((longer.front().f <= point + 0.01).all(axis=1).any() for point in short.f)
 
 
@@ -67,4 +67,4 @@ def test_the_search_with_models_keeps_the_contract(monkeypatch, strict_promotion
     for name, module in list(sys.modules.items()):
         if name.startswith("jaxmoea.contract.") and hasattr(module, "EVALUATIONS"):
             monkeypatch.setattr(module, "EVALUATIONS", 403)
-    jm.check_algorithm(jm.Auto, options={"models": True})
+    jm.check_algorithm(jm.SurrogateEA)

@@ -7,12 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from contract import SMALL_ARCHIVES, assert_same_bits
+from contract import ALGORITHMS, SMALL_ARCHIVES, assert_same_bits
 from sources import ROOT
 
 import jaxmoea as jm
 from jaxmoea import parts
-from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.kernels.hashing import checksum, sums_ahead
 
 pytestmark = [
@@ -58,7 +57,7 @@ class Climbers(jm.Algorithm):
 
 SEARCHES = {name: partial(cls, **SMALL_ARCHIVES.get(name, {})) for name, cls in ALGORITHMS.items()}
 SEARCHES |= {
-    "models": partial(jm.Auto, models=True, capacity=20),
+    "models": partial(jm.SurrogateEA, capacity=20),
     "bits": partial(jm.SPEA2, encoding="binary"),
     "climbers": Climbers,
     "archive_de": runpy.run_path(ROOT / "examples" / "new_algorithm.py")["ArchiveDE"],

@@ -8,7 +8,7 @@ from jaxmoea.contract.checking import RULES
 pytestmark = pytest.mark.usefixtures("strict_promotion")
 
 USUAL = {rule: ["nsga2"] for rule in RULES if rule.startswith("mixed")}
-USUAL["mixed_variables"] += ["auto", "gde3"]
+USUAL["mixed_variables"] += ["ensemble", "gde3"]
 
 
 @pytest.mark.parametrize(("name", "precision", "rules"), [*contract_cases(USUAL)])

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
-from contract import arrays, assert_same_bits, assert_sound
+from contract import ALGORITHMS, arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
-from jaxmoea.algorithms import ALGORITHMS
 
 # With none R-NSGA-II would be NSGA-II. This ε spreads its population over the whole front.
 SETTINGS = {"rnsga2": {"reference_points": [15, 0], "epsilon": 0.015}}

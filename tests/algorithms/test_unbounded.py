@@ -3,10 +3,9 @@
 import jax
 import numpy as np
 import pytest
-from contract import SMALL_ARCHIVES
+from contract import ALGORITHMS, SMALL_ARCHIVES
 
 import jaxmoea as jm
-from jaxmoea.algorithms import ALGORITHMS
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 

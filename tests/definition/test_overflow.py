@@ -67,6 +67,12 @@ def factorial(xp, order, **_):
     return jax.lax.fori_loop(0, 12 + 2 * order[0], lambda i, p: p * (i + 1), 1)
 
 
+def factorials(xp, order, **_):
+    if xp is np:
+        return [math.factorial(12 + 2 * own) for own in order]
+    return jax.vmap(lambda own: factorial(xp, [own]))(order)
+
+
 def gathered(xp, v, order, on, prices, **_):
     cubes = v**3
     if xp is np:
@@ -104,6 +110,7 @@ PROGRAMS = {
     "gathering": gathered,
     "loops": looped,
     "while": factorial,
+    "while under vmap": factorials,
     "calls": lambda xp, a, b, **_: (a**3, b**2) if xp is np else (
         cubed(a, 1.0), jax.checkpoint(jax.jit(jnp.square))(b)
     ),

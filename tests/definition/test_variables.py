@@ -216,7 +216,7 @@ def test_a_search_from_x0_starts_near_it_and_has_no_bounds():
         return ((x["weights"] - 9) ** 2).sum(), (x["bias"] + 4) ** 2
 
     problem = jm.Problem.from_host(far_away, x0=x0, step_size=0.1, n_objectives=2)
-    front = jm.run(jm.Auto(problem, pop_size=20, capacity=20), evaluations=4_000).front()
+    front = jm.run(jm.Ensemble(problem, pop_size=20, capacity=20), evaluations=4_000).front()
     assert seen[0].tolist() == [5, 5, 5] and 0.08 < np.std(seen[1:20]) < 0.12
     assert front.f.sum(axis=1).min() < 0.01
 

@@ -38,9 +38,7 @@ def sphere(variables=4, **more):
 
 SEARCHES = {name: lambda cls=cls: cls(sphere(), pop_size=24) for name, cls in ALGORITHMS.items()}
 SEARCHES |= {
-    "auto": lambda: jm.Auto(sphere(), pop_size=24, models=False),
-    "auto with models": lambda: jm.Auto(sphere(), models=True),
-    "auto on many variables": lambda: jm.Auto(sphere(70), pop_size=24, models=False),
+    "ensemble": lambda: jm.Ensemble(sphere(70), pop_size=24),  # MA-ES learns only a diagonal.
     "moes with rotations": lambda: jm.MOES(sphere(), rotations=True),
     "moead with pbi": lambda: jm.MOEAD(sphere(), pop_size=24, decomposition="pbi"),
     "rnsga2": lambda: jm.RNSGA2(sphere(), pop_size=24, reference_points=[0, 0, 0]),

@@ -24,6 +24,7 @@ CASES = [(name, {}) for name in ALGORITHMS] + [
 def test_no_default_is_left_as_none_and_sizes_are_the_algorithms_own(name, options):
     algorithm = ALGORITHMS[name](PROBLEM, pop_size=30, **options)
     settings = algorithm_settings(algorithm, 5_000)
+    assert "Surrogate(" in settings.pop("emitters", "Surrogate(") or name == "ensemble"
     unused = NOT_IN_USE | {"bits"} if settings.get("encoding") == "real" else NOT_IN_USE
     assert {key for key, value in settings.items() if value is None} <= unused
     for key in settings:
@@ -34,7 +35,9 @@ def test_no_default_is_left_as_none_and_sizes_are_the_algorithms_own(name, optio
 @pytest.mark.parametrize(("name", "options"), CASES)
 def test_the_stated_settings_give_the_same_search(name, options, quick_compiles):
     algorithm = ALGORITHMS[name](PROBLEM, pop_size=30, **options)
-    stated = ALGORITHMS[name](PROBLEM, **algorithm_settings(algorithm, 5_000))
+    settings = algorithm_settings(algorithm, 5_000)
+    settings.pop("emitters", None)  # They are stated as text.
+    stated = ALGORITHMS[name](PROBLEM, **settings)
     states = []
     for each in algorithm, stated:
         key = jax.random.key(0)

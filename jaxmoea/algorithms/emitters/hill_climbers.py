@@ -7,7 +7,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmoea.algorithms.emitters.pattern_search import (
     PatternSearch,
-    Trial,
+    TrialKind,
     TrialResults,
     Trials,
     are_real,
@@ -180,7 +180,9 @@ class HillClimbers(Emitter):
         donors = {Donor.PARENT: climber, Donor.CLIMBER: one, Donor.OTHER_CLIMBER: other}
         jumps = make_moves(draws, box, x, donors, moves, variables, context.progress)
         kinds = jnp.where(
-            moves == list(MOVES).index("climbers' difference"), Trial.OTHER.value, Trial.JUMP.value
+            moves == list(MOVES).index("climbers' difference"),
+            TrialKind.OTHER.value,
+            TrialKind.JUMP.value,
         )
         trials = Trials(climber, variables, kinds.astype(jnp.int32))
         if pattern_search is None:

@@ -20,7 +20,7 @@ _PATTERN_SCALES = 0.3, 3.0
 _MEMORY = 5  # Trials for each variable.
 
 
-class Trial(IntEnum):
+class TrialKind(IntEnum):
     JUMP = 0  # These two change one variable.
     STEP = 1
     OTHER = 2
@@ -92,8 +92,10 @@ class PatternSearch(NamedTuple):
         # At a bound a step reverses at once, without paying to find that it fails.
         rows = unfused(jnp.where(steps_here & (ahead == x), box.clip(x - shift), ahead))
         differs = unfused((rows != x).any(axis=1))
-        kinds = jnp.where(differs, jnp.where(is_step, Trial.STEP.value, Trial.PATTERN.value), kinds)
-        kinds = jnp.where(self.is_combined, Trial.CENTRE.value, kinds).astype(jnp.int32)
+        kinds = jnp.where(
+            differs, jnp.where(is_step, TrialKind.STEP.value, TrialKind.PATTERN.value), kinds
+        )
+        kinds = jnp.where(self.is_combined, TrialKind.CENTRE.value, kinds).astype(jnp.int32)
         rows = jnp.where(self.is_combined[:, None], x, jnp.where(differs[:, None], rows, jumps.x))
         return Proposal(rows, extra=Trials(climber, variables, kinds))
 
@@ -121,9 +123,11 @@ class PatternSearch(NamedTuple):
         taken /= take(jnp.where(box.span > 0, box.span, 1), variables)
         step = taken * jnp.where(results.cost <= centres, _AFTER_SUCCESS, _AFTER_FAILURE)
         step = jnp.sign(step) * jnp.clip(jnp.abs(step), _LEAST_STEP, _GREATEST_STEP)
-        steps = with_cells(self.steps, (kinds == Trial.STEP.value) & (taken != 0), step)
+        steps = with_cells(self.steps, (kinds == TrialKind.STEP.value) & (taken != 0), step)
 
-        succeeds = (results.cost < centres) & (kinds <= Trial.STEP.value) & take(has_moved, climber)
+        succeeds = (
+            (results.cost < centres) & (kinds <= TrialKind.STEP.value) & take(has_moved, climber)
+        )
         succeeds &= take(are_real(box), variables) & may_combine
         source = with_cells(jnp.full(points.shape, -1, jnp.int32), succeeds, rows)
         is_added = (source >= 0) & (points == self.centres)
@@ -133,7 +137,7 @@ class PatternSearch(NamedTuple):
         # Any other move is a jump to another basin, of which neither step nor pattern tells.
         shift = jnp.where(are_real(box)[None] & has_moved[:, None], combined - self.centres, 0)
         kind = take(kinds, source)
-        jumped = ((kind == Trial.JUMP.value) | (kind == Trial.OTHER.value)) & (shift != 0)
+        jumped = ((kind == TrialKind.JUMP.value) | (kind == TrialKind.OTHER.value)) & (shift != 0)
         decay = unfused(jnp.minimum(results.counts / (_MEMORY * n_variables), 1)[:, None])
         return type(self)(
             jnp.where(jumped, jnp.sign(steps) * _STEP_AFTER_A_JUMP, steps),

@@ -34,7 +34,7 @@ _END_SHARE, _PAST_AN_END = 0.4, -20.0
 _MARGIN = 0.03
 
 
-class Runs(NamedTuple):
+class MAESRuns(NamedTuple):
     active: ScalarisedMAES
     started: Int[Array, ""]
     interaction: Float[Array, ""]  # Negative until it has been measured.
@@ -55,7 +55,7 @@ class Runs(NamedTuple):
         moved = box.from_unit(box.to_unit(start).at[:, columns].set(own))
         return jnp.where(box.flags(tuple(columns))[None], moved, start)
 
-    def update(self, rows: Population, context: Context, draws: Draws) -> "Runs":
+    def update(self, rows: Population, context: Context, draws: Draws) -> "MAESRuns":
         box, archive, normalisation, *_ = context
         count = len(self.active.start)
         each = len(rows) // count
@@ -98,17 +98,19 @@ class RestartedMAES(Emitter):
         box = problem.box
         return size >= _FEWEST_SAMPLES and bool(box.is_continuous[_columns(box)].any())
 
-    def start(self, first: Population, context: Context, draws: Draws) -> Runs:
+    def start(self, first: Population, context: Context, draws: Draws) -> MAESRuns:
         count = min(self.runs, context.size // _FEWEST_SAMPLES)
         numbers, least = jnp.arange(count, dtype=jnp.int32), first.violation.min()
         judged = IsolationArchive.holding(first, first.defined & (first.violation == least))
         active = _new_runs(draws, context.box, judged, context.normalisation, numbers)
-        return Runs(active, jnp.int32(count), -jnp.ones((), first.f.dtype), draws.bits(2))
+        return MAESRuns(active, jnp.int32(count), -jnp.ones((), first.f.dtype), draws.bits(2))
 
-    def start_again(self, state: Runs, first: Population, context: Context, draws: Draws) -> Runs:
+    def start_again(
+        self, state: MAESRuns, first: Population, context: Context, draws: Draws
+    ) -> MAESRuns:
         return state
 
-    def share(self, state: Runs, context: Context) -> Float[Array, ""]:
+    def share(self, state: MAESRuns, context: Context) -> Float[Array, ""]:
         (_, own), (_, variables) = state.active.strategy.mean.shape, state.active.start.shape
         need = jnp.maximum(
             _ramp(state.interaction, *_INTERACTION_RANGE),
@@ -122,7 +124,7 @@ class RestartedMAES(Emitter):
         share = jnp.where(state.interaction < 0, 1, self.greatest_share * coverage * need)
         return jnp.where(context.progress < self.until, share, 0)
 
-    def ask(self, state: Runs, context: Context, draws: Draws) -> Proposal:
+    def ask(self, state: MAESRuns, context: Context, draws: Draws) -> Proposal:
         box, size = context.box, context.size
         x = jax.lax.cond(
             state.interaction < 0,
@@ -131,8 +133,10 @@ class RestartedMAES(Emitter):
         )
         return Proposal(x)
 
-    def tell(self, state: Runs, offspring: Population, context: Context, draws: Draws) -> Runs:
-        told: Runs = jax.lax.cond(
+    def tell(
+        self, state: MAESRuns, offspring: Population, context: Context, draws: Draws
+    ) -> MAESRuns:
+        told: MAESRuns = jax.lax.cond(
             state.interaction < 0,
             lambda: state._replace(interaction=interaction(offspring)),
             lambda: state.update(offspring, context, draws),

@@ -141,18 +141,20 @@ class Ensemble(Algorithm):
             x, mask, extras[i] = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
 
         box, known = context.box, context.members.join(*offered)
-        x = scattered(draws, box, box.normalised(box.clip(x)), known, progress)
+        x = scattered(draws, box, box.normalised(box.clip(x)), known, context.progress)
         return Proposal(x, mask, Origin(jnp.where(mask, chosen + 1, 0), tuple(extras)))
 
     def absorb(
         self, search: Search, offspring: Population, draws: Draws, progress: Array
     ) -> Search:
         origin, offspring = offspring.extra, offspring.replace(extra=None)
+        context = self._context(search, progress)
+        pool_size = self._pool_size(jnp.maximum(progress, context.progress))
         archive, isolation, sets_scale = search.archive.add(
-            offspring, search.normalisation, self._pool_size(progress)
+            offspring, search.normalisation, pool_size
         )
         rewards, chosen = jnp.minimum(isolation, _GREATEST_REWARD), origin.emitter.max() - 1
-        context = self._context(search, progress)._replace(archive=archive, rewards=rewards)
+        context = context._replace(archive=archive, rewards=rewards)
 
         states, key = list(search.emitters), draws.bits(2)
         for i, emitter in enumerate(self._active):
@@ -165,7 +167,7 @@ class Ensemble(Algorithm):
         return Search(
             archive,
             search.normalisation.update(archive.members.f, sets_scale, *self._normalisation_rate),
-            search.spent + (origin.emitter > 0).sum(dtype=jnp.int32),
+            search.spent + ((origin.emitter > 0) | offspring.mask).sum(dtype=jnp.int32),
             search.schedule.update(chosen, rewards),
             tuple(states),
         )
@@ -189,18 +191,14 @@ class Ensemble(Algorithm):
         return [emitter.start(first, context, draws) for emitter in self._active[1:]]
 
     def _context(self, search: Search, progress: Array) -> Context:
+        """An opening is a whole run to its emitter, and so is the rest to the others."""
         spent = jnp.maximum(search.spent, 1).astype(float)
-        if self._opening:
-            budget, spent = spent / progress, jnp.maximum(spent - self._opening, 1)
-            progress = spent / jnp.maximum(budget - self._opening, 1)
-        return Context(
-            self.problem.box,
-            search.archive,
-            search.normalisation,
-            self.generation_size,
-            spent,
-            progress,
-        )
+        if opening := self._opening:
+            is_open, rest = search.spent < opening, jnp.maximum(spent / progress - opening, 1)
+            spent = jnp.where(is_open, spent, jnp.maximum(spent - opening, 1))
+            progress = spent / jnp.where(is_open, opening, rest)
+        box, size = self.problem.box, self.generation_size
+        return Context(box, search.archive, search.normalisation, size, spent, progress)
 
     def _pool_size(self, progress: Array) -> Int[Array, ""]:
         """Of the mating pool. A small one converges faster, so it is whole only at the end."""

@@ -22,8 +22,8 @@ class Context(NamedTuple):
 
     Attributes:
         size: the rows of a generation.
-        evaluations, progress: the evaluations spent and their share of the budget, both counted
-            from the end of any opening. In `start` the progress is 0.
+        evaluations, progress: the evaluations spent, and their share of the `budget`. An opening
+            counts as a run of its own. In `start` the budget is not yet known.
         donors: in `ask`, the emitters' own populations, joined; None if there are none.
         rewards: in `tell`, how much each child added to the front: its scaled distance from the
             rest, up to 0.1, and 0 if it is dominated or infeasible.
