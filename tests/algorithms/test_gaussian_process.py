@@ -20,24 +20,25 @@ def test_the_inverse_factor_is_that_of_cholesky():
     np.testing.assert_allclose(found, np.linalg.inv(np.linalg.cholesky(root @ root.T)), atol=1e-4)
 
 
-@pytest.mark.parametrize("has_choice", [False, True])
+@pytest.mark.parametrize("options", [0, 2, 4])
 def test_a_process_predicts_and_fits_as_a_conditioned_normal_distribution_does(
-    has_choice, x64, quick_compiles
+    options, x64, quick_compiles
 ):
     rng = np.random.default_rng(1)
     x, new = rng.normal(size=(32, 3)) / 2, rng.normal(size=(5, 3)) / 2
-    choices = Choices(np.array([1]), np.array([4.0]), np.float64(0.6)) if has_choice else None
-    if has_choice:
-        x[:, 1], new[:, 1] = rng.integers(4, size=32), rng.integers(4, size=5)
+    choices = Choices(np.array([1]), np.float64([options]), np.float64(0.6)) if options else None
+    if options:
+        x[:, 1], new[:, 1] = rng.integers(options, size=32), rng.integers(options, size=5)
     y, usual = np.exp(x[:, 0]) + x[:, 1] ** 2, Hyperparameters.usual(3)
     flat, unflatten = jax.flatten_util.ravel_pytree(usual)
 
     def by_definition(settings):
         """The negative log posterior, and the predictions; from the first 25 rows."""
         points = numbers = np.r_[x[:25], new] * np.exp(settings.relevance)
-        if has_choice:
-            one_hot, numbers = np.eye(4)[np.r_[x[:25], new][:, 1].astype(int)], points[:, ::2]
-            points = np.c_[numbers, 0.6 * np.exp(settings.relevance[1]) * (one_hot - 1 / 4)]
+        if options:
+            one_hot = np.eye(options)[np.r_[x[:25], new][:, 1].astype(int)]
+            numbers = points[:, ::2]
+            points = np.c_[numbers, 0.6 * np.exp(settings.relevance[1]) * (one_hot - 1 / options)]
         shares, warp_scale = (
             np.exp(settings.shares) / np.exp(settings.shares).sum(),
             np.exp(settings.warp_scale),

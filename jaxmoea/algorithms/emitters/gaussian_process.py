@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.common.checks import float_dtype
 from jaxmoea.kernels.cholesky import inverse_factor
+from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.products import dot
 
 Points = Float[Array, "rows variables"]
@@ -54,6 +55,24 @@ class Choices(NamedTuple):
     options: Float[Array, " choices"]  # How many each has.
     scale: Float[Array, ""]
 
+    def products(
+        self, a: Points, b: Float[Array, "others variables"], weights: Float[Array, " choices"]
+    ) -> Float[Array, "rows others"]:
+        """Of the codes, summed with `weights`: the overlap kernel, less a constant."""
+        a, b = unfused((a.T[self.columns], b.T[self.columns]))
+
+        def of_any(weights: Array) -> Array:
+            # As a matrix product, since XLA's sum over the first axis is many times slower.
+            overlaps = (a[:, :, None] == b[:, None]).astype(a.dtype).reshape(len(a), -1)
+            return dot(weights, overlaps).reshape(a.shape[1], -1) - dot(weights, 1 / self.options)
+
+        def of_switches(weights: Array) -> Array:
+            return dot(jnp.where(a.T > 0, 1.0, -1.0) * weights[None], jnp.where(b > 0, 0.5, -0.5))
+
+        are_switches = (self.options == 2).all()  # A quicker way, as there may be hundreds.
+        found: Array = jax.lax.cond(are_switches, of_switches, jax.checkpoint(of_any), weights)
+        return found
+
 
 class GaussianProcess(NamedTuple):
     """A quadratic trend plus a Matérn 5/2 term, for points and values of about unit size."""
@@ -68,10 +87,7 @@ class GaussianProcess(NamedTuple):
         (a, a_lengths), (b, b_lengths) = self._weighted(points), self._weighted(self.x)
         product = dot(a, b.T)
         if self.choices is not None:
-            columns, weights = self.choices.columns, self._choice_weights(self.choices)
-            are_equal = points.T[columns][:, :, None] == self.x.T[columns][:, None]
-            product += jnp.where(are_equal, weights[:, None, None], 0).sum(axis=0)
-            product -= (weights / self.choices.options).sum()
+            product += self.choices.products(points, self.x, self._choice_weights(self.choices))
         squared = a_lengths[:, None] + b_lengths[None] - 2 * product
         return jnp.where(self.mask[None], self._kernel(product, dot(a**2, (b**2).T), squared), 0)
 
