@@ -14,8 +14,8 @@ from jaxmoea.common.pytree import static
 
 _EVALUATIONS_BY_MODELS = 2_000
 _MOST_VARIABLES_FOR_MODELS = 200
-# The budget from which the ensemble needs no opening, by the number of variables.
-_CAUGHT_UP_AT = {3: 5_000, 12: 20_000, 25: 20_000, 200: 160_000}
+# The budget from which the ensemble needs no opening, by the number of numeric variables.
+_CAUGHT_UP_AT = {4: 5_000, 12: 20_000, 25: 20_000, 200: 160_000}
 
 
 def _switch_or_count(name: str, value: Any) -> bool | int:
@@ -59,10 +59,13 @@ class Auto(Ensemble):
         return None
 
     def _models_for(self, evaluations: int) -> bool | int:
-        variables = self.problem.n_variables
-        if variables > _MOST_VARIABLES_FOR_MODELS or self.generation_size > LARGEST_GENERATION:
+        if (
+            self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS
+            or self.generation_size > LARGEST_GENERATION
+        ):
             return False
         if evaluations <= _EVALUATIONS_BY_MODELS:
             return True
-        caught_up_at = np.interp(variables, [*_CAUGHT_UP_AT], [*_CAUGHT_UP_AT.values()])
+        numbers = self.problem.box.is_numeric.sum()
+        caught_up_at = np.interp(numbers, [*_CAUGHT_UP_AT], [*_CAUGHT_UP_AT.values()])
         return _EVALUATIONS_BY_MODELS if evaluations < caught_up_at else False
