@@ -74,6 +74,8 @@ def test_commands_run_and_studies_pass_their_check(jaxmoea, quick_compiles):
     """Two seeds stand for 30, and test_experiments.py runs the papers' studies."""
     Path("design.py").write_text(blocks("README.md", "python")[0].partition("result =")[0])
     Path("compare.toml").write_text(blocks("docs/studies.md", "toml")[0])
+    Path("mine.py").write_text(blocks("docs/algorithms/ensemble.md", "python")[1])
+    Path("emitter.toml").write_text(*blocks("docs/algorithms/ensemble.md", "toml"))
     Path("other-tool.txt").write_text("3 0.01\n30 0.001\n")
     for name in "a.csv", "b.csv", "best-known.csv":
         Path(name).write_text("cost,life\n1,2\n3,4\n")
