@@ -114,8 +114,8 @@ class HillClimbers(Emitter):
     the multiple trajectory search of Tseng and Chen (2009), IEEE CEC.
 
     Attributes:
-        evaluations_per_variable: the budget buys a climber for each so many; at least four, and at
-            most one for each row of a generation.
+        evaluations_per_variable: the budget buys a climber for each so many, and fewer with over
+            three objectives; at least four, and at most one for each row of a generation.
         first_share, last_share: of the generations.
         fall_begins, fall_ends: the progress between which the share falls.
         coordinate_steps, pattern_moves: the greatest share of the trials that each gets.
@@ -233,11 +233,13 @@ class HillClimbers(Emitter):
         halvings = jnp.clip(jnp.floor(-jnp.log2(time)), 0, most)
         stop = 0.5**halvings
         start = jnp.where((halvings < most) & (time < 1), stop / 2, 0)
-        ends = (jnp.round(count * end).astype(jnp.int32) for end in (start, stop))
-        return Cohort(*ends, age=jnp.minimum((time - start) / (stop - start), 1))
+        first, last = (jnp.round(count * end).astype(jnp.int32) for end in (start, stop))
+        return Cohort(first, last, age=jnp.minimum((time - start) / (stop - start), 1))
 
     def _affordable(self, context: Context) -> Float[Array, ""]:
-        each: Array = self.evaluations_per_variable * len(context.box.least)
+        # A few points say little of a front in many objectives, which needs the budget itself.
+        dearer = max((len(context.normalisation.ideal) - 1) / 2, 1)
+        each: Array = self.evaluations_per_variable * len(context.box.least) * dearer
         return jnp.round(context.budget) / each
 
     def _count(self, context: Context) -> Int[Array, ""]:
