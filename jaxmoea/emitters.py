@@ -1,7 +1,7 @@
 """The emitters that feed an `Ensemble`'s archive, and the base class of your own."""
 
 from jaxmoea.algorithms.emitters import DEFAULT
-from jaxmoea.algorithms.emitters.helper_population import HelperPopulation
+from jaxmoea.algorithms.emitters.constraint_relaxation import ConstraintRelaxation
 from jaxmoea.algorithms.emitters.hill_climbers import HillClimbers
 from jaxmoea.algorithms.emitters.restarted_maes import RestartedMAES
 from jaxmoea.algorithms.emitters.surrogate import Surrogate
@@ -10,9 +10,9 @@ from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 
 __all__ = [
     "DEFAULT",
+    "ConstraintRelaxation",
     "Context",
     "Emitter",
-    "HelperPopulation",
     "HillClimbers",
     "RestartedMAES",
     "Surrogate",

@@ -9,6 +9,9 @@ from scipy.stats import special_ortho_group
 import jaxmoea as jm
 from jaxmoea.algorithms.emitters.interaction import interaction, rectangles
 from jaxmoea.algorithms.emitters.maes import MAES
+from jaxmoea.algorithms.emitters.scalarised_maes import ScalarisedMAES
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.emitters import Context, RestartedMAES
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 
@@ -31,6 +34,41 @@ def test_a_strategy_learns_the_shape_of_a_narrow_valley(variables):
         strategy = update(strategy, noise, heights.argsort().argsort())
     shape = strategy.shape if variables < 64 else np.diag(strategy.shape)
     assert heights.min() < 1e-3 and np.linalg.cond(matrix @ shape) < 8
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_run_finds_the_corner_of_two_constraints_whatever_their_unit(unit):
+    """The least x + y + z with x + y >= 0.8 and 2z >= 0.2 + (x - y)**2 is at (0.4, 0.4, 0.1)."""
+
+    @jax.jit
+    def step(run, noise):
+        x = run.strategy.sample(noise)
+        g = jnp.c_[0.8 - x[:, 0] - x[:, 1], 0.2 + (x[:, 0] - x[:, 1]) ** 2 - 2 * x[:, 2]]
+        rows = Population.of(x, x.sum(axis=1, keepdims=True), unit * g, jnp.ones(len(x), bool))
+        return run.update(noise, rows, Normalisation(zero, zero + 1, jnp.ones(2)))[0]
+
+    rng, zero, start = np.random.default_rng(0), jnp.zeros(1), jnp.full(3, 0.9, jnp.float32)
+    strategy = MAES.at(start, jnp.float32(0.2))
+    run = ScalarisedMAES(strategy, start, zero, jnp.ones(2), zero, jnp.float32(2), jnp.int32(0))
+    for noise in rng.standard_normal((100, 20, 3), np.float32):
+        run = step(run, noise)
+    np.testing.assert_allclose(run.strategy.mean, [0.4, 0.4, 0.1], atol=0.003)
+
+
+def test_the_runs_start_apart_if_nothing_is_feasible():
+    box = jm.problems.get("zdt1", n_variables=5).box
+    x = np.random.default_rng(0).random((40, 5), np.float32)
+
+    @jax.jit
+    def means(g):
+        first = Population.of(x, x[:, :2], g[:, None], np.ones(40, bool))
+        context = Context(box, None, Normalisation.of(first), 40, 1.0, 0.0)
+        return RestartedMAES().start(first, context, Draws(KEY)).active.strategy.mean
+
+    np.testing.assert_allclose(means(np.arange(40.0)), x[[0] * 4], atol=1e-6)
+    least_violating, *others = np.asarray(means(1 + np.arange(40.0)))
+    np.testing.assert_allclose(least_violating, x[0], atol=1e-6)
+    assert np.all(np.sort(np.floor(3 * np.array(others)), axis=0).T == [0, 1, 2])
 
 
 def test_interaction_is_the_share_of_pairs_that_interact():

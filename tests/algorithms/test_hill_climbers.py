@@ -13,6 +13,7 @@ from jaxmoea.algorithms.emitters.pattern_search import (
     TrialResults,
     Trials,
 )
+from jaxmoea.algorithms.ensemble.archive import IsolationArchive
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.definition.box import Box
 from jaxmoea.emitters import Context, HillClimbers
@@ -44,8 +45,15 @@ def test_hill_climbers_take_only_their_own_best_trial_and_adapt_their_penalties(
     moved, results = jax.jit(Climbers.climb)(climbers, trials, whose, UNSCALED)
     assert results.winner.tolist() == [1, 4, -1, 6] and results.counts.tolist() == [2, 2, 1, 1]
     np.testing.assert_allclose(moved.points.f, [[0.1, 0.1], [0.5, 0.5], [1, 1], [9, 9]])
-    penalties = jax.jit(Climbers.adapt_penalties)(moved, 0.01).penalties
-    assert (np.asarray(penalties) > 1).tolist() == [False, True, False, False]
+
+    @jax.jit
+    def rises(front):
+        archive = IsolationArchive.holding(front, front.feasible)
+        context = Context(BOX, archive, UNSCALED, 4, 1.0, 1.0)
+        return moved.adapt_penalties(0.01, context, lag=1.0).penalties > 1
+
+    assert rises(rows([[0.4, 0.4]])).tolist() == [False, True, False, False]
+    assert not rises(rows([[0, 0]])).any()  # The infeasible one lags by 1.7.
 
 
 def test_the_first_hill_climbers_trade_much_for_an_end_of_the_front():

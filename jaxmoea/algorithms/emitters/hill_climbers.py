@@ -46,9 +46,9 @@ _PENALTY_RATE = 50.0
 class Climbers(NamedTuple):
     """Each minimises max(u - target) + 1.2 sum(u) + penalty * violation, for scaled objectives u.
 
-    The penalty rises while the climber is infeasible and falls while it is feasible, so the
-    climber works along the boundary from both sides. A climber with a target outside the unit
-    simplex seeks an end of the front, and gives the sum less weight.
+    The penalty rises while the climber is infeasible and keeps up with the archive, and otherwise
+    falls, so the climber works along the boundary from both sides. One with a target outside the
+    unit simplex seeks an end of the front, and gives the sum less weight.
     """
 
     points: Population
@@ -87,8 +87,18 @@ class Climbers(NamedTuple):
         counts = add_at(jnp.zeros_like(own), climber, trials.mask.astype(own.dtype))
         return self._replace(points=points), TrialResults(cost, own, winner, counts)
 
-    def adapt_penalties(self, share_of_run: Float[Array, " climbers"]) -> Self:
-        change = jnp.where(self.points.feasible, -1, 1) * _PENALTY_RATE * share_of_run
+    def adapt_penalties(
+        self, share_of_run: Float[Array, " climbers"], context: Context, lag: Rate
+    ) -> Self:
+        if not self.points.g.shape[1]:
+            return self
+        rivals = context.members[context.archive.best_towards(self.targets, context.normalisation)]
+        own, theirs = (
+            augmented_achievement(context.normalisation.scaled(rows.f), self.targets)
+            for rows in (self.points, rivals)
+        )
+        falls = self.points.feasible | (self.points.defined & (own > theirs + lag))
+        change = jnp.where(falls, -1, 1) * _PENALTY_RATE * share_of_run
         return self._replace(penalties=jnp.clip(self.penalties * jnp.exp(change), *_PENALTY_RANGE))
 
 
@@ -121,6 +131,8 @@ class HillClimbers(Emitter):
         coordinate_steps, pattern_moves: the greatest share of the trials that each gets.
         first_cohort: at least so many explore first, alone, so that an early front is good too.
         combine: whether a climber's successful trials of one generation are combined.
+        lag: how far a climber's scaled objectives may be behind the archive's before its penalty
+            falls though it is infeasible. That frees it from a local minimum of the violation.
     """
 
     evaluations_per_variable: Rate = rate(default=160, minimum=1, maximum=1e9)
@@ -132,6 +144,7 @@ class HillClimbers(Emitter):
     pattern_moves: Rate = rate(default=0.2)
     first_cohort: Rate = rate(default=4, minimum=1, maximum=1e9)
     combine: bool = option(default=True)
+    lag: Rate = rate(default=1.0, maximum=1e30)
 
     def start(self, first: Population, context: Context, draws: Draws) -> Climbing:
         # No difference between members leads to a value that none has, as an end may need.
@@ -214,7 +227,9 @@ class HillClimbers(Emitter):
         )
         elapsed = results.counts / each
         trials = state.trials + context.size - reserved
-        return Climbing(climbers.adapt_penalties(elapsed), pattern_search, trials)
+        return Climbing(
+            climbers.adapt_penalties(elapsed, context, self.lag), pattern_search, trials
+        )
 
     def _centre_rows(self, state: Climbing, context: Context) -> Int[Array, ""]:
         """The first rows are kept for combined improvements, if each climber has a few trials."""

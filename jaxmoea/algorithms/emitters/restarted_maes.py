@@ -21,7 +21,7 @@ from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.problem import Problem
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.indexing import take
-from jaxmoea.operators.sampling import uniform_sample
+from jaxmoea.operators.sampling import latin_hypercube, uniform_sample
 from jaxmoea.pareto.population import Population
 
 _FEWEST_SAMPLES = 8
@@ -103,6 +103,12 @@ class RestartedMAES(Emitter):
         numbers, least = jnp.arange(count, dtype=jnp.int32), first.violation.min()
         judged = IsolationArchive.holding(first, first.defined & (first.violation == least))
         active = _new_runs(draws, context.box, judged, context.normalisation, numbers)
+        if first.g.shape[1] and count > 1:
+            # From the one least violating point, all runs would become feasible in the same basin.
+            apart = context.box.to_unit(latin_hypercube(draws, context.box, count - 1))
+            means = active.strategy.mean.at[1:].set(apart[:, _columns(context.box)])
+            means = jnp.where(least > 0, means, active.strategy.mean)
+            active = active._replace(strategy=active.strategy._replace(mean=means))
         return MAESRuns(active, jnp.int32(count), -jnp.ones((), first.f.dtype), draws.bits(2))
 
     def start_again(

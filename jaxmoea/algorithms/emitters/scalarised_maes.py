@@ -13,8 +13,8 @@ from jaxmoea.pareto.population import Population
 
 _SUM_WEIGHT, _SUM_WEIGHT_AT_AN_END = 0.02, 0.003
 _VIOLATING_SHARE = 0.3
-_PENALTY_RATE = 1.0
-_PENALTY_RANGE = 0.01, 1e4
+_PENALTY_RATE = 0.2
+_PENALTY_RANGE = 0.03, 2.5
 _LEAST_SPREAD = 2e-5
 _LEAST_STEP = 1e-6
 _PATIENCE = 40
@@ -24,8 +24,10 @@ class ScalarisedMAES(NamedTuple):
     """It minimises the excess of the scaled objectives over its `target`, plus penalties.
 
     Each constraint's penalty rises while many samples break it, so that the run follows a
-    boundary from both sides. A target below the ideal point in one objective stands for that end
-    of the front.
+    boundary from both sides. A penalty is the ratio of two spreads among the samples: that of its
+    term to that of the objectives' cost. It is bounded, so the objectives keep a say in where the
+    run becomes feasible. A target below the ideal point in one objective stands for that end of
+    the front.
     """
 
     strategy: MAES
@@ -40,8 +42,11 @@ class ScalarisedMAES(NamedTuple):
         self, noise: Noise, rows: Population, normalisation: Normalisation
     ) -> tuple[Self, Bool[Array, ""]]:
         """Also says whether the run is over: it has converged, or has stagnated."""
-        penalty = (self.penalties[None] * normalisation.violations(rows.g)).sum(axis=1)
-        cost = self._cost(rows.f, normalisation) + penalty
+        cost = self._cost(rows.f, normalisation)
+        if rows.g.shape[1]:
+            _, spread = _standardised(cost[:, None], rows.defined)
+            violations, _ = _standardised(normalisation.violations(rows.g), rows.defined)
+            cost += (spread + _LEAST_SPREAD / 100) * (self.penalties[None] * violations).sum(axis=1)
         cost = unfused(worse_if_undefined(cost, rows))
         index = jnp.arange(len(rows), dtype=jnp.int32)
         is_ahead = jnp.where(
@@ -70,3 +75,13 @@ class ScalarisedMAES(NamedTuple):
         scaled = normalisation.scaled(f)
         weight = jnp.where(self.target.min() < 0, _SUM_WEIGHT_AT_AN_END, _SUM_WEIGHT)
         return smooth_achievement(scaled, self.target[None]) + weight * scaled.sum(axis=1)
+
+
+def _standardised(
+    values: Float[Array, "rows columns"], counted: Bool[Array, " rows"]
+) -> tuple[Float[Array, "rows columns"], Float[Array, " columns"]]:
+    """Each column's standard scores among the `counted` rows, and its standard deviation."""
+    weights = jnp.where(counted, 1 / jnp.maximum(counted.sum(dtype=values.dtype), 1), 0)[:, None]
+    centred = values - (weights * values).sum(axis=0, keepdims=True)
+    spread = jnp.sqrt((weights * centred**2).sum(axis=0))
+    return centred / jnp.where(spread > 0, spread, 1)[None], spread
