@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -72,7 +73,7 @@ class Climbers(NamedTuple):
         weight = jnp.where(targets.min(axis=1) < 0, _SUM_WEIGHT_AT_AN_END, SUM_WEIGHT)
         cost = augmented_achievement(scaled, targets, weight)
         cost += take(self.penalties, climber) * normalisation.violations(rows.g).sum(axis=1)
-        return worse_if_undefined(cost, rows)
+        return worse_if_undefined(cost, rows, normalisation)
 
     def climb(
         self, trials: Population, climber: Int[Array, " rows"], normalisation: Normalisation
@@ -106,6 +107,10 @@ class Climbing(NamedTuple):
     climbers: Climbers
     pattern_search: PatternSearch | None  # None without real variables.
     trials: Int[Array, ""]  # Made so far; it says which climber and which variable are next.
+
+    def at(self, climbers: Climbers) -> "Climbing":
+        known = self.pattern_search
+        return Climbing(climbers, known and known.at(climbers.points.x), self.trials)
 
 
 class Cohort(NamedTuple):
@@ -155,8 +160,7 @@ class HillClimbers(Emitter):
     def start_again(
         self, state: Climbing, first: Population, context: Context, draws: Draws
     ) -> Climbing:
-        climbers, known = self.start(first, context, draws).climbers, state.pattern_search
-        return Climbing(climbers, known and known.at(climbers.points.x), state.trials)
+        return state.at(self.start(first, context, draws).climbers)
 
     def share(self, state: Climbing, context: Context) -> Float[Array, ""]:
         return self._scheduled_share(context)
@@ -230,6 +234,16 @@ class HillClimbers(Emitter):
         return Climbing(
             climbers.adapt_penalties(elapsed, context, self.lag), pattern_search, trials
         )
+
+    def observe(self, state: Climbing, offspring: Population, context: Context) -> Climbing:
+        """Until their first trials, the first few move to the best points of other emitters."""
+
+        def moved() -> Climbing:
+            climber = jnp.arange(context.size, dtype=jnp.int32) % _FEWEST_CLIMBERS
+            return state.at(state.climbers.climb(offspring, climber, context.normalisation)[0])
+
+        observed: Climbing = jax.lax.cond(state.trials == 0, moved, lambda: state)
+        return observed
 
     def _centre_rows(self, state: Climbing, context: Context) -> Int[Array, ""]:
         """The first rows are kept for combined improvements, if each climber has a few trials."""

@@ -27,6 +27,7 @@ from jaxmoea.pareto.population import Population
 _FEWEST_SAMPLES = 8
 _INTERACTION_RANGE = 0.55, 0.85
 _TOO_FEW_FOR_CLIMBERS = 400, 200  # Evaluations for each variable.
+_LONGEST_LEAD = 400  # Likewise.
 _GENERATIONS_FOR_CONSTRAINTS = 400
 
 _FIRST_STEP, _LATER_STEPS = 0.2, (0.03, 0.2)
@@ -87,11 +88,14 @@ class RestartedMAES(Emitter):
     Attributes:
         runs: how many share a generation, if each can have eight rows.
         greatest_share: of the generations, where they are needed most.
+        lead: the progress up to which they have every generation, to follow a trend that local
+            optima hide. It ends after 400 evaluations for each variable.
         until: the progress after which they get none.
     """
 
     runs: int = count(default=4)
     greatest_share: Rate = rate(default=0.8)
+    lead: Rate = rate(default=0.15)
     until: Rate = rate(default=0.7)
 
     def suits(self, problem: Problem, size: int) -> bool:
@@ -127,7 +131,10 @@ class RestartedMAES(Emitter):
             need = jnp.maximum(need, jnp.minimum(_GENERATIONS_FOR_CONSTRAINTS / generations, 1))
         # A few points say little of a front in many objectives, or of a mostly discrete design.
         coverage = min(2 / context.members.f.shape[1], 1) ** 2 * own / variables
-        share = jnp.where(state.interaction < 0, 1, self.greatest_share * coverage * need)
+        leads = (context.progress < self.lead * coverage) & (
+            context.evaluations < _LONGEST_LEAD * own
+        )
+        share = jnp.where(leads | (state.interaction < 0), 1, self.greatest_share * coverage * need)
         return jnp.where(context.progress < self.until, share, 0)
 
     def ask(self, state: MAESRuns, context: Context, draws: Draws) -> Proposal:

@@ -47,7 +47,7 @@ class ScalarisedMAES(NamedTuple):
             _, spread = _standardised(cost[:, None], rows.defined)
             violations, _ = _standardised(normalisation.violations(rows.g), rows.defined)
             cost += (spread + _LEAST_SPREAD / 100) * (self.penalties[None] * violations).sum(axis=1)
-        cost = unfused(worse_if_undefined(cost, rows))
+        cost = unfused(worse_if_undefined(cost, rows, normalisation))
         index = jnp.arange(len(rows), dtype=jnp.int32)
         is_ahead = jnp.where(
             index[None] < index[:, None], cost[None] <= cost[:, None], cost[None] < cost[:, None]

@@ -35,11 +35,11 @@ def smooth_achievement(
 
 
 def worse_if_undefined(
-    cost: Float[Array, " rows"], rows: Population, normalisation: Normalisation | None = None
+    cost: Float[Array, " rows"], rows: Population, normalisation: Normalisation
 ) -> Float[Array, " rows"]:
     """Without objectives a row is worse than any with, by its violation; an invalid one is last."""
     if rows.g.shape[1]:
-        violation = rows.violation if normalisation is None else normalisation.total_violation(rows)
+        violation = normalisation.total_violation(rows)
         cost = jnp.where(rows.defined, cost, _UNDEFINED * (_ABOVE_LOG + jnp.log(violation)))
     return jnp.where(rows.valid, cost, jnp.inf)
 
