@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
-from jaxmoea.algorithms.emitters.hill_climbers import Climbers
+from jaxmoea.algorithms.emitters.climbers import Climbers
 from jaxmoea.algorithms.emitters.pattern_search import (
     PatternSearch,
     TrialKind,

@@ -1,33 +1,25 @@
 """Hill climbers that never replace one another, so that each keeps its own basin."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxmoea.algorithms.emitters.climbers import Climbers
 from jaxmoea.algorithms.emitters.pattern_search import (
     PatternSearch,
     TrialKind,
-    TrialResults,
     Trials,
     are_real,
 )
 from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.ensemble.moves import MOVES, Donor, make_moves
-from jaxmoea.algorithms.ensemble.normalisation import Normalisation
-from jaxmoea.algorithms.ensemble.scalarising import (
-    SUM_WEIGHT,
-    augmented_achievement,
-    spread_targets,
-    worse_if_undefined,
-)
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.checks import float_dtype
 from jaxmoea.common.pytree import Rate, option, rate
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
-from jaxmoea.kernels.indexing import add_at, take
 from jaxmoea.operators.selection import choose_by_shares
 from jaxmoea.pareto.population import Population
 
@@ -37,70 +29,6 @@ _TRIALS_TO_COMBINE = 3
 
 _MOVE_SHARES = {"long step": 0.3, "short step": 0.3, "fine step": 0.3, "climbers' difference": 0.1}
 _JUMP_SHARES = {"long step": 0.5, "short step": 0.5}
-
-_SUM_WEIGHT_AT_AN_END = 0.1
-_FIRST_PENALTY = 0.3
-_PENALTY_RANGE = 0.01, 1e4
-_PENALTY_RATE = 50.0
-
-
-class Climbers(NamedTuple):
-    """Each minimises max(u - target) + 1.2 sum(u) + penalty * violation, for scaled objectives u.
-
-    The penalty rises while the climber is infeasible and keeps up with the archive, and otherwise
-    falls, so the climber works along the boundary from both sides. One with a target outside the
-    unit simplex seeks an end of the front, and gives the sum less weight.
-    """
-
-    points: Population
-    targets: Float[Array, "climbers objectives"]
-    penalties: Float[Array, " climbers"]
-
-    @classmethod
-    def at(cls, points: Population, seek_ends: bool = False) -> Self:
-        """If they `seek_ends`, the first of them take an objective each."""
-        targets = spread_targets(jnp.arange(len(points), dtype=points.f.dtype), points.f.shape[1])
-        if seek_ends:
-            ends = -jnp.eye(len(targets), targets.shape[1], dtype=targets.dtype)
-            targets = jnp.where(ends.any(axis=1, keepdims=True), 2 * ends, targets)
-        return cls(points, targets, jnp.full(len(points), _FIRST_PENALTY, points.f.dtype))
-
-    def cost(
-        self, rows: Population, climber: Int[Array, " rows"], normalisation: Normalisation
-    ) -> Float[Array, " rows"]:
-        """Of each row, to its `climber`."""
-        scaled, targets = normalisation.scaled(rows.f), take(self.targets, climber)
-        weight = jnp.where(targets.min(axis=1) < 0, _SUM_WEIGHT_AT_AN_END, SUM_WEIGHT)
-        cost = augmented_achievement(scaled, targets, weight)
-        cost += take(self.penalties, climber) * normalisation.violations(rows.g).sum(axis=1)
-        return worse_if_undefined(cost, rows, normalisation)
-
-    def climb(
-        self, trials: Population, climber: Int[Array, " rows"], normalisation: Normalisation
-    ) -> tuple[Self, TrialResults]:
-        """Move each to its best trial, unless that is worse. Ties let it cross a plateau."""
-        everyone, rows = (jnp.arange(len(p), dtype=jnp.int32) for p in (self.points, trials))
-        cost = unfused(jnp.where(trials.mask, self.cost(trials, climber, normalisation), jnp.inf))
-        own = unfused(self.cost(self.points, everyone, normalisation))
-        wins = trials.mask & (cost == take(own.at[climber].min(cost), climber))
-        winner = jnp.full_like(everyone, -1).at[climber].max(jnp.where(wins, rows, -1))
-        points = trials[jnp.maximum(winner, 0)].where(winner >= 0, self.points)
-        counts = add_at(jnp.zeros_like(own), climber, trials.mask.astype(own.dtype))
-        return self._replace(points=points), TrialResults(cost, own, winner, counts)
-
-    def adapt_penalties(
-        self, share_of_run: Float[Array, " climbers"], context: Context, lag: Rate
-    ) -> Self:
-        if not self.points.g.shape[1]:
-            return self
-        rivals = context.members[context.archive.best_towards(self.targets, context.normalisation)]
-        own, theirs = (
-            augmented_achievement(context.normalisation.scaled(rows.f), self.targets)
-            for rows in (self.points, rivals)
-        )
-        falls = self.points.feasible | (self.points.defined & (own > theirs + lag))
-        change = jnp.where(falls, -1, 1) * _PENALTY_RATE * share_of_run
-        return self._replace(penalties=jnp.clip(self.penalties * jnp.exp(change), *_PENALTY_RANGE))
 
 
 class Climbing(NamedTuple):
@@ -165,12 +93,6 @@ class HillClimbers(Emitter):
     def share(self, state: Climbing, context: Context) -> Float[Array, ""]:
         return self._scheduled_share(context)
 
-    def _scheduled_share(self, context: Context) -> Float[Array, ""]:
-        length = jnp.maximum(self.fall_ends - self.fall_begins, 1e-6)
-        fall = jnp.clip((self._time(context) - self.fall_begins) / length, 0, 1)
-        share: Array = self.first_share + (self.last_share - self.first_share) * fall
-        return share
-
     def population(self, state: Climbing, context: Context) -> Population:
         rows = jnp.arange(context.size, dtype=jnp.int32)
         return state.climbers.points.only(rows < self._cohort(context).stop)
@@ -181,12 +103,13 @@ class HillClimbers(Emitter):
         x = state.climbers.points.x if pattern_search is None else pattern_search.centres
         size, n_variables = x.shape
         # Trials go round robin, and each climber cycles through the variables.
+        # Reserved rows have negative numbers.
         rows = jnp.arange(size, dtype=jnp.int32)
-        turn = (rows - cohort.start) % size - reserved
-        sweep, climber = jnp.divmod(state.trials + turn, count)
-        climber = jnp.where(turn < 0, rows, cohort.start + climber)
+        number = (rows - cohort.start) % size - reserved
+        sweep, climber = jnp.divmod(state.trials + number, count)
+        climber = jnp.where(number < 0, rows, cohort.start + climber)
         variables = (sweep + climber * (n_variables // count)) % n_variables
-        variables = jnp.where(turn < 0, draws.integers(n_variables, size), variables)
+        variables = jnp.where(number < 0, draws.integers(n_variables, size), variables)
         climber, variables = unfused((climber, variables))
 
         # Where pattern search refines, the other trials need only jump.
@@ -196,19 +119,15 @@ class HillClimbers(Emitter):
         one, other = draws.integers(cohort.stop, (2, size))
         donors = {Donor.PARENT: climber, Donor.CLIMBER: one, Donor.OTHER_CLIMBER: other}
         jumps = make_moves(draws, box, x, donors, moves, variables, context.progress)
-        kinds = jnp.where(
-            moves == list(MOVES).index("climbers' difference"),
-            TrialKind.OTHER.value,
-            TrialKind.JUMP.value,
-        )
+        is_difference = moves == list(MOVES).index("climbers' difference")
+        kinds = jnp.where(is_difference, TrialKind.DIFFERENCE.value, TrialKind.JUMP.value)
         trials = Trials(climber, variables, kinds.astype(jnp.int32))
         if pattern_search is None:
             return Proposal(jumps, extra=trials)
 
         # After one cycle of the variables, a climber would only repeat its steps.
-        chance = jnp.where(
-            (turn >= 0) & (turn < count * n_variables), cohort.age**_EXPLOITATION_POWER, 0
-        )
+        is_new = (number >= 0) & (number < count * n_variables)
+        chance = jnp.where(is_new, cohort.age**_EXPLOITATION_POWER, 0)
         chances = self.coordinate_steps, jnp.minimum(self.pattern_moves, 1 / n_variables)
         return pattern_search.propose(
             draws, box, Proposal(jumps, extra=trials), *(own * chance for own in chances)
@@ -224,16 +143,11 @@ class HillClimbers(Emitter):
             pattern_search = pattern_search.update(
                 context.box, offspring, results, climbers.points.x, may_combine=reserved > 0
             )
-        each = (
-            context.budget
-            * jnp.maximum(self._scheduled_share(context), 0.1)
-            / self._count(context).astype(float)
-        )
-        elapsed = results.counts / each
-        trials = state.trials + context.size - reserved
-        return Climbing(
-            climbers.adapt_penalties(elapsed, context, self.lag), pattern_search, trials
-        )
+        # At their present share, a whole run would give each climber so many trials.
+        in_a_run = context.budget * jnp.maximum(self._scheduled_share(context), 0.1)
+        in_a_run /= self._count(context).astype(float)
+        climbers = climbers.adapt_penalties(results.counts / in_a_run, context, self.lag)
+        return Climbing(climbers, pattern_search, state.trials + context.size - reserved)
 
     def observe(self, state: Climbing, offspring: Population, context: Context) -> Climbing:
         """Until their first trials, the first few move to the best points of other emitters."""
@@ -245,6 +159,12 @@ class HillClimbers(Emitter):
         observed: Climbing = jax.lax.cond(state.trials == 0, moved, lambda: state)
         return observed
 
+    def _scheduled_share(self, context: Context) -> Float[Array, ""]:
+        length = jnp.maximum(self.fall_ends - self.fall_begins, 1e-6)
+        fall = jnp.clip((self._time(context) - self.fall_begins) / length, 0, 1)
+        share: Array = self.first_share + (self.last_share - self.first_share) * fall
+        return share
+
     def _centre_rows(self, state: Climbing, context: Context) -> Int[Array, ""]:
         """The first rows are kept for combined improvements, if each climber has a few trials."""
         start, stop, _ = self._cohort(context)
@@ -254,10 +174,8 @@ class HillClimbers(Emitter):
 
     def _cohort(self, context: Context) -> Cohort:
         """Each has as many climbers as all before it, and explores before the next one starts."""
-        count, time = (
-            self._count(context).astype(float),
-            self._time(context) / _FULL_EXPLOITATION_AT,
-        )
+        count = self._count(context).astype(float)
+        time = self._time(context) / _FULL_EXPLOITATION_AT
         most = jnp.floor(jnp.log2(jnp.maximum(count / self.first_cohort, 1)))
         halvings = jnp.clip(jnp.floor(-jnp.log2(time)), 0, most)
         stop = 0.5**halvings
@@ -266,9 +184,9 @@ class HillClimbers(Emitter):
         return Cohort(first, last, age=jnp.minimum((time - start) / (stop - start), 1))
 
     def _affordable(self, context: Context) -> Float[Array, ""]:
-        # A few points say little of a front in many objectives, which needs the budget itself.
-        dearer = max((len(context.normalisation.ideal) - 1) / 2, 1)
-        each: Array = self.evaluations_per_variable * len(context.box.least) * dearer
+        # A few points say little of a front in many objectives, so the archive needs the budget.
+        factor = max((len(context.normalisation.ideal) - 1) / 2, 1)
+        each: Array = self.evaluations_per_variable * len(context.box.least) * factor
         return jnp.round(context.budget) / each
 
     def _count(self, context: Context) -> Int[Array, ""]:
@@ -277,5 +195,5 @@ class HillClimbers(Emitter):
 
     def _time(self, context: Context) -> Float[Array, ""]:
         """The progress, which runs faster for few climbers."""
-        crowd = jnp.minimum(self._affordable(context) / _ENOUGH_CLIMBERS, 1)
-        return context.progress / jnp.sqrt(crowd)
+        of_enough = jnp.minimum(self._affordable(context) / _ENOUGH_CLIMBERS, 1)
+        return context.progress / jnp.sqrt(of_enough)

@@ -23,7 +23,7 @@ _MEMORY = 5  # Trials for each variable.
 class TrialKind(IntEnum):
     JUMP = 0  # These two change one variable.
     STEP = 1
-    OTHER = 2
+    DIFFERENCE = 2
     PATTERN = 3
     CENTRE = 4
 
@@ -112,7 +112,7 @@ class PatternSearch(NamedTuple):
         rows, has_moved = jnp.arange(size, dtype=jnp.int32), results.winner >= 0
         cells = climber * n_variables + variables
         values = take(trials.x.ravel(), rows * n_variables + variables)
-        centres = take(jnp.where(self.is_combined, results.cost, results.former_cost), climber)
+        centre_cost = take(jnp.where(self.is_combined, results.cost, results.former_cost), climber)
 
         def with_cells(array: Rows, chosen: Bool[Array, " rows"], new: Array) -> Rows:
             where = jnp.where(chosen, cells, array.size)
@@ -121,12 +121,14 @@ class PatternSearch(NamedTuple):
         # From the steps as they were taken, which a bound or an equality may have changed.
         taken = values - take(self.centres.ravel(), cells)
         taken /= take(jnp.where(box.span > 0, box.span, 1), variables)
-        step = taken * jnp.where(results.cost <= centres, _AFTER_SUCCESS, _AFTER_FAILURE)
+        step = taken * jnp.where(results.cost <= centre_cost, _AFTER_SUCCESS, _AFTER_FAILURE)
         step = jnp.sign(step) * jnp.clip(jnp.abs(step), _LEAST_STEP, _GREATEST_STEP)
         steps = with_cells(self.steps, (kinds == TrialKind.STEP.value) & (taken != 0), step)
 
         succeeds = (
-            (results.cost < centres) & (kinds <= TrialKind.STEP.value) & take(has_moved, climber)
+            (results.cost < centre_cost)
+            & (kinds <= TrialKind.STEP.value)
+            & take(has_moved, climber)
         )
         succeeds &= take(are_real(box), variables) & may_combine
         source = with_cells(jnp.full(points.shape, -1, jnp.int32), succeeds, rows)
@@ -137,7 +139,9 @@ class PatternSearch(NamedTuple):
         # Any other move is a jump to another basin, of which neither step nor pattern tells.
         shift = jnp.where(are_real(box)[None] & has_moved[:, None], combined - self.centres, 0)
         kind = take(kinds, source)
-        jumped = ((kind == TrialKind.JUMP.value) | (kind == TrialKind.OTHER.value)) & (shift != 0)
+        jumped = ((kind == TrialKind.JUMP.value) | (kind == TrialKind.DIFFERENCE.value)) & (
+            shift != 0
+        )
         decay = unfused(jnp.minimum(results.counts / (_MEMORY * n_variables), 1)[:, None])
         return type(self)(
             jnp.where(jumped, jnp.sign(steps) * _STEP_AFTER_A_JUMP, steps),
