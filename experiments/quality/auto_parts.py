@@ -126,10 +126,8 @@ def main():
         if evaluations not in whole:
             whole[evaluations] = scores(evaluations, arguments.seeds)
         ratios = scores(evaluations, arguments.seeds, **options) / whole[evaluations]
-        print(
-            f"{part}, {evaluations:,}: {gmean(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
-            flush=True,
-        )
+        ends = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"{part}, {evaluations:,}: {gmean(ratios):.2f} ({ends})", flush=True)
 
 
 if __name__ == "__main__":

@@ -59,10 +59,8 @@ class Auto(Ensemble):
         return None
 
     def _models_for(self, evaluations: int) -> bool | int:
-        if (
-            self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS
-            or self.generation_size > LARGEST_GENERATION
-        ):
+        has_too_many = self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS
+        if has_too_many or self.generation_size > LARGEST_GENERATION:
             return False
         if evaluations <= _EVALUATIONS_BY_MODELS:
             return True

@@ -125,12 +125,8 @@ class PatternSearch(NamedTuple):
         step = jnp.sign(step) * jnp.clip(jnp.abs(step), _LEAST_STEP, _GREATEST_STEP)
         steps = with_cells(self.steps, (kinds == TrialKind.STEP.value) & (taken != 0), step)
 
-        succeeds = (
-            (results.cost < centre_cost)
-            & (kinds <= TrialKind.STEP.value)
-            & take(has_moved, climber)
-        )
-        succeeds &= take(are_real(box), variables) & may_combine
+        succeeds = (results.cost < centre_cost) & take(has_moved, climber) & may_combine
+        succeeds &= (kinds <= TrialKind.STEP.value) & take(are_real(box), variables)
         source = with_cells(jnp.full(points.shape, -1, jnp.int32), succeeds, rows)
         is_added = (source >= 0) & (points == self.centres)
         source = jnp.maximum(jnp.where(is_added, source, results.winner[:, None]), 0)

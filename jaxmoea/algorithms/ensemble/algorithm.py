@@ -88,8 +88,8 @@ class Ensemble(Algorithm):
     ) -> dict[str, Any]:
         """A generation keeps the problem's workers busy. Whoever gives a size gets only that."""
         if self.pop_size:
-            is_open = has_sample and self.initial_sample is None
-            return {"initial_sample": self.pop_size} if is_open else {}
+            is_left_out = has_sample and self.initial_sample is None
+            return {"initial_sample": self.pop_size} if is_left_out else {}
         evaluator = self.problem.evaluator
         workers = evaluator.calling.workers if isinstance(evaluator, HostEvaluator) else None
         size = next(size for most, size in table.items() if evaluations <= most)
