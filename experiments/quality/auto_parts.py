@@ -15,7 +15,7 @@ import numpy as np
 from scipy.stats import gmean, special_ortho_group
 
 import jaxmoea as jm
-from jaxmoea.emitters import DEFAULT, HillClimbers, Surrogate, Variation
+from jaxmoea.emitters import DEFAULT, HillClimbers, RestartedMAES, Surrogate, Variation
 
 VARIABLES = 16
 LANDSCAPES = "sphere", "ellipsoid", "rastrigin", "rosenbrock"
@@ -92,6 +92,7 @@ PARTS = {
     ),
     "opening": (4_000, {"models": False}),
     **{type(e).__name__: (60_000, without(type(e).__name__)) for e in DEFAULT},
+    "lead": (60_000, changed(RestartedMAES, lead=0)),
     "coordinate-steps": (60_000, changed(HillClimbers, coordinate_steps=0)),
     "pattern-moves": (60_000, changed(HillClimbers, pattern_moves=0)),
     "combining": (60_000, changed(HillClimbers, combine=False)),
@@ -118,7 +119,7 @@ def scores(evaluations, seeds, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=PARTS)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=9)
     arguments, whole = parser.parse_args(), {}
     warnings.simplefilter("ignore")
     for part in arguments.parts:

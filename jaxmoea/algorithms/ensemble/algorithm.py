@@ -31,6 +31,7 @@ GENERATIONS = {2_000: 20, 19_999: 40, 2**31: LARGEST_GENERATION}
 
 _FIRST_POOL_SHARE = 0.2
 _GREATEST_REWARD = 0.1
+_NORMALISATION_RATE, _NORMALISATION_RATE_IF_SHORT = (0.1, 40), (0.3, 8)
 
 States = tuple[Any, ...]
 
@@ -164,9 +165,10 @@ class Ensemble(Algorithm):
             states[i] = checked.observe(emitter, states[i], offspring, context)
         if self._opening:
             states[1:] = when(chosen == 0, lambda _: self._handed_over(context, key), states[1:])
+        rate = _NORMALISATION_RATE_IF_SHORT if self._is_short else _NORMALISATION_RATE
         return Search(
             archive,
-            search.normalisation.update(archive.members.f, sets_scale, *self._normalisation_rate),
+            search.normalisation.update(archive.members.f, sets_scale, *rate),
             search.spent + ((origin.emitter > 0) | offspring.mask).sum(dtype=jnp.int32),
             search.schedule.update(chosen, rewards),
             tuple(states),
@@ -201,7 +203,9 @@ class Ensemble(Algorithm):
         return Context(box, search.archive, search.normalisation, size, spent, progress)
 
     def _pool_size(self, progress: Array) -> Int[Array, ""]:
-        """Of the mating pool. A small one converges faster, so it is whole only at the end."""
+        """Of the mating pool. In a long run a small one converges faster, so it grows."""
+        if self._is_short:
+            return jnp.int32(self._capacity)
         size = jnp.ceil(self._capacity * _FIRST_POOL_SHARE ** (1 - progress)).astype(jnp.int32)
         return jnp.clip(size, max(self.problem.n_objectives, 2), self._capacity)
 
@@ -217,9 +221,9 @@ class Ensemble(Algorithm):
         return self._active[0].opening or 0
 
     @property
-    def _normalisation_rate(self) -> tuple[float, int]:
-        """A run of small generations is short, and its front has few points."""
-        return min(max(4 / self.generation_size, 0.1), 0.3), min(max(self.generation_size, 8), 40)
+    def _is_short(self) -> bool:
+        """Small generations go with a short run, whose front has few points."""
+        return self.generation_size <= min(GENERATIONS.values())
 
     @property
     def _capacity(self) -> int:
