@@ -119,7 +119,7 @@ def scores(evaluations, seeds, **options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=PARTS)
-    parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument("--seeds", type=int, default=5)
     arguments, whole = parser.parse_args(), {}
     warnings.simplefilter("ignore")
     for part in arguments.parts:

@@ -150,12 +150,17 @@ class HillClimbers(Emitter):
         return Climbing(climbers, pattern_search, state.trials + context.size - reserved)
 
     def observe(self, state: Climbing, offspring: Population, context: Context) -> Climbing:
-        """Until their first trials, the first few move to the best points of other emitters."""
+        """Until their first trials, the first few move to the best points of other emitters.
+
+        Among mostly discrete variables they always do, since they cannot combine their trials.
+        """
 
         def moved() -> Climbing:
             climber = jnp.arange(context.size, dtype=jnp.int32) % _FEWEST_CLIMBERS
             return state.at(state.climbers.climb(offspring, climber, context.normalisation)[0])
 
+        if context.box.is_numeric.mean() < 0.5:
+            return moved()
         observed: Climbing = jax.lax.cond(state.trials == 0, moved, lambda: state)
         return observed
 

@@ -131,9 +131,8 @@ class RestartedMAES(Emitter):
             need = jnp.maximum(need, jnp.minimum(_GENERATIONS_FOR_CONSTRAINTS / generations, 1))
         # A few points say little of a front in many objectives, or of a mostly discrete design.
         coverage = min(2 / context.members.f.shape[1], 1) ** 2 * own / variables
-        leads = (context.progress < self.lead * coverage) & (
-            context.evaluations < _LONGEST_LEAD * own
-        )
+        leads = context.progress < self.lead * own / variables
+        leads &= context.evaluations < _LONGEST_LEAD * own
         share = jnp.where(leads | (state.interaction < 0), 1, self.greatest_share * coverage * need)
         return jnp.where(context.progress < self.until, share, 0)
 
