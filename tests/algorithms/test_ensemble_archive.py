@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from populations import UNSCALED, rows
 from scipy.spatial import KDTree
 
 import jaxmoea as jm
@@ -11,19 +12,7 @@ from jaxmoea.algorithms.ensemble.archive import IsolationArchive
 from jaxmoea.algorithms.ensemble.isolation import isolation
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.algorithms.ensemble.scalarising import worse_if_undefined
-from jaxmoea.pareto.population import Population
 from jaxmoea.results.thinning import thin
-
-UNSCALED = Normalisation(*(np.array(values, np.float32) for values in ([0, 0], [1, 1], [1])))
-
-
-def rows(f, g=None, mask=None):
-    """A population whose only variable is the row's number."""
-    f = np.array(f, np.float32)
-    g = np.zeros(len(f)) if g is None else np.array(g)
-    mask = np.ones(len(f), bool) if mask is None else np.array(mask)
-    x = np.arange(len(f), dtype=np.float32)
-    return jax.jit(Population.of)(x[:, None], f, np.float32(g).reshape(len(f), -1), mask)
 
 
 def line(position):

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from populations import UNSCALED, rows
 
 import jaxmoea as jm
 from jaxmoea.algorithms.emitters.climbers import Climbers
@@ -14,26 +15,15 @@ from jaxmoea.algorithms.emitters.pattern_search import (
     Trials,
 )
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
-from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.definition.box import Box
 from jaxmoea.emitters import Context, HillClimbers
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.parts import Population, Proposal
+from jaxmoea.parts import Proposal
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 KEY = np.array([0, 1], np.uint32)
 BOX = Box(np.zeros(4, np.float32), np.float32([10, 10, 0, 10]), integer=(3,))
-UNSCALED = Normalisation(*(np.array(values, np.float32) for values in ([0, 0], [1, 1], [1])))
-
-
-def rows(f, g=None, mask=None):
-    """A population whose only variable is the row's number."""
-    f = np.array(f, np.float32)
-    g = np.zeros(len(f)) if g is None else np.array(g)
-    mask = np.ones(len(f), bool) if mask is None else np.array(mask)
-    x = np.arange(len(f), dtype=np.float32)
-    return jax.jit(Population.of)(x[:, None], f, g[:, None].astype(np.float32), mask)
 
 
 def test_hill_climbers_take_only_their_own_best_trial_and_adapt_their_penalties():
