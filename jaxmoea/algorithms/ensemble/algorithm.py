@@ -205,7 +205,7 @@ class Ensemble(Algorithm):
     def _pool_size(self, progress: Array) -> Int[Array, ""]:
         """Of the mating pool. In a long run a small one converges faster, so it grows."""
         if self._is_short:
-            return jnp.int32(self._capacity)
+            return jnp.asarray(self._capacity, jnp.int32)
         size = jnp.ceil(self._capacity * _FIRST_POOL_SHARE ** (1 - progress)).astype(jnp.int32)
         return jnp.clip(size, max(self.problem.n_objectives, 2), self._capacity)
 
