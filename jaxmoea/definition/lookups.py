@@ -37,6 +37,11 @@ class _Fault(NamedTuple):
     lookup: Lookup
     index_read: int
 
+    @property
+    def is_the_users(self) -> bool:
+        """An installed library may mean the nearest entry, and the user cannot make it say so."""
+        return "-packages" not in self.lookup.line
+
     def __str__(self) -> str:
         return (
             f"At {self.lookup.line}, a feasible design reads index {self.index_read} for an axis "
@@ -52,15 +57,17 @@ def check(evaluator: JaxEvaluator, space: Space, tolerance: float) -> None:
     if space.exact_box.centre is not None or evaluator.calls_python:
         return
     for fault in _faults(evaluator, space, partial(_random_designs, space), tolerance):
-        if "-packages" not in fault.lookup.line:  # The user cannot mend an installed library.
+        if fault.is_the_users:
             raise IndexError(str(fault))
 
 
-def faults_of_front(
-    evaluator: JaxEvaluator, space: Space, feasible: Callable[[], Designs]
-) -> Iterator[str]:
+def check_front(evaluator: JaxEvaluator, space: Space, feasible: Callable[[], Designs]) -> None:
+    """Refuses a front that shows a fault."""
     for fault in _faults(evaluator, space, feasible, None):
-        yield f"The front holds values from past the end of a table. {fault}"
+        message = f"The front holds values from past the end of a table. {fault}"
+        if fault.is_the_users:
+            raise IndexError(message)
+        checks.warn(message)
 
 
 def _faults(

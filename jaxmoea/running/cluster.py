@@ -61,6 +61,9 @@ class Shard:
                 self._exchange()
             raise
 
+    def own_result(self) -> Result | None:
+        return self._result(self._finished) if self._finished else None
+
     def gather(self) -> Result:
         """The result of all processes, however long they take; or of those that are left."""
         runs = self._exchange() if self._processes > 1 else self._finished

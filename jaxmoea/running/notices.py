@@ -73,7 +73,6 @@ def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted
     fronts = [result.front(i) for i in range(len(result))]
     _refuse_collapse(max(fronts, key=len), problem)
     for message in [
-        *_reads_past_an_end(fronts, problem),
         *_failures(result, fronts, scheduler),
         *_concerns(result, fronts),
         *unresolved_equalities(max(fronts, key=len), problem),
@@ -82,11 +81,17 @@ def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted
         checks.warn(message)
 
 
-def _reads_past_an_end(fronts: list[Front], problem: Problem) -> Iterator[str]:
+def refuse_reads_past_an_end(result: Result, problem: Problem) -> None:
+    fronts = map(result.front, range(len(result)))
     feasible = [front for front in fronts if len(front) and front.feasible]
     if feasible and (traced := _users_jax_functions(problem)):
         rows = (problem.space.layout.flatten("x", front.x) for front in feasible)
-        yield from lookups.faults_of_front(traced, problem.space, lambda: np.concatenate([*rows]))
+        try:
+            lookups.check_front(traced, problem.space, lambda: np.concatenate([*rows]))
+        except IndexError as error:
+            error.result = result  # type: ignore[attr-defined]
+            error.add_note("What the run found is in this error's attribute `result`.")
+            raise
 
 
 def _failures(result: Result, fronts: list[Front], scheduler: Scheduler) -> Iterator[str]:

@@ -153,6 +153,8 @@ def run(
             for store in stores:
                 store.note_failed_check()
             raise
+        if found := shard.own_result():  # In here, so that an error keeps the spare log.
+            notices.refuse_reads_past_an_end(found, problem)
     result = shard.gather()
     notices.warn_about(result, problem, scheduler, len(this_run.exhausted))
     return result

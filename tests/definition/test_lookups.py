@@ -1,8 +1,8 @@
 """A table that a variable indexes past its end is refused, and no sound program is."""
 
 import contextlib
+import contextlib
 import gc
-import warnings
 
 import jax
 import jax.numpy as jnp
@@ -176,14 +176,10 @@ def test_the_compiled_check_goes_with_its_problem():
     assert len(lookups._compiled) <= before
 
 
-def warnings_of_run(objectives, **settings):
-    """The front, and what is said of tables."""
+def run_of(objectives, **settings):
     box = {} if "x0" in settings else {"lower": [0.0, 0.0], "upper": [1.0, 6.0]}
     algorithm = jm.NSGA2(jm.Problem(objectives, **box, **settings), pop_size=16)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        front = jm.run(algorithm, evaluations=480).front(0)
-    return front, [str(each.message) for each in caught if "table" in str(each.message)]
+    return jm.run(algorithm, evaluations=480)
 
 
 def trade(x, read=lambda i: TABLE[i]):
@@ -196,16 +192,18 @@ def trade(x, read=lambda i: TABLE[i]):
     [{"x0": np.array([0.0, 3.0]), "step_size": 1.0}, {"constraints": lambda x: 5.99 - x[1]}],
     ids=["x0", "seldom feasible"],
 )
-def test_a_fault_that_only_the_front_shows_is_a_warning_beside_the_result(settings):
-    front, (message,) = warnings_of_run(trade, **settings)
-    assert (front.x[:, 1] >= 5).any()
-    assert f"py:{trade.__code__.co_firstlineno}, a feasible design reads index 5" in message
+def test_a_fault_that_only_the_front_shows_is_an_error_that_holds_the_result(settings):
+    line = f"py:{trade.__code__.co_firstlineno}, a feasible design reads index 5"
+    with pytest.raises(IndexError, match=line) as caught:
+        run_of(trade, **settings)
+    assert (caught.value.result.front(0).x[:, 1] >= 5).any()
 
 
-def test_a_front_that_is_infeasible_or_on_the_bound_of_a_real_gives_no_warning():
-    assert not warnings_of_run(trade, constraints=lambda x: 7 - x[1])[1]
+def test_a_front_that_is_infeasible_or_on_the_bound_of_a_real_is_accepted():
+    with pytest.warns(RuntimeWarning, match="no feasible point"):
+        assert (run_of(trade, constraints=lambda x: 7 - x[1]).front(0).x[:, 1] >= 5).all()
     problem = jm.Problem(lambda x: (x[0], TABLE[(5 * x[0]).astype(int)]), [0.0], [1.0])
-    assert not [*lookups.faults_of_front(problem.evaluator, problem.space, lambda: np.ones((1, 1)))]
+    lookups.check_front(problem.evaluator, problem.space, lambda: np.ones((1, 1)))
 
 
 @pytest.mark.parametrize(
@@ -222,18 +220,16 @@ def test_a_function_with_a_callback_is_judged_without_calling_it(read, is_faulty
     problem = jm.Problem(
         lambda i: (i, read(i, lambda a: called_back(a, calls))), variables=jm.Integer(0, 5)
     )
-    found = lookups.faults_of_front(
-        problem.evaluator, problem.space, lambda: np.array([[4.0], [5]])
-    )
-    assert len([*found]) == is_faulty
+    with pytest.raises(IndexError) if is_faulty else contextlib.nullcontext():
+        lookups.check_front(problem.evaluator, problem.space, lambda: np.array([[4.0], [5]]))
     assert not calls
 
 
 def test_a_lookup_of_an_installed_library_is_not_refused_but_reported():
     read = eval(compile("lambda i: (i, TABLE[i])", "/site-packages/library.py", "eval"))
     problem = jm.Problem(read, variables=jm.Integer(0, 5))
-    (found,) = lookups.faults_of_front(problem.evaluator, problem.space, lambda: np.array([[5.0]]))
-    assert "library.py:1" in found
+    with pytest.warns(RuntimeWarning, match="library.py:1"):
+        lookups.check_front(problem.evaluator, problem.space, lambda: np.array([[5.0]]))
 
 
 def test_a_slow_function_is_tried_on_few_designs(monkeypatch):
@@ -252,5 +248,5 @@ def test_known_constraints_are_checked_on_the_front_of_a_host_function():
         n_objectives=2,
         constraints=lambda x: TABLE[x[1].astype(int)] - 9,
     )
-    with pytest.warns(RuntimeWarning, match="past the end of a table"):
+    with pytest.raises(IndexError, match="past the end of a table"):
         jm.run(jm.NSGA2(problem, pop_size=16), evaluations=32)
