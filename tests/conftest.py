@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from jaxmoea import cli
+from jaxmoea.kernels.backends import Target
+from jaxmoea.running.batching import Batching
 
 os.environ["JAXMOEA_CACHE"] = "off"  # Tests patch how code is compiled, which no key can see.
 _compiled = []
@@ -76,6 +78,7 @@ def either_twin(request, monkeypatch):
     """Run the CPU's kernels, and then the data-parallel ones that other devices get."""
     if request.param == "parallel":
         monkeypatch.setattr(jax.lax, "platform_dependent", lambda *, cpu, default: default())
+        monkeypatch.setattr(Batching, "target", lambda *_: Target(is_cpu=False, is_vmapped=True))
         jax.clear_caches()
     yield
     if request.param == "parallel":

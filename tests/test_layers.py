@@ -11,7 +11,7 @@ LAYERS = [
     {"common", "version"},
     {"fronts", "kernels"},
     {"files", "indicators"},
-    {"evaluation"},
+    {"evaluation", "compiling"},
     {"definition"},
     {"pareto", "results"},
     {"operators", "problems", "gradients", "plots"},

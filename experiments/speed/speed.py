@@ -38,8 +38,9 @@ import moocore
 import numpy as np
 
 import jaxmoea as jm
+from jaxmoea.compiling import patches
 from jaxmoea.pareto.directions import divisions_within, reference_directions
-from jaxmoea.running import packing, patches
+from jaxmoea.running import packing
 
 SEEDS, EVALUATIONS, POP_SIZE = 30, 25_000, 100
 SHAPES = {"zdt1": (30, 2), "dtlz2": (12, 3)}  # Variables and objectives.

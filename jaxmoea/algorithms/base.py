@@ -14,7 +14,7 @@ from jaxmoea.common.pytree import Pytree, count, unchecked_replace
 from jaxmoea.definition.problem import Problem, evaluate_apart
 from jaxmoea.definition.told import read_told
 from jaxmoea.fronts.front import PaddedFront
-from jaxmoea.kernels.draws import Draws
+from jaxmoea.kernels.draws import Draws, two_words
 from jaxmoea.kernels.hashing import Checksums, sums_ahead
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
@@ -114,7 +114,7 @@ class Algorithm(Pytree):
         apart = evaluate and debugging.is_on() and not checks.is_traced((self, key, starts))
         begin = stepping.init if evaluate and not apart else stepping.opened
         with debugging.suspended():
-            state: State = begin(algorithm, Draws(key).key, budget, starts, _known(self))
+            state: State = begin(algorithm, two_words(key), budget, starts, _known(self))
         state = state.replace(plan=tuple(self.settings_for(int(budget)).items()))
         return _step_apart(self, state) if apart else state
 
@@ -127,13 +127,13 @@ class Algorithm(Pytree):
         if debugging.is_on() and not checks.is_traced((self, state, key)):
             return _step_apart(self, self.ask(state, key)[1])
         with debugging.suspended():
-            stepped: State = stepping.step(self, state, Draws(key).key, _known(self))
+            stepped: State = stepping.step(self, state, two_words(key), _known(self))
         return stepped
 
     @debugging.suspended()
     def ask(self, state: State, key: PRNGKeyArray) -> tuple[Batch, State]:
         """The next points to evaluate, and the state to `tell`. Asking again repeats them."""
-        (rows, mask, noise), state = stepping.ask(self, state, Draws(key).key, _known(self))
+        (rows, mask, noise), state = stepping.ask(self, state, two_words(key), _known(self))
         if self.problem.names.on_host and not checks.is_traced(rows):
             rows = np.asarray(rows)  # Then a choice is its object, as a host function gets it.
         return Batch(self.problem.space.layout.unflatten(rows), mask, noise), state
@@ -180,7 +180,6 @@ class Algorithm(Pytree):
         """
         if state.search is None:
             raise ValueError(_NOT_BEGUN)
-        front: PaddedFront
         front, is_of_later_data = stepping.front(self, state.replace(pending=None), _known(self))
         if state.data and _is_true(is_of_later_data):
             checks.warn(

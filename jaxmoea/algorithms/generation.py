@@ -1,5 +1,7 @@
 """One generation of any algorithm, as pure functions: ask, evaluate, tell."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import jax
@@ -64,13 +66,29 @@ def pending_rows(problem: Problem, state: State) -> tuple[Array, Array, PRNGKeyA
 
 
 @jax.jit
-def opened(algorithm: Searcher, key: Array, budget: Array, starts: Array) -> State:
+def opened(
+    algorithm: Searcher, key: Array, budget: Array, starts: Array, count: Array | None = None
+) -> State:
+    """With a `count`, the rows of `starts` after so many are padding."""
     zero, draws, box = jnp.int32(0), Draws(key).fork(-1), algorithm.problem.box
     starts = jnp.clip(starts, box.least[None], box.greatest[None])
-    proposal = at_generation(algorithm, zero).first_batch(draws, starts)
+    first_batch = partial(at_generation(algorithm, zero).first_batch, draws)
+    proposal = first_batch(starts) if count is None else _unpadded(first_batch, starts, count)
     calls = RepairCalls(zero, zero) if algorithm.problem.evaluator.equalities else None
     state = State(None, zero, zero, budget, zero, repair_calls=calls)
     return _waiting(algorithm.problem, state, proposal, jnp.bool_(True), draws)
+
+
+def _unpadded(first_batch: Callable[[Array], Proposal], starts: Array, count: Array) -> Proposal:
+    """`count` starts, then what the algorithm would add to so many, and then empty rows."""
+    padded, own = first_batch(starts), first_batch(starts[:0])
+    place = jnp.arange(len(padded.x), dtype=jnp.int32)
+    mask = place < jnp.maximum(len(own.x), count + len(padded.x) - len(starts))
+    rows = jnp.where((place < count) | ~mask, place, place - count + len(padded.x))
+    x, extra = jax.tree.map(
+        lambda *both: jnp.concatenate(both)[rows], (padded.x, padded.extra), (own.x, own.extra)
+    )
+    return Proposal(x, mask, extra)
 
 
 def users_front(problem: Problem, rows: Population) -> PaddedFront:

@@ -6,7 +6,6 @@ Unlike `run`, these can meet other data at each call, and the user's own mesh. `
 
 from typing import Any
 
-import jax
 from jaxtyping import Array, Bool, UInt32
 
 from jaxmoea.algorithms import generation, reevaluation
@@ -14,26 +13,27 @@ from jaxmoea.algorithms.generation import Searcher
 from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
 from jaxmoea.common.pytree import select
+from jaxmoea.compiling.cached_jit import CachedJit
 from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.hashing import Checksums
 
 Key = UInt32[Array, " 2"]
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def opened(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Checksums) -> State:
     state: State = generation.opened(algorithm, key, budget, starts)
     return state.replace(data=reevaluation.data_seen(algorithm.problem, known))
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def init(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Checksums) -> State:
     return generation.absorb_evaluated(algorithm, opened(algorithm, key, budget, starts, known))
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def step(algorithm: Searcher, state: State, key: Key, known: Checksums) -> State:
     waiting = reevaluation.asked(algorithm, state, key, known)
@@ -42,7 +42,7 @@ def step(algorithm: Searcher, state: State, key: Key, known: Checksums) -> State
     return told
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[Any, State]:
     """The decoded rows, their mask and the key for their noise."""
@@ -52,7 +52,7 @@ def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[
     return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream)), state
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Checksums) -> State:
     state = reevaluation.before_telling(algorithm, state, known)
@@ -62,7 +62,7 @@ def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Checksums
     return select(algorithm.done(state), state.replace(pending=None), told)
 
 
-@jax.jit
+@CachedJit
 @on_any_mesh
 def front(
     algorithm: Searcher, state: State, known: Checksums
@@ -72,4 +72,4 @@ def front(
     return generation.users_front(algorithm.problem, rows), is_of_later_data
 
 
-reevaluate = jax.jit(on_any_mesh(reevaluation.reevaluated))
+reevaluate = CachedJit(on_any_mesh(reevaluation.reevaluated))

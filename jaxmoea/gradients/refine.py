@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxmoea.common import checks, debugging
 from jaxmoea.common.pytree import Pytree, select, static
+from jaxmoea.compiling.cached_jit import CachedJit
 from jaxmoea.definition.fronts import front_of
 from jaxmoea.definition.functions import extras_of
 from jaxmoea.definition.jax_function import JaxEvaluator
@@ -294,4 +295,4 @@ class _Refiner(Pytree):
         return select(valid & ~last.has_failed(x, values, slopes), onward, back)
 
 
-_compiled = jax.jit(_Refiner.run)
+_compiled = CachedJit(_Refiner.run)

@@ -6,6 +6,8 @@ from typing import TypeVar
 import jax
 from jaxtyping import Array, Bool
 
+from jaxmoea.kernels.backends import target
+
 Tree = TypeVar("Tree")
 
 
@@ -18,5 +20,8 @@ def when(condition: Bool[Array, ""], change: Callable[[Tree], Tree], tree: Tree)
             lambda carry: carry[0], lambda carry: (~carry[0], change(carry[1])), (condition, tree)
         )[1]
 
-    changed: Tree = jax.lax.cond(condition, loop, lambda: tree)
+    may_be_vmapped = target.value is None or target.value.is_vmapped
+    changed: Tree = jax.lax.cond(
+        condition, loop if may_be_vmapped else lambda: change(tree), lambda: tree
+    )
     return changed

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -33,8 +34,9 @@ class Draws:
     """
 
     def __init__(self, key: Any) -> None:
-        self.key: UInt32[Array, " 2"] = _two_words(key)
+        self.key: UInt32[Array, " 2"] = two_words(key)
         self._taken, self._loops = 0, _open_loops()
+        self._offset_and_salt = _offset_and_salt(self.key)
 
     def fork(self, index: Int[Array, ""] | int = 0) -> "Draws":
         """An independent stream for each call and each `index`, which may be traced."""
@@ -60,9 +62,8 @@ class Draws:
         first, self._taken = self._taken, self._taken + math.prod(shape)
         if self._taken >= 2**32:
             raise ValueError("A generation needs over 2**32 random numbers; lower pop_size.")
-        counter = jax.lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
-        offset, salt = _offset_and_salt(self.key)
-        return mix(mix(counter + (offset + np.uint32(first))) ^ salt)
+        words: Array = _words(self._offset_and_salt, np.uint32(first), shape)
+        return words
 
     def uniform(self, shape: Shape) -> Float[Array, "*shape"]:
         """In the open interval (0, 1), so that its logarithm is finite."""
@@ -120,13 +121,21 @@ def _open_loops() -> int:
     return count
 
 
-@jax.jit  # Traced and lowered once, though every draw calls it.
+@partial(jax.jit, static_argnames="shape")  # Traced and lowered once for all draws of a shape.
+def _words(offset_and_salt: tuple[Array, Array], first: Array, shape: tuple[int, ...]) -> Array:
+    counter, (offset, salt) = jax.lax.iota(jnp.uint32, math.prod(shape)), offset_and_salt
+    return mix(mix(counter.reshape(shape) + (offset + first)) ^ salt)
+
+
+@jax.jit
 def _offset_and_salt(key: UInt32[Array, " 2"]) -> tuple[Array, Array]:
+    """Stored, or every kernel that draws would hold this code too."""
     offset = mix(key[1] ^ mix(key[0] + np.uint32(0x9E3779B9)))
-    return offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))
+    return unfused((offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))))
 
 
-def _two_words(key: Any) -> UInt32[Array, " 2"]:
+def two_words(key: Any) -> UInt32[Array, " 2"]:
+    """Of any kind of JAX key."""
     typed = jnp.issubdtype(getattr(key, "dtype", int), jax.dtypes.prng_key)
     words = jnp.asarray(jax.random.key_data(key) if typed else key)
     if words.dtype != jnp.uint32 or words.shape not in ((2,), (4,)):

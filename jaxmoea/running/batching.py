@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 from jaxtyping import Array, Int
 
+from jaxmoea.kernels.backends import Target
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import read, write
 
@@ -41,6 +42,12 @@ class Batching(NamedTuple):
         if alone.is_threaded and not block_size:
             return cls(devices, max(1, min(_BYTES_IN_A_CALL // state_bytes, _MOST_IN_A_CALL)), True)
         return cls(devices, min(block_size or (1 if alone.on_cpu else share), share))
+
+    @classmethod
+    def target(cls, devices: tuple[Any, ...], block_size: int | None) -> Target:
+        """What `choose` will come to, as far as tracing must know it."""
+        is_cpu = cls(devices).on_cpu
+        return Target(is_cpu, is_vmapped=not is_cpu or (block_size or 1) > 1)
 
     @property
     def on_cpu(self) -> bool:

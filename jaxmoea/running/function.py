@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 
 from jaxmoea.algorithms.generation import noise_keys
+from jaxmoea.compiling import cache
 from jaxmoea.definition import tracing
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.tracing import Trace
-from jaxmoea.running import cache, cache_keys
+from jaxmoea.running import cache_keys
 from jaxmoea.running.compiler import ProgramSpec
 from jaxmoea.running.packing import Leaves
 from jaxmoea.running.steps import Request, Values

@@ -15,10 +15,14 @@ import numpy as np
 from jaxtyping import Bool, Int, UInt32
 
 from jaxmoea.algorithms.base import check_first_batch
+from jaxmoea.compiling import patches
+from jaxmoea.compiling.executables import Program
 from jaxmoea.evaluation.scheduler import Answer
-from jaxmoea.running import machine, patches
+from jaxmoea.kernels.backends import target
+from jaxmoea.running import machine
 from jaxmoea.running.batching import Batching
-from jaxmoea.running.compiler import LIGHT, Compiler, Program, ProgramSpec
+from jaxmoea.running.compiler import LIGHT, Compiler, ProgramSpec
+from jaxmoea.running.effort import repays_one_program
 from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.latest import Latest
 from jaxmoea.running.packing import Leaves
@@ -33,13 +37,6 @@ Serve = Callable[[Any, Any, Any], tuple[Answer, BaseException | None]]
 
 _COPIES_OF_A_STATE = 2
 _SECONDS_WITHOUT_SAVING = 0.25
-# From either of these, two programs lose about the seconds that it takes to compile them as one.
-_LONG_RUN, _LONG_RUN_OF_ALL_SEEDS = 30_000, 500_000
-
-
-def repays_one_program(plan: Plan, seeds: int) -> bool:
-    generations = plan.budget // plan.algorithm.generation_size
-    return generations >= _LONG_RUN or generations * seeds >= _LONG_RUN_OF_ALL_SEEDS
 
 
 class Mode(NamedTuple):
@@ -49,15 +46,23 @@ class Mode(NamedTuple):
         in_python: the scheduler evaluates, as for a host function or a log.
         keeps_latest: a JAX function's values are fetched, to choose a stochastic front from.
         one_program: the function is compiled into the loop.
+        all_seeds: those of every process, whose work decides whether the search is optimised.
     """
 
     in_python: bool = False
     keeps_latest: bool = False
     one_program: bool = False
+    all_seeds: int = 1
 
     @classmethod
     def choose(
-        cls, plan: Plan, is_logged: bool, is_long: bool, wish: bool | None, is_debugged: bool
+        cls,
+        plan: Plan,
+        seeds: int,
+        is_logged: bool,
+        may_stop: bool,
+        wish: bool | None,
+        is_debugged: bool,
     ) -> Self:
         needs_python = plan.algorithm.problem.evaluator.on_host or is_logged
         is_confirmed = plan.is_confirmed
@@ -67,8 +72,10 @@ class Mode(NamedTuple):
                 "and a stochastic problem's confirm all need; leave it out."
             )
         in_python = needs_python or is_debugged
+        # Under a time limit or patience, the budget does not tell how long the run will be.
+        is_long = not may_stop and repays_one_program(plan, seeds)
         is_one = (is_long if wish is None else wish) and not (in_python or is_confirmed)
-        return cls(in_python, is_confirmed and not in_python, is_one)
+        return cls(in_python, is_confirmed and not in_python, is_one, seeds)
 
 
 class Failure(NamedTuple):
@@ -97,27 +104,21 @@ class Loop:
         announce: Callable[[], AbstractContextManager[Any]] = nullcontext,
     ) -> None:
         self.algorithm, self.mode = plan.algorithm, mode
-        search = CompiledSearch(plan.algorithm, plan.starts)
-        self.shapes = shapes = search.shapes
-        paid_rows = len(shapes.first_request.rows) - plan.free_starts
-        check_first_batch(plan.algorithm, plan.budget, paid_rows)
-        function = None if mode.in_python else CompiledFunction(plan.algorithm.problem)
         devices = machine.devices()[: 1 if mode.in_python else seeds]
         self.memory = machine.memory(devices[0])
-
-        batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
-        needed = self._compile(specs := _specs(search, function, mode), batching, announce)
-        while needed > self.memory:
-            if batching.width == 1:
-                raise memory_error("One seed", needed, self.memory, "lower pop_size")
-            width = max(1, int(0.9 * batching.width * self.memory / needed))
-            needed = self._compile(specs, batching := batching._replace(width=width), announce)
-        self.batching, self.threads = batching, 1
-        if batching.is_threaded and not mode.in_python:
+        with target(Batching.target(devices, block_size)):
+            search = CompiledSearch(plan)
+            self.shapes = shapes = search.shapes
+            check_first_batch(plan.algorithm, plan.budget, search.paid_first_rows)
+            function = None if mode.in_python else CompiledFunction(plan.algorithm.problem)
+            batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
+            needed = self._compile_to_fit(_specs(plan, search, function, mode), batching, announce)
+        self.threads = 1
+        if self.batching.is_threaded and not mode.in_python:
             self.threads = max(1, int(min(machine.cores(), self.memory / needed / 2)))
 
         self._settings, self._data = self._shared((search.leaves, function and function.leaves))
-        self._beginning = np.int32(plan.budget), plan.starts
+        self._beginning = np.int32(plan.budget), *search.starts
         self._no_values = self._blank(search.values_for(shapes.request))
 
     def start(
@@ -211,6 +212,18 @@ class Loop:
         behind = int((until - self.spent(state, len(until))).max())
         return math.ceil(behind / self.algorithm.generation_size)
 
+    def _compile_to_fit(
+        self, specs: dict[str, ProgramSpec], batching: Batching, announce: Any
+    ) -> float:
+        """For as many seeds in a block as the memory holds. Says the bytes that a device needs."""
+        while (needed := self._compile(specs, batching, announce)) > self.memory:
+            if batching.width == 1:
+                raise memory_error("One seed", needed, self.memory, "lower pop_size")
+            width = max(1, int(0.9 * batching.width * self.memory / needed))
+            batching = batching._replace(width=width)
+        self.batching = batching
+        return needed
+
     def _compile(self, specs: dict[str, ProgramSpec], batching: Batching, announce: Any) -> float:
         """Compile, unless the states cannot fit; say the bytes that a device needs."""
         if (least := _COPIES_OF_A_STATE * batching.width * self.shapes.state_bytes) > self.memory:
@@ -241,19 +254,22 @@ class Loop:
 
 
 def _specs(
-    search: CompiledSearch, function: CompiledFunction | None, mode: Mode
+    plan: Plan, search: CompiledSearch, function: CompiledFunction | None, mode: Mode
 ) -> dict[str, ProgramSpec]:
-    """The slowest to compile comes first."""
+    """The slowest to compile comes first. The user's function is always optimised."""
     if function and mode.one_program:
         specs = {"loop": search.loop(function)}
     else:
         specs = {"tell and ask": search.tell_and_ask()}
-    specs["first tell"], specs["first ask"] = search.first_tell(), search.first_ask()
-    if function:
+    specs |= {"first tell": search.first_tell(), "first ask": search.first_ask()}
+    specs["report"] = search.report()
+    if not (mode.one_program or search.shapes.effort.repays_optimising(plan, mode.all_seeds)):
+        specs = {name: spec._replace(is_optimised=False) for name, spec in specs.items()}
+    if function and not plan.known:  # Otherwise the scheduler serves the first batch.
         specs["first evaluation"] = function.spec(search.shapes.first_request)
     if function and not mode.one_program:
         specs["evaluation"] = function.spec(search.shapes.request)
-    return specs | {"report": search.report()}
+    return specs
 
 
 def memory_error(what: str, needed: float, available: float, remedy: str) -> MemoryError:

@@ -1,6 +1,8 @@
 """What a run tells its user: a progress bar, and warnings about the result."""
 
 import contextlib
+import functools
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxmoea.common import checks, debugging
+from jaxmoea.compiling import cache
 from jaxmoea.definition import lookups
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.jax_function import JaxEvaluator
@@ -20,7 +23,7 @@ from jaxmoea.fronts.front import Front
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.results.result import Result
-from jaxmoea.running import cache, cache_keys
+from jaxmoea.running import cache_keys
 
 _COARSE_STEPS = 1000
 _POINTS_TO_CHECK = 32
@@ -34,11 +37,14 @@ def progress_bar(
 ) -> Iterator[tuple[Callable[[int], None], Callable[[], contextlib.AbstractContextManager[None]]]]:
     """A function that moves the bar on, and a context in which it says "compiling".
 
-    With `wanted=None` there is a bar only on a terminal.
+    With `wanted=None` there is a bar only on a terminal, and elsewhere one line says so.
     """
+    say_once = functools.cache(lambda: print(f"{label}: compiling", file=sys.stderr, flush=True))
 
     @contextlib.contextmanager
     def compiling() -> Iterator[None]:
+        if wanted is None and sys.stderr and not sys.stderr.isatty():
+            say_once()
         bar.rename(f"{label}: compiling")
         yield
         bar.rename(label)

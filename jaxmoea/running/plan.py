@@ -13,11 +13,13 @@ from jaxmoea.definition.functions import function_of
 from jaxmoea.definition.known_table import read_known
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.function import Designs, Function
-from jaxmoea.evaluation.known import Known
+from jaxmoea.evaluation.known import MOST_STARTS, Known
 from jaxmoea.running import identity
 from jaxmoea.running.confirming import FEWEST_SAMPLES
 
 Starts = Float[np.ndarray, "starts variables"]
+
+_MOST_NUMBERS_TO_PAD = 2**20
 
 
 class Plan(NamedTuple):
@@ -71,6 +73,14 @@ class Plan(NamedTuple):
     @property
     def free_starts(self) -> int:
         return _free_starts(self.known)
+
+    @property
+    def padded_starts(self) -> tuple[Any, ...]:
+        """With room for any number of known designs, and then their count; or else as they are."""
+        rows, variables = len(self.starts) - self.free_starts + MOST_STARTS, self.starts.shape[1]
+        if not self.free_starts or rows * variables > _MOST_NUMBERS_TO_PAD:
+            return (self.starts,)
+        return np.resize(self.starts, (rows, variables)), np.int32(len(self.starts))
 
 
 def encoded(problem: Problem, designs: Designs) -> Any:

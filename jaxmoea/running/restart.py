@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmoea.algorithms import generation
 from jaxmoea.common.pytree import unchecked_replace
+from jaxmoea.compiling.cached_jit import CachedJit
 from jaxmoea.definition.known_table import known_of
 from jaxmoea.definition.problem import without_function
 from jaxmoea.evaluation.function import Designs, Flags
@@ -18,6 +19,7 @@ from jaxmoea.running.packing import Leaves
 from jaxmoea.running.plan import Plan, encoded
 
 _FEWEST_OF_A_VERSION, _FEWEST_TO_PAD = 4, 8
+_opened, _absorbed = CachedJit(generation.opened), CachedJit(generation.absorbed)
 
 
 class Paid(NamedTuple):
@@ -97,7 +99,7 @@ class Restart(NamedTuple):
         algorithm = unchecked_replace(self.plan.algorithm, problem=without_function(problem))
         if len(starts) > max(algorithm.pop_size, _FEWEST_TO_PAD):  # So that seeds share a program.
             starts = np.resize(starts, (1 << (len(starts) - 1).bit_length(), starts.shape[1]))
-        state = generation.opened(algorithm, key, np.int32(self.plan.budget), starts)
+        state = _opened(algorithm, key, np.int32(self.plan.budget), starts)
         proposal, stream = state.pending
         x = np.asarray(generation.pending_rows(problem, state)[0], float)
         mask = np.zeros(len(x), bool)
@@ -116,7 +118,7 @@ class Restart(NamedTuple):
             return []
         f, g = problem.outputs.evaluation(*np.hsplit(values, [problem.n_objectives]))
         state = state.replace(pending=(proposal._replace(mask=mask), stream))
-        state = generation.absorbed(algorithm, state, f, g)
+        state = _absorbed(algorithm, state, f, g)
         spent = min(spent + mask.sum() - free, self.plan.evaluations)
         failed = self.scheduler.function.has_failed(seed.store.values[: len(seed.store)]).sum()
         state = state.replace(

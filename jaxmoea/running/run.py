@@ -30,7 +30,7 @@ from jaxmoea.running.blocks import Run
 from jaxmoea.running.checkpoint import SPARE_LOGS, Checkpoint
 from jaxmoea.running.cluster import Shard
 from jaxmoea.running.final_front import Fronts
-from jaxmoea.running.loop import Loop, Mode, repays_one_program
+from jaxmoea.running.loop import Loop, Mode
 from jaxmoea.running.patience import Patience
 from jaxmoea.running.plan import Plan
 from jaxmoea.running.recording import Record, Recorder
@@ -107,9 +107,8 @@ def run(
             "record": recorder and recorder.describe(),
             "versions": identity.versions(),
         }
-        # Under a time limit or patience, the budget does not tell how long the run will be.
-        is_long = not (deadline or waiting) and repays_one_program(plan, len(labels))
-        mode = Mode.choose(plan, log is not None, is_long, one_program, is_debugged)
+        may_stop = bool(deadline or waiting)
+        mode = Mode.choose(plan, len(labels), log is not None, may_stop, one_program, is_debugged)
         shard = Shard(labels, settings, partial(restored, problem))
         own, folder = shard.positions, None if checkpoint is None else Path(checkpoint)
         stack.enter_context(shard.giving_up_on_error())

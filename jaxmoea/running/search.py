@@ -5,18 +5,21 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import State, leaf_names
 from jaxmoea.common.pytree import unchecked_replace
+from jaxmoea.compiling import cache, environment, patches
 from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import without_function
-from jaxmoea.running import cache, cache_keys, patches
+from jaxmoea.running import cache_keys
 from jaxmoea.running.batching import OfOneSeed
 from jaxmoea.running.compiler import ProgramSpec
+from jaxmoea.running.effort import Effort
 from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.packing import Leaves, Packing
+from jaxmoea.running.plan import Plan
 from jaxmoea.running.steps import Request, Steps, report, request_of
 
 _KEY = jax.ShapeDtypeStruct((2,), np.uint32)
@@ -35,6 +38,8 @@ class Shapes(NamedTuple):
     first_request: Request
     request: Request
     candidates: int
+    rows_without_starts: int  # Of the first batch.
+    effort: Effort
 
     @property
     def state_bytes(self) -> int:
@@ -55,26 +60,36 @@ class CompiledSearch:
     anything, even the problem's function, so each run traces it and knows it by that trace.
     """
 
-    def __init__(self, algorithm: Algorithm, starts: Float[Any, "starts variables"]) -> None:
+    def __init__(self, plan: Plan) -> None:
+        algorithm, self._plan = plan.algorithm, plan
         self._identity, self._has_callbacks = None, False
+        self.starts: tuple[Any, ...] = (plan.starts,)
         if cache_keys.is_ours(algorithm):
             bare = unchecked_replace(algorithm, problem=without_function(algorithm.problem))
             algorithm = cache_keys.with_traced_schedules(bare)
             code = cache_keys.users_code_in(algorithm).values()
             self._identity = repr(cache_keys.of_search(algorithm)), *(c.compiled for c in code)
             self._has_callbacks = any(traces.written.has_callbacks for traces in code)
-        self._algorithm, self._starts = algorithm, starts
+            self.starts = plan.padded_starts
+        self._algorithm = algorithm
         self.leaves, self._structure = jax.tree.flatten(algorithm)
         self.shapes = self._find_shapes()
 
+    @property
+    def paid_first_rows(self) -> int:
+        """The evaluations that the first batch takes."""
+        starts, shapes = len(self._plan.starts), self.shapes
+        always_added = len(shapes.first_request.rows) - len(self.starts[0])
+        return max(shapes.rows_without_starts, starts + always_added) - self._plan.free_starts
+
     def first_ask(self) -> ProgramSpec:
-        def first_ask(shared: tuple[Leaves, Array, Array], _: Any, key: Array) -> Any:
+        def first_ask(shared: tuple[Any, ...], _: Any, key: Array) -> Any:
             algorithm = self._algorithm_of(shared[0])
             first = self._steps.opened(algorithm, key, *shared[1:])
             packed = self.shapes.first.pack(jax.tree.leaves(first))
             return (), (packed, tuple(request_of(algorithm, first)))
 
-        return self._spec("first ask", first_ask, ((self.leaves, _COUNT, self._starts), (), _KEY))
+        return self._spec("first ask", first_ask, ((self.leaves, _COUNT, *self.starts), (), _KEY))
 
     def first_tell(self) -> ProgramSpec:
         def first_tell(leaves: Leaves, _: Any, inputs: tuple[Leaves, Array, Array]) -> Any:
@@ -156,7 +171,7 @@ class CompiledSearch:
     def _find_shapes(self) -> Shapes:
         if self._identity is None:
             return self._traced_shapes()
-        key = cache_keys.key(cache_keys.environment(), self._identity, self._starts.shape)
+        key = environment.key(environment.digest(), self._identity, _shapes_of(self.starts))
         if not (known := cache.memory(key)):
             if not (shapes := cache.load(key)):
                 cache.store(key, shapes := self._traced_shapes())
@@ -167,14 +182,22 @@ class CompiledSearch:
     def _traced_shapes(self) -> Shapes:
         algorithm, (first, told, asked) = self._algorithm, self._states
         candidates = jax.eval_shape(lambda a, search: a.candidates(search), algorithm, told.search)
+        request = jax.eval_shape(request_of, algorithm, asked)
+        unstarted = self._steps.opened.eval_shape(algorithm, _KEY, _COUNT, self.starts[0][:0])
+        values = self.values_for(request)
         return Shapes(
             leaf_names(told),
             Packing.of(jax.tree.leaves(first)),
             Packing.of(jax.tree.leaves(told)),
             Packing.of(jax.tree.leaves(self._with_x(asked, None))),
             jax.eval_shape(request_of, algorithm, first),
-            jax.eval_shape(request_of, algorithm, asked),
+            request,
             len(candidates.x),
+            len(jax.eval_shape(request_of, algorithm, unstarted).rows),
+            Effort.of(
+                self._steps.asked.trace(algorithm, told, _KEY).jaxpr,
+                jax.make_jaxpr(self._steps.tell)(algorithm, asked, values, _STATUS),
+            ),
         )
 
     @cached_property
@@ -185,10 +208,14 @@ class CompiledSearch:
     def _states(self) -> _States:
         """As shapes."""
         algorithm, steps = self._algorithm, self._steps
-        first = steps.opened.eval_shape(algorithm, _KEY, _COUNT, self._starts)
+        first = steps.opened.eval_shape(algorithm, _KEY, _COUNT, *self.starts)
         values = self.values_for(jax.eval_shape(request_of, algorithm, first))
         told = jax.eval_shape(steps.tell, algorithm, first, values, _STATUS)
         return _States(first, told, steps.asked.eval_shape(algorithm, told, _KEY))
+
+
+def _shapes_of(arrays: tuple[Any, ...]) -> list[tuple[int, ...]]:
+    return [np.shape(array) for array in arrays]
 
 
 def _like(state: State, leaves: Leaves) -> State:

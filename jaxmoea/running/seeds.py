@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import UInt32
 
 from jaxmoea.common import checks
-from jaxmoea.kernels.draws import Draws
+from jaxmoea.kernels.draws import two_words
 
 MOST_SEEDS = 1_000_000
 
@@ -20,7 +20,7 @@ def read_seeds(seeds: Any) -> tuple[np.ndarray, UInt32[np.ndarray, "seeds 2"]]:
     if _is_legacy_key(seeds):
         seeds = seeds[None]
     if _is_key(seeds):
-        seeds = jax.vmap(lambda key: Draws(key).key)(seeds.ravel())
+        seeds = jax.vmap(two_words)(seeds.ravel())
     if isinstance(seeds, numbers.Number) or getattr(seeds, "shape", None) == ():
         seeds = range(checks.whole_number("seeds", seeds, maximum=MOST_SEEDS))
     if isinstance(seeds, str) or not hasattr(seeds, "__len__"):
@@ -28,9 +28,7 @@ def read_seeds(seeds: Any) -> tuple[np.ndarray, UInt32[np.ndarray, "seeds 2"]]:
     checks.whole_number("len(seeds)", len(seeds), maximum=MOST_SEEDS)
     array = np.asarray(seeds)
     if array.dtype == np.uint32 and array.shape[1:] in ((2,), (4,)):
-        words = (
-            array if array.shape[1] == 2 else np.asarray(jax.vmap(lambda k: Draws(k).key)(array))
-        )
+        words = array if array.shape[1] == 2 else np.asarray(jax.vmap(two_words)(array))
         return words, words
     if (
         array.ndim != 1

@@ -13,8 +13,9 @@ from jaxmoea.algorithms.confirmation import confirmed_front
 from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
 from jaxmoea.common import checks, debugging
+from jaxmoea.compiling.cached_jit import CachedJit
 from jaxmoea.fronts.front import PaddedFront
-from jaxmoea.kernels.draws import Draws
+from jaxmoea.kernels.draws import two_words
 
 
 def solve(
@@ -46,11 +47,11 @@ def solve(
             state = algorithm.step(state, key)
     else:
         with debugging.suspended():
-            state = _compiled_loop(algorithm, state, Draws(key).key, state.budget)
+            state = _compiled_loop(algorithm, state, two_words(key), state.budget)
     if not kept:
         return algorithm.front(state)
     with debugging.suspended():
-        front: PaddedFront = _confirmed(algorithm, state, Draws(key).key, kept)
+        front: PaddedFront = _confirmed(algorithm, state, two_words(key), kept)
     return front
 
 
@@ -82,7 +83,7 @@ def is_going(algorithm: Algorithm, state: State, limit: Int[Array, ""]) -> Bool[
     return (state.evaluations < limit) & ~algorithm.done(state)
 
 
-_compiled_loop = jax.jit(on_any_mesh(advance_until))
+_compiled_loop = CachedJit(on_any_mesh(advance_until))
 
 
 @partial(jax.jit, static_argnums=3)

@@ -10,9 +10,10 @@ from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.common import debugging
 from jaxmoea.common.digests import digest
+from jaxmoea.compiling import patches
+from jaxmoea.compiling.environment import our_source
 from jaxmoea.definition import tracing
-from jaxmoea.running import patches
-from jaxmoea.running.cache_keys import is_ours, our_source
+from jaxmoea.running.cache_keys import is_ours
 from jaxmoea.running.steps import Steps
 
 

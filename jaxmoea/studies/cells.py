@@ -11,10 +11,11 @@ import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
+from jaxmoea.compiling import environment
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.files.storage import free_path
 from jaxmoea.results.result import Result, SeedResult, from_bytes, to_bytes
-from jaxmoea.running import cache_keys, identity
+from jaxmoea.running import identity
 from jaxmoea.running.seeds import read_seeds
 from jaxmoea.running.stored_values import announce, checked_fronts
 from jaxmoea.running.user_algorithms import code_digest
@@ -33,7 +34,7 @@ class SeedRun(NamedTuple):
 def stem_of(job: CellToRun, recorded: Any, with_version: bool = True) -> str:
     """A name that changes with whatever one run is known to depend on, but for its seed."""
     problem, settings = job.algorithm.problem, identity.describe(job.algorithm)
-    code = cache_keys.our_source(), code_digest(job.algorithm, job.evaluations)
+    code = environment.our_source(), code_digest(job.algorithm, job.evaluations)
     if not with_version:
         del settings["problem"]["version"]
     about = [

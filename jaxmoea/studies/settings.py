@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.compiling.environment import our_source
 from jaxmoea.files.tables import Table
 from jaxmoea.results.result import Result
-from jaxmoea.running import cache_keys
 from jaxmoea.running.user_algorithms import code_digest
 from jaxmoea.studies.cells import merged_versions
 from jaxmoea.studies.defaults import algorithm_settings
@@ -137,7 +137,7 @@ def _environment(study: Findings, facts: Mapping[tuple[str, str], Facts]) -> Tab
     rows = [
         ["Seeds", f"0 to {seeds[-1]}" if counted else ", ".join(map(str, seeds))],
         *map(list, versions.items()),
-        ["Digest of jaxmoea's code", cache_keys.our_source()[:16]],
+        ["Digest of jaxmoea's code", our_source()[:16]],
         ["Precision", "float64" if jax.config.read("jax_enable_x64") else "float32"],
         ["Python", platform.python_version()],
         ["System", f"{platform.system()} {platform.machine()}"],

@@ -1,7 +1,6 @@
 """A table that a variable indexes past its end is refused, and no sound program is."""
 
 import contextlib
-import contextlib
 import gc
 
 import jax

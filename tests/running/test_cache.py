@@ -13,8 +13,9 @@ from contract import arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
 from jaxmoea.algorithms import nsga2
+from jaxmoea.compiling import cache, environment
 from jaxmoea.kernels import backends
-from jaxmoea.running import cache, cache_keys, compiler, steps
+from jaxmoea.running import cache_keys, compiler, steps
 from jaxmoea.running.user_algorithms import code_digest
 
 pytestmark = [
@@ -61,6 +62,48 @@ def test_an_edit_compiles_only_the_function_and_damage_costs_only_time(programs,
     compilations.clear()
     assert_same_bits(arrays(afresh(edited, crossover_rate=0.8)), arrays(after_the_edit))
     assert len(compilations) == whole
+
+
+def test_an_algorithms_methods_compile_once_and_give_what_jit_gives(compilations, monkeypatch):
+    def by_hand(slope):
+        jax.clear_caches()
+        algorithm, key = jm.NSGA2(sloped(slope), pop_size=10), jax.random.key(3)
+        state = algorithm.step(algorithm.init(key, 100), key)
+        batch, state = algorithm.ask(state, key)
+        state = algorithm.tell(state, np.asarray(batch.x) ** 2)
+        noise = jax.random.key_data(batch.key)
+        assert jax.typeof(state.evaluations) == jax.typeof(jax.numpy.int32(0))
+        return [*map(np.asarray, jax.tree.leaves((state, algorithm.front(state), noise)))]
+
+    def ours():
+        names = {about["fun_name"] for about in compilations}
+        compilations.clear()
+        return {
+            name for name in ("init", "step", "ask", "tell", "front") if f"jit({name})" in names
+        }
+
+    first = by_hand(1.0)
+    assert len(ours()) == 5
+    assert_same_bits(by_hand(1.0), first)
+    assert not ours()
+    edited = by_hand(2.0)
+    assert ours() == {"init", "step"}
+    monkeypatch.setenv("JAXMOEA_CACHE", "off")
+    assert_same_bits(by_hand(2.0), edited)
+
+
+def test_inside_jit_a_method_is_traced_even_if_its_arguments_are_not(compilations):
+    algorithm, key = jm.NSGA2(sloped(1.0), pop_size=12), np.zeros(2, np.uint32)
+    compilations.clear()
+    assert jax.make_jaxpr(lambda: algorithm.init(key, 100))().eqns and not compilations
+
+
+def test_piped_output_says_once_that_it_is_compiling(capsys):
+    afresh(sloped(1.0))
+    assert capsys.readouterr() == ("", "NSGA2 on problem: compiling\n")
+    afresh(sloped(1.0))
+    jm.run(jm.NSGA2(sloped(3.0), pop_size=10), evaluations=200, progress=False)
+    assert capsys.readouterr() == ("", "")
 
 
 def front_of(problem, algorithm=jm.NSGA2, **settings):
@@ -173,16 +216,16 @@ def test_patched_and_plain_code_each_get_their_own_results(monkeypatch, programs
     def is_of_the_first_batch(front):
         return {*map(tuple, front.x)} <= {*map(tuple, first.x)}
 
-    problem, source = sloped(1.0), cache_keys.our_source()
+    problem, source = sloped(1.0), environment.our_source()
     jax.clear_caches()
     first = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=10).front()
     stored = set(programs.iterdir())
     with monkeypatch.context() as patch:
         patch.setattr(jm.NSGA2, "propose", unchanged)
-        assert is_of_the_first_batch(front_of(problem)) and cache_keys.our_source() != source
+        assert is_of_the_first_batch(front_of(problem)) and environment.our_source() != source
     assert set(programs.iterdir()) == stored
     jax.clear_caches()
-    assert not is_of_the_first_batch(front_of(problem)) and cache_keys.our_source() == source
+    assert not is_of_the_first_batch(front_of(problem)) and environment.our_source() == source
 
 
 @pytest.mark.parametrize(
@@ -211,7 +254,7 @@ def test_any_kind_of_patch_is_noticed_until_it_is_undone(owner, name, value, mon
 
 def test_the_key_changes_with_all_that_the_code_depends_on(monkeypatch):
     def key():
-        return cache_keys.environment()
+        return environment.digest()
 
     keys = [key()]
     assert key() == keys[0]
@@ -220,8 +263,8 @@ def test_the_key_changes_with_all_that_the_code_depends_on(monkeypatch):
     with jax.default_matmul_precision("bfloat16"):
         keys.append(key())
     for owner, name, value in [
-        (cache_keys, "our_source", lambda: "edited"),
-        (cache_keys, "_processor", lambda: "another"),
+        (environment, "our_source", lambda: "edited"),
+        (environment, "_processor", lambda: "another"),
         (jax, "__version__", "9.9"),
     ]:
         monkeypatch.setattr(owner, name, value)

@@ -11,7 +11,8 @@ from contract import arrays, assert_same_bits
 from jax.experimental import io_callback
 
 import jaxmoea as jm
-from jaxmoea.running import cache, loop, machine
+from jaxmoea.compiling import cache
+from jaxmoea.running import effort, loop, machine
 from jaxmoea.running.packing import Packing
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -55,8 +56,8 @@ def test_the_call_alone_decides_whether_the_function_is_compiled_into_the_loop(m
         assert len(called & {"loop", "evaluation"}) == 1
         return 1 if "loop" in called else 2
 
-    monkeypatch.setattr(loop, "_LONG_RUN", 20)
-    monkeypatch.setattr(loop, "_LONG_RUN_OF_ALL_SEEDS", 40)
+    monkeypatch.setattr(effort, "_LONG_RUN", 20)
+    monkeypatch.setattr(effort, "_LONG_RUN_OF_ALL_SEEDS", 40)
     problem = sloped(1.0)
     assert programs(problem, evaluations=190, seeds=2) == 2
     assert programs(problem, evaluations=200) == 1

@@ -15,6 +15,7 @@ import pytest
 from contract import arrays, assert_same_bits, assert_sound, design_problem
 
 import jaxmoea as jm
+from jaxmoea.compiling import executables
 from jaxmoea.running import compiler, machine
 from jaxmoea.running.batching import Batching
 from jaxmoea.running.function import CompiledFunction
@@ -61,12 +62,12 @@ def test_a_function_with_large_arrays_or_an_open_loop_may_use_every_core():
     )
     for function, is_light in (jnp.sin, True), (looping, False), (scanning, False):
         spec = CompiledFunction(jm.Problem(function, [0, 0], [1, 1])).spec(request)
-        assert ("xla_disable_hlo_passes" in options(spec)) == is_light
+        assert ("parallel" in options(spec)["xla_disable_hlo_passes"]) == is_light
 
 
 def test_an_option_that_xla_no_longer_has_is_left_out():
     lowered = jax.jit(lambda x: x + 1).lower(np.float32(0))
-    assert compiler._compiled(lowered, {"xla_long_gone": True})(np.float32(1)) == 2
+    assert executables.compiled(lowered, {"xla_long_gone": True})(np.float32(1)) == 2
 
 
 def test_seeds_under_vmap_have_the_same_streams_to_within_rounding():

@@ -102,7 +102,7 @@ def test_an_edit_changes_the_fingerprints_of_just_the_algorithms_that_it_touches
 def test_an_upgrade_changes_the_fingerprint_of_ours(monkeypatch):
     (job,) = read_plan(content("nsga2")).jobs.values()
     before = cells.stem_of(job, None)
-    monkeypatch.setattr(cells.cache_keys, "our_source", lambda: "another release")
+    monkeypatch.setattr(cells.environment, "our_source", lambda: "another release")
     assert cells.stem_of(job, None) != before
 
 

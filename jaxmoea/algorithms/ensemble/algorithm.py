@@ -183,7 +183,7 @@ class Ensemble(Algorithm):
     def _with_archive_of(self, first: Population) -> Search:
         normalisation, schedule = Normalisation.of(first), Schedule.of(len(self._active))
         archive = IsolationArchive.of(first, normalisation, self._capacity)
-        return Search(archive, normalisation, jnp.int32(len(first)), schedule, ())
+        return Search(archive, normalisation, first.mask.sum(dtype=jnp.int32), schedule, ())
 
     def _handed_over(self, context: Context, key: Array) -> list[Any]:
         """The states of the emitters after the opening, started from the archive."""

@@ -18,8 +18,8 @@ import jax
 import platformdirs
 from jax.extend.backend import register_backend_cache
 
+from jaxmoea.compiling import patches
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.running import patches
 
 VARIABLE = "JAXMOEA_CACHE"
 MOST_BYTES, MOST_IN_MEMORY = 2**29, 192

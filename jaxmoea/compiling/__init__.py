@@ -1,0 +1,1 @@
+"""The cache of compiled code, and what its keys must know."""

@@ -1,0 +1,55 @@
+"""`jax.jit`, with machine code that outlasts the process."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import jax
+from jax.extend.core import get_opaque_trace_state
+
+from jaxmoea.common.jax_settings import Settings
+from jaxmoea.compiling import cache, environment, executables
+
+Output = TypeVar("Output")
+
+with jax.ensure_compile_time_eval():
+    _OUTSIDE_ANY_TRACE = get_opaque_trace_state()
+
+
+class CachedJit(Generic[Output]):
+    """A program is known by its HLO, so each process traces it, but only the first compiles it.
+
+    Under a transformation, or with arrays on several devices, this is `jax.jit`.
+    """
+
+    def __init__(self, function: Callable[..., Output]) -> None:
+        # With unused arguments left out, the same code could stand for reading different ones.
+        self._jitted = jax.jit(function, keep_unused=True)
+        self.eval_shape: Callable[..., Any] = self._jitted.eval_shape
+
+    def __call__(self, *arguments: Any) -> Output:
+        is_traced = get_opaque_trace_state() != _OUTSIDE_ANY_TRACE
+        output: Output = (self._jitted if is_traced else self._program_for(arguments))(*arguments)
+        return output
+
+    def _program_for(self, arguments: tuple[Any, ...]) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        places = frozenset(leaf.sharding for leaf in leaves if isinstance(leaf, jax.Array))
+        slot = cache.memory(self, structure, places, Settings.now(), *map(jax.typeof, leaves))
+        if not slot:
+            slot.append(self._obtain(arguments, places))
+        return slot[0]
+
+    def _obtain(self, arguments: tuple[Any, ...], places: frozenset[Any]) -> Any:
+        devices = [*jax.device_put(0).devices()]
+        is_here = places <= {
+            jax.sharding.make_single_device_sharding(devices[0], memory_kind="device")
+        }
+        if not (is_here and cache.folder()) or Settings.now().set_mesh:
+            return self._jitted
+        traced = self._jitted.trace(*arguments)
+        if executables.calls_out(hlo := (lowered := traced.lower()).as_text()):
+            return self._jitted
+        types = traced.jaxpr.in_avals, traced.jaxpr.out_avals  # HLO has no weak types, or keys.
+        key = environment.key(environment.digest(), executables.hardware(devices), types, hlo)
+        found = executables.load(key, devices, like=lowered)
+        return (found or executables.compile_and_store(key, lowered, {}, with_trees=False)).call
