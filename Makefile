@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint test-all test-as-users test-newest benchmark
+.PHONY: demo test lint test-all test-as-users test-newest test-gpu benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/jaxmoea run welded_beam --seeds 30 --out results/beam --overwrite
@@ -32,6 +32,14 @@ test-newest: $(VENV)/.installed-test
 		tests/algorithms/test_meshes.py \
 		tests/algorithms/test_contract.py tests/algorithms/test_contract_mixed.py \
 		-k "not test_contract or (nsga2-float32 and not rnsga2)"
+
+# On a machine with a GPU, after: .venv/bin/pip install "jax[cuda13]"
+test-gpu: $(VENV)/.installed-test
+	$(BIN)/python -c "import jax; print(jax.devices('gpu')[0].device_kind)"
+	JAXMOEA_TEST_GPU=required XLA_PYTHON_CLIENT_PREALLOCATE=false \
+		$(BIN)/pytest -q -rfEs -n auto --maxprocesses 8 --dist load -m "" tests/test_gpu.py
+	$(BIN)/jaxmoea benchmark --algorithm nsga2 --pop-size 100 --seeds 30,1000
+	$(BIN)/jaxmoea benchmark --algorithm nsga2 --pop-size 100000 --seeds 1 --evaluations 5000000
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python experiments/speed/speed.py

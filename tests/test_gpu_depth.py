@@ -69,7 +69,7 @@ def test_trips_are_those_of_the_twin_and_of_the_slowest_seed(gpu_depth, quick_co
     seeds = np.int32([2, 32, 8])
     with gpu_depth.named_loops():
         jaxpr = jax.make_jaxpr(jax.vmap(step))(seeds)
-    ((name, trips),) = gpu_depth.trip_counter(jaxpr)(seeds).items()
+    ((name, trips),) = gpu_depth.trip_counter(jaxpr)(seeds)[1].items()
     assert name.startswith(f"test_gpu_depth.py:{halvings.__code__.co_firstlineno + 1}#")
     assert trips == (5 + 7) / 2
 

@@ -1,4 +1,4 @@
-"""Count one generation's launches, waits for the host and temporaries on an A100, with no GPU.
+"""Count the launches, waits and temporaries of a generation of `run` on an A100, with no GPU.
 
     python experiments/speed/gpu_depth.py                     # the table of docs/gpu.md
     python experiments/speed/gpu_depth.py spea2:dtlz2 nsga2:zdt1:10000:1 --loops
@@ -15,7 +15,7 @@ import re
 import sys
 import tempfile
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -28,6 +28,12 @@ from jax.extend.core import Literal
 
 from jaxmoea import problems
 from jaxmoea.algorithms import ALGORITHMS
+from jaxmoea.kernels.backends import target
+from jaxmoea.running.batching import Batching
+from jaxmoea.running.function import CompiledFunction
+from jaxmoea.running.loop import Mode, specs_of
+from jaxmoea.running.plan import Plan
+from jaxmoea.running.search import CompiledSearch
 
 # First, how many trips each loop would make on a GPU. They are found on the CPU.
 
@@ -60,7 +66,7 @@ def loop_name(scopes):
 
 
 def trip_counter(jaxpr, compiler_options=None):
-    """A function of the jaxpr's arguments: each while loop's mean trips for one entry.
+    """A function of the jaxpr's arguments: its outputs, and each while loop's trips for one entry.
 
     It runs the branches that a GPU takes, if they hold such a loop. Under `vmap`, the slowest seed
     sets the trips.
@@ -69,13 +75,13 @@ def trip_counter(jaxpr, compiler_options=None):
     names = {loop_name(loop.source_info.name_stack) for loop in loops}
 
     def tally(*arguments):
-        return _evaluate(jaxpr, arguments, {name: jnp.zeros(2, jnp.int32) for name in names})[1]
+        return _evaluate(jaxpr, arguments, {name: jnp.zeros(2, jnp.int32) for name in names})
 
     compiled = jax.jit(tally, compiler_options=compiler_options)
 
     def count(*arguments):
-        tallies = jax.tree.map(np.asarray, compiled(*jax.tree.leaves(arguments)))
-        return {name: trips / max(entries, 1) for name, (entries, trips) in tallies.items()}
+        outputs, tallies = jax.tree.map(np.asarray, compiled(*jax.tree.leaves(arguments)))
+        return outputs, {name: trips / max(times, 1) for name, (times, trips) in tallies.items()}
 
     return count
 
@@ -290,6 +296,7 @@ def _branches(line):
 
 PROBLEMS = "zdt1", "dtlz2"
 SHARES = 0.1, 0.5, 0.9
+_MOST_RATIO = 1.1
 _WORTH_OPTIMISING = 10_000  # From this population on, running takes longer than compiling.
 _QUICK_CPU = {"xla_backend_optimization_level": 1} | (
     {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
@@ -330,16 +337,54 @@ CASES = [Case(name, problem) for name in ALGORITHMS for problem in PROBLEMS] + [
 ]
 
 
+class Measurement(NamedTuple):
+    """Of `run`, in each sampled generation; and of `run` and `step` if every loop made one trip."""
+
+    samples: list[Work]
+    temporary_bytes: int
+    run: Work
+    step: Work
+
+    @property
+    def ratio(self):
+        """Further trips add the same launches to both, and so bring it nearer to 1."""
+        return self.run.launches.total() / self.step.launches.total()
+
+    @property
+    def extra_waits(self):
+        return self.run.waits.total() - self.step.waits.total()
+
+
 def measure(case, device, evaluations=None):
-    """The work of each sampled generation, and the bytes of the temporaries."""
     settings = {"pop_size": case.pop_size} if case.pop_size else {}
     problem = problems.get(case.problem)
     if case.algorithm == "rnsga2":  # Without reference points it would be NSGA-II.
         settings["reference_points"] = 0.2 + 0.4 * np.eye(2, problem.n_objectives)
     algorithm = ALGORITHMS[case.algorithm](problem, **settings)
     budget = evaluations or (100 * case.pop_size if case.pop_size else 25_000)
+    plan = Plan.of(algorithm, budget, None, None, 0)
     keys = np.array([[0, seed] for seed in range(case.seeds)], np.uint32)
 
+    jax.clear_caches()  # A loop traced earlier would keep an old name.
+    with named_loops(), target(Batching.target((device,), None)):
+        search, function = CompiledSearch(plan), CompiledFunction(problem)
+        specs, batching = specs_of(plan, search, function, Mode()), Batching((device,), case.seeds)
+        pair = specs["tell and ask"], specs["evaluation"]
+        traced = [batching.trace(spec.function, *spec.shapes) for spec in pair]
+    with named_loops():
+        step = compile_program(_traced_step(algorithm, budget, keys, device).lower())
+    programs, once = [compile_program(each.lower()) for each in traced], defaultdict(lambda: 1)
+
+    def of_run(trips):
+        both = [count_work(program, trips) for program in programs]
+        return Work(*(first + second for first, second in zip(*both, strict=True)))
+
+    samples = map(of_run, _sampled_trips(plan, search, function, traced, keys))
+    temporary_bytes = max(program.temporary_bytes for program in programs)
+    return Measurement([*samples], temporary_bytes, of_run(once), count_work(step, once))
+
+
+def _traced_step(algorithm, budget, keys, device):
     def on_device(value):
         kind = value if isinstance(value, jax.ShapeDtypeStruct) else jax.typeof(value)
         there = jax.sharding.make_single_device_sharding(device)
@@ -347,19 +392,32 @@ def measure(case, device, evaluations=None):
             kind.shape, kind.dtype, sharding=there, weak_type=kind.weak_type
         )
 
-    jax.clear_caches()  # A loop traced earlier would keep an old name.
-    with named_loops():
-        states = jax.eval_shape(jax.vmap(lambda key: algorithm.init(key, budget)), keys)
-        step = jax.jit(jax.vmap(lambda a, state, key: a.step(state, key), (None, 0, 0)))
-        traced = step.trace(*jax.tree.map(on_device, (algorithm, states, keys)))
-    options = None if (case.pop_size or 0) >= _WORTH_OPTIMISING else _QUICK_CPU
-    program, count = compile_program(traced.lower()), trip_counter(traced.jaxpr, options)
-    trips = [count(algorithm, states, keys) for states in _states(algorithm, budget, keys, options)]
-    return [count_work(program, sample) for sample in trips], program.temporary_bytes
+    states = jax.eval_shape(jax.vmap(lambda key: algorithm.init(key, budget)), keys)
+    step = jax.jit(jax.vmap(lambda a, state, key: a.step(state, key), (None, 0, 0)))
+    return step.trace(*jax.tree.map(on_device, (algorithm, states, keys)))
+
+
+def _sampled_trips(plan, search, function, traced, keys):
+    """In the generation after each of `SHARES` of the budget, with the calls that `Loop` makes."""
+    options = None if plan.algorithm.pop_size >= _WORTH_OPTIMISING else _QUICK_CPU
+    tell_and_ask, evaluate = (trip_counter(each.jaxpr, options) for each in traced)
+    shapes, seeds = search.shapes, np.int32(len(keys))
+    goal, status = (keys, np.full(seeds, plan.budget, np.int32)), np.zeros((seeds, 3), np.int32)
+
+    def blank(shape):
+        return np.zeros((seeds, *shape.shape), shape.dtype)
+
+    for state in _states(plan.algorithm, plan.budget, keys, options):
+        carry = shapes.asked.pack([*state, *map(blank, shapes.asked.shapes[len(state) :])])
+        carry += map(blank, shapes.request)
+        only_ask = *goal, blank(search.values_for(shapes.request)), status + np.int32([1, 0, 0])
+        carry, _ = tell_and_ask(search.leaves, carry, only_ask, seeds)
+        (values,), trips = evaluate(function.leaves, carry[-2:], seeds)
+        yield trips | tell_and_ask(search.leaves, carry, (*goal, values, status), seeds)[1]
 
 
 def _states(algorithm, budget, keys, options):
-    """The stacked states of real runs, at each of `SHARES` of the budget."""
+    """The stacked leaves of the states of real runs, at each of `SHARES` of the budget."""
 
     def advance(algorithm, state, key, evaluations):
         return jax.lax.while_loop(
@@ -375,7 +433,7 @@ def _states(algorithm, budget, keys, options):
             advance(algorithm, state, key, int(share * budget))
             for state, key in zip(states, keys, strict=True)
         ]
-        yield jax.tree.map(lambda *leaves: np.stack(leaves), *states)
+        yield jax.tree.leaves(jax.tree.map(lambda *leaves: np.stack(leaves), *states))
 
 
 def _load_compiler(folder):
@@ -407,14 +465,17 @@ def main():
     device, over = _load_compiler(options.cuda.expanduser()), []
     warnings.simplefilter("ignore", UserWarning)
 
-    print(f"{'case':26}{'launches':>9}{'waits':>7}{'temporaries, MB':>17}")
+    header = f"{'case':26}{'launches':>9}{'waits':>7}{'temporaries, MB':>17}"
+    print(f"{header}{'x launches of step':>20}{'extra waits':>13}")
     for case in options.cases or CASES:
-        samples, temporary_bytes = measure(case, device, options.evaluations)
-        deepest = max(samples, key=lambda work: work.launches.total())
-        waits = max(work.waits.total() for work in samples)
-        counts = Counts(deepest.launches.total(), waits, temporary_bytes / 1e6)
+        found = measure(case, device, options.evaluations)
+        deepest = max(found.samples, key=lambda work: work.launches.total())
+        waits = max(work.waits.total() for work in found.samples)
+        counts = Counts(deepest.launches.total(), waits, found.temporary_bytes / 1e6)
         row = f"{case!s:26}{counts.launches:9,.0f}{counts.waits:7,.0f}{counts.megabytes:17,.1f}"
-        if exceeded := case.exceeded(counts):
+        row += f"{found.ratio:20.2f}{found.extra_waits:13.0f}"
+        exceeded = case.exceeded(counts) + ["launches beside step's"] * (found.ratio > _MOST_RATIO)
+        if exceeded := exceeded + ["waits beside step's"] * (found.extra_waits > 0):
             over.append(str(case))
             row += f"  too many {' and '.join(exceeded)}"
         print(row, flush=True)

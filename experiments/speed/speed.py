@@ -28,9 +28,11 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import genoxide as gx
 import jax
@@ -361,6 +363,43 @@ def discrete():
         )
 
 
+def first_wait():
+    """The README's tube as a whole process, against the same job in pymoo."""
+
+    def seconds_and_volume(*arguments, cache):
+        command = [sys.executable, Path(__file__).with_name("tube.py"), *arguments]
+        began, environment = time.perf_counter(), os.environ | {"JAXMOEA_CACHE": cache}
+        found = subprocess.run(command, env=environment, capture_output=True, check=True)
+        return time.perf_counter() - began, float(found.stdout.split()[-1])
+
+    rows = defaultdict(list)
+    for _ in range(OPTIONS.rounds):
+        with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+            for label, arguments, cache in [
+                ("from an empty cache", [], one),
+                ("unchanged", [], one),
+                ("with 30 seeds", ["--seeds", "30"], one),
+                ("with one more variable", ["--extra"], one),
+                ("100 evaluations, from an empty cache", ["--evaluations", "100"], other),
+            ]:
+                theirs = seconds_and_volume("--pymoo", cache=cache)
+                rows[label].append([*seconds_and_volume(*arguments, cache=cache), *theirs])
+    for label, row in rows.items():
+        own, volume, other, their_volume = np.array(row).T
+        print(
+            f"{label}: {np.median(own / other):.2f} x pymoo's time ({np.median(own):.1f} against "
+            f"{np.median(other):.1f} s; hypervolume {volume[0]:.1f} against {their_volume[0]:.1f})"
+        )
+
+
+def variables():
+    """Auto with one seed on ZDT1, for 100 generations of 100."""
+    problems = (jm.problems.get("zdt1", n_variables=count) for count in (10_000, 100_000))
+    jobs = (ours(jm.Auto(problem, pop_size=100), 10_100, 1) for problem in problems)
+    (few, many), _ = in_turn(*jobs, rounds=2)
+    print(f"100,000 variables: {np.median(many / few):.1f} x the time of 10,000")
+
+
 def waiting():
     """The time beyond the warm standard job, in a new process and with a new objective."""
     for name in "nsga2", "auto":
@@ -474,7 +513,7 @@ def large():
 
 
 PARTS = standard, populations, problems, numpy_function, discrete, algorithms, papers, waiting
-PARTS += programs, cores, large
+PARTS += first_wait, programs, cores, large, variables
 PARTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Copies of one design, which would crowd the population of a discrete problem."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, UInt32
 
 from jaxmoea.definition.box import Box, Rows, with_blocks
@@ -15,6 +18,7 @@ from jaxmoea.operators.orders import mutate_orders, places_in
 from jaxmoea.pareto.population import Population
 
 _MOST_CHANGES, _OTHERS_PER_COPY = 4, 2.0
+_SLICE, _SLICES_TO_ADD = 32, range(4, 33)
 
 
 class DesignHashes:
@@ -34,6 +38,11 @@ class DesignHashes:
 
     def _hash(self, designs: Rows) -> UInt32[Array, " rows"]:
         words = _bits(designs) * self._weights[None]
+        if (slices := words.shape[1] // _SLICE) in _SLICES_TO_ADD:
+            # A CPU neither fuses nor vectorises a longer sum of integers.
+            *whole, rest = jnp.split(words, _SLICE * np.arange(1, slices + 1), axis=1)
+            parts = unfused(functools.reduce(jnp.add, whole)), rest
+            return unfused(jnp.add(*(part.sum(axis=1, dtype=jnp.uint32) for part in parts)))
         return unfused(words.sum(axis=1, dtype=jnp.uint32))
 
 

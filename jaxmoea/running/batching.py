@@ -150,4 +150,6 @@ def _read(seed: Array, flat: Array, like: Array) -> Array:
 
 
 def _write(seed: Array, flat: Array, own: Array) -> Array:
-    return write(flat, seed, own if own.shape == flat.shape[1:] else unfused(own.ravel()))
+    """A kernel that is fused into `ravel` divides for each index, and is not vectorised."""
+    is_flat = own.shape == flat.shape[1:]
+    return write(flat, seed, own if is_flat else unfused(unfused(own).ravel()))

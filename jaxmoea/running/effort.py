@@ -7,6 +7,8 @@ from jaxmoea.running.plan import Plan
 
 # From either of these, two programs lose about the seconds that it takes to compile them as one.
 _LONG_RUN, _LONG_RUN_OF_ALL_SEEDS = 30_000, 500_000
+# Each call of a program takes fresh pages from the system for a generation of so many variables.
+_LARGE_GENERATION, _VARIABLES_OF_A_LONG_RUN = 2e6, 5e8
 
 _MOST_EVALUATIONS_IF_BRIEF = 10_000
 _FEWEST_OPERATIONS_TO_HURRY = 4_000  # Optimising fewer takes a second or two.
@@ -36,7 +38,11 @@ class Effort(NamedTuple):
 
 
 def repays_one_program(plan: Plan, seeds: int) -> bool:
-    return _generations(plan) >= _LONG_RUN or _generations(plan) * seeds >= _LONG_RUN_OF_ALL_SEEDS
+    generations, variables = _generations(plan), plan.algorithm.problem.n_variables
+    is_large = plan.algorithm.generation_size * variables >= _LARGE_GENERATION
+    if is_large and plan.budget * seeds * variables >= _VARIABLES_OF_A_LONG_RUN:
+        return True
+    return generations >= _LONG_RUN or generations * seeds >= _LONG_RUN_OF_ALL_SEEDS
 
 
 def _generations(plan: Plan) -> int:

@@ -106,13 +106,15 @@ class Loop:
         self.algorithm, self.mode = plan.algorithm, mode
         devices = machine.devices()[: 1 if mode.in_python else seeds]
         self.memory = machine.memory(devices[0])
-        with target(Batching.target(devices, block_size)):
+        with target(Batching.target(devices, block_size)), machine.without_collecting():
             search = CompiledSearch(plan)
             self.shapes = shapes = search.shapes
             check_first_batch(plan.algorithm, plan.budget, search.paid_first_rows)
             function = None if mode.in_python else CompiledFunction(plan.algorithm.problem)
             batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
-            needed = self._compile_to_fit(_specs(plan, search, function, mode), batching, announce)
+            needed = self._compile_to_fit(
+                specs_of(plan, search, function, mode), batching, announce
+            )
         self.threads = 1
         if self.batching.is_threaded and not mode.in_python:
             self.threads = max(1, int(min(machine.cores(), self.memory / needed / 2)))
@@ -253,7 +255,7 @@ class Loop:
         return filled
 
 
-def _specs(
+def specs_of(
     plan: Plan, search: CompiledSearch, function: CompiledFunction | None, mode: Mode
 ) -> dict[str, ProgramSpec]:
     """The slowest to compile comes first. The user's function is always optimised."""
