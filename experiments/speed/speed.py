@@ -366,24 +366,24 @@ def discrete():
 def first_wait():
     """The README's tube as a whole process, against the same job in pymoo."""
 
-    def seconds_and_volume(*arguments, cache):
+    def seconds_and_volume(folder, *arguments):
         command = [sys.executable, Path(__file__).with_name("tube.py"), *arguments]
-        began, environment = time.perf_counter(), os.environ | {"JAXMOEA_CACHE": cache}
+        began, environment = time.perf_counter(), os.environ | {"JAXMOEA_CACHE": folder}
         found = subprocess.run(command, env=environment, capture_output=True, check=True)
         return time.perf_counter() - began, float(found.stdout.split()[-1])
 
     rows = defaultdict(list)
     for _ in range(OPTIONS.rounds):
         with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-            for label, arguments, cache in [
+            for label, arguments, folder in [
                 ("from an empty cache", [], one),
                 ("unchanged", [], one),
                 ("with 30 seeds", ["--seeds", "30"], one),
                 ("with one more variable", ["--extra"], one),
                 ("100 evaluations, from an empty cache", ["--evaluations", "100"], other),
             ]:
-                theirs = seconds_and_volume("--pymoo", cache=cache)
-                rows[label].append([*seconds_and_volume(*arguments, cache=cache), *theirs])
+                theirs = seconds_and_volume(folder, "--pymoo", *{"--extra"} & {*arguments})
+                rows[label].append([*seconds_and_volume(folder, *arguments), *theirs])
     for label, row in rows.items():
         own, volume, other, their_volume = np.array(row).T
         print(
