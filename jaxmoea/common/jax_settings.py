@@ -33,10 +33,11 @@ class Settings(NamedTuple):
         return cls(**values, set_mesh=_mesh())
 
     @contextlib.contextmanager
-    def applied(self) -> Iterator[None]:
+    def applied(self, present: Self | None = None) -> Iterator[None]:
+        """It is quicker if the `present` settings are given."""
         with contextlib.ExitStack() as stack:
-            for name, wanted, present in zip(self._fields, self, self.now(), strict=True):
-                if wanted != present:
+            for name, wanted, now in zip(self._fields, self, present or self.now(), strict=True):
+                if wanted != now:
                     stack.enter_context(getattr(jax, name)(wanted))
             yield
 

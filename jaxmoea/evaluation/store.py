@@ -91,11 +91,15 @@ class Store:
         """The row of each key; and where the keys are new. Those rows still need their values."""
         # Each key is offered the next row, as the size is just then, with no loop of Python's.
         before, offers = len(self), map(len, itertools.repeat(self._rows))
-        rows = np.array([before - 1, *map(self._rows.setdefault, keys, offers)], np.intp)
+        found = itertools.chain([before - 1], map(self._rows.setdefault, keys, offers))
+        rows = np.fromiter(found, np.intp, len(keys) + 1)
         (new,) = (rows[1:] > np.maximum.accumulate(rows)[:-1]).nonzero()
         if len(self) > len(self.values):
             self._grow(2 * len(self))
-        self.keep_designs(np.arange(before, len(self)), x.take(new, axis=0))
+        if (place := before % self._most_designs) + len(new) <= len(self._x):
+            x.take(new, axis=0, out=self._x[place : place + len(new)], mode="clip")
+        else:
+            self.keep_designs(np.arange(before, len(self)), x.take(new, axis=0))
         return rows[1:], new
 
     def add(self, keys: list[bytes], some: Evaluations) -> None:

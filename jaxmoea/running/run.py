@@ -120,7 +120,8 @@ def run(
             stack.enter_context(locked(folder, f"lock-{jax.process_index()}"))
             saved = Checkpoint(folder, plan.algorithm, plan.function, settings, (labels, keys))
         paid = stack.enter_context(_log(problem, plan.function, settings, log, folder))
-        executor = stack.enter_context(contextlib.closing(Executor(plan.function, callers.applied)))
+        as_called = partial(callers.applied, present=Settings.now())
+        executor = stack.enter_context(contextlib.closing(Executor(plan.function, as_called)))
         stores: list[stored_values.Stored] = [paid, saved] if saved else [paid]
         place = " and ".join(str(path) for path in (log, folder) if path is not None)
         checker = stored_values.checker_for(problem, executor, place)
