@@ -1,5 +1,6 @@
 """`jax.jit`, with machine code that outlasts the process."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -8,6 +9,7 @@ from jax.extend.core import get_opaque_trace_state
 
 from jaxmoea.common.jax_settings import Settings
 from jaxmoea.compiling import cache, environment, executables
+from jaxmoea.definition import tracing
 
 Output = TypeVar("Output")
 
@@ -16,14 +18,13 @@ with jax.ensure_compile_time_eval():
 
 
 class CachedJit(Generic[Output]):
-    """A program is known by its HLO, so each process traces it, but only the first compiles it.
+    """A program is known by its trace, so each process traces it, but only the first compiles it.
 
     Under a transformation, or with arrays on several devices, this is `jax.jit`.
     """
 
     def __init__(self, function: Callable[..., Output]) -> None:
-        # With unused arguments left out, the same code could stand for reading different ones.
-        self._jitted = jax.jit(function, keep_unused=True)
+        self._jitted = jax.jit(function)
         self.eval_shape: Callable[..., Any] = self._jitted.eval_shape
 
     def __call__(self, *arguments: Any) -> Output:
@@ -46,10 +47,15 @@ class CachedJit(Generic[Output]):
         }
         if not (is_here and cache.folder()) or Settings.now().set_mesh:
             return self._jitted
-        traced = self._jitted.trace(*arguments)
-        if executables.calls_out(hlo := (lowered := traced.lower()).as_text()):
+        trace = tracing.frozen(self._jitted, *arguments)
+        if trace.has_callbacks:
             return self._jitted
-        types = traced.jaxpr.in_avals, traced.jaxpr.out_avals  # HLO has no weak types, or keys.
-        key = environment.key(environment.digest(), executables.hardware(devices), types, hlo)
-        found = executables.load(key, devices, like=lowered)
-        return (found or executables.compile_and_store(key, lowered, {}, with_trees=False)).call
+        types = trace.program.in_avals, trace.program.out_avals  # Their text has no weak types.
+        key = environment.key(environment.digest(), executables.hardware(devices), trace, types)
+        trees = jax.tree.structure((arguments, {})), jax.tree.structure(trace.shapes)
+        if not (found := executables.load(key, devices, trees)):
+            named = functools.wraps(self._jitted, updated=())(lambda *given: trace(*given))
+            # With unused arguments left out, the same code could stand for reading different ones.
+            lowered = jax.jit(named, keep_unused=True).lower(*arguments)
+            found = executables.compile_and_store(key, lowered, {}, with_trees=False)
+        return found.call

@@ -24,13 +24,11 @@ class Program(NamedTuple):
     bytes_needed: int  # 0 if the back end does not tell.
 
 
-def load(
-    key: str, devices: Sequence[Any], like: jax.stages.Lowered | None = None
-) -> Program | None:
-    """It takes and gives the pytrees of `like`; by default lists and tuples, as it was stored."""
+def load(key: str, devices: Sequence[Any], trees: Any = None) -> Program | None:
+    """`trees` are the structures of its arguments and outputs, unless they were stored with it."""
     try:
-        code, trees, needed = cache.load(key)
-        takes, gives = (like.in_tree, like.out_tree) if like else trees
+        code, stored_trees, needed = cache.load(key)
+        takes, gives = trees or stored_trees
         call = serialize_executable.deserialize_and_load(
             code, takes, gives, devices[0].client, devices
         )
@@ -49,16 +47,16 @@ def compile_and_store(
         use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes if use else 0
     )
     # What JAX's own cache gave would be stored without its machine code.
-    if cache.folder() and not (_this_thread.hit_jaxs_cache or calls_out(lowered.as_text())):
+    if cache.folder() and not (_this_thread.hit_jaxs_cache or _calls_out(lowered)):
         with contextlib.suppress(Exception):
             code, *trees = serialize_executable.serialize(call)
             cache.store(key, (code, with_trees and trees, needed))
     return Program(call, needed)
 
 
-def calls_out(hlo: str) -> bool:
+def _calls_out(lowered: jax.stages.Lowered) -> bool:
     """A call into a library or into Python needs what only this process has set up."""
-    return "custom_call" in hlo
+    return "custom_call" in lowered.as_text()
 
 
 def compiled(lowered: jax.stages.Lowered, options: Options) -> jax.stages.Compiled:

@@ -92,6 +92,17 @@ def test_an_algorithms_methods_compile_once_and_give_what_jit_gives(compilations
     assert_same_bits(by_hand(2.0), edited)
 
 
+def test_a_method_is_known_by_the_large_arrays_that_it_encloses():
+    def scale(last):
+        jax.clear_caches()
+        table = np.append(np.ones(999, np.float32), np.float32(last))
+        problem = jm.Problem(lambda x: ((x[0] * table)[-1], 1 - x[0]), [0, 0], [1, 1])
+        search = jm.NSGA2(problem, pop_size=10).init(jax.random.key(0), 100).search
+        return round(float(search.f[:, 0].sum() / search.x[:, 0].sum()), 3)
+
+    assert [*map(scale, [2, 3, 2])] == [2, 3, 2]
+
+
 def test_inside_jit_a_method_is_traced_even_if_its_arguments_are_not(compilations):
     algorithm, key = jm.NSGA2(sloped(1.0), pop_size=12), np.zeros(2, np.uint32)
     compilations.clear()
