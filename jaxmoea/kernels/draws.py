@@ -129,9 +129,11 @@ def _words(offset_and_salt: tuple[Array, Array], first: Array, shape: tuple[int,
 
 @jax.jit
 def _offset_and_salt(key: UInt32[Array, " 2"]) -> tuple[Array, Array]:
-    """Stored, or every kernel that draws would hold this code too."""
+    """Stored where a barrier will do, or every kernel that draws would hold this code too."""
     offset = mix(key[1] ^ mix(key[0] + np.uint32(0x9E3779B9)))
-    return unfused((offset, mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))))
+    salt = mix(key[0] + mix(offset ^ np.uint32(0x85EBCA6B)))
+    stored: tuple[Array, Array] = jax.lax.optimization_barrier((offset, salt))
+    return stored
 
 
 def two_words(key: Any) -> UInt32[Array, " 2"]:

@@ -5,13 +5,11 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxmoea.kernels.backends import on_cpu, target
+from jaxmoea.kernels.backends import on_cpu
 
 Tree = TypeVar("Tree")
 
 _CPU_KEEPS_BARRIERS = jax.__version_info__ >= (0, 12, 2)
-PASSES_THAT_DROP_BARRIERS = ("cse_barrier_expander",) if jax.__version_info__ < (0, 11) else ()
-"""Where they are known. Whoever sets a `target` must compile without them."""
 
 
 def unfused(arrays: Tree) -> Tree:
@@ -33,7 +31,7 @@ def unfused(arrays: Tree) -> Tree:
         )
         return stored
 
-    if _CPU_KEEPS_BARRIERS or (target.value and PASSES_THAT_DROP_BARRIERS):
+    if _CPU_KEEPS_BARRIERS:
         return behind_a_barrier()
     found: Tree = on_cpu(behind_a_condition, otherwise=behind_a_barrier)
     return found

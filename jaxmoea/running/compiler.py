@@ -9,15 +9,16 @@ import jax
 from jaxmoea.common.jax_settings import UNOPTIMISED
 from jaxmoea.compiling import cache, environment, executables
 from jaxmoea.compiling.executables import Options, Program
-from jaxmoea.kernels.fusion import PASSES_THAT_DROP_BARRIERS
 from jaxmoea.running import machine
 from jaxmoea.running.batching import Batching, OfOneSeed
 
 _WIDE: Options = {"xla_cpu_prefer_vector_width": 512}
 """Comparisons of all pairs fill the widest vectors that the processor has."""
 
-_IN_ONE_THREAD: Options = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
-_PASS_THAT_SPLITS_KERNELS = "cpu-parallel-task-assigner"
+_IN_ONE_THREAD: Options = {
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 """Handing a kernel of microseconds to another thread costs more than running it."""
 
 _FEWER_COPIES: Options = (
@@ -75,12 +76,8 @@ class Compiler(NamedTuple):
     def _options(self, spec: ProgramSpec) -> Options:
         if not self.batching.on_cpu:
             return {}
-        options, skipped = _WIDE | ({} if spec.is_optimised else UNOPTIMISED), []
-        if spec.size <= LIGHT:
-            options, skipped = options | _IN_ONE_THREAD | _FEWER_COPIES, [_PASS_THAT_SPLITS_KERNELS]
-        return options | {
-            "xla_disable_hlo_passes": ",".join([*skipped, *PASSES_THAT_DROP_BARRIERS])
-        }
+        light = _IN_ONE_THREAD | _FEWER_COPIES if spec.size <= LIGHT else {}
+        return _WIDE | light | ({} if spec.is_optimised else UNOPTIMISED)
 
     def _description(self, spec: ProgramSpec) -> Any:
         leaves, structure = jax.tree.flatten(spec.shapes)

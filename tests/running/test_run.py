@@ -62,7 +62,7 @@ def test_a_function_with_large_arrays_or_an_open_loop_may_use_every_core():
     )
     for function, is_light in (jnp.sin, True), (looping, False), (scanning, False):
         spec = CompiledFunction(jm.Problem(function, [0, 0], [1, 1])).spec(request)
-        assert ("parallel" in options(spec)["xla_disable_hlo_passes"]) == is_light
+        assert ("xla_disable_hlo_passes" in options(spec)) == is_light
 
 
 def test_an_option_that_xla_no_longer_has_is_left_out():
