@@ -10,16 +10,17 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
-from contract import ALGORITHMS, arrays, assert_same_bits, assert_sound
+from contract import arrays, assert_same_bits, assert_sound
 from scipy import stats
 
 import jaxmoea as jm
+from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.kernels.backends import Target
 from jaxmoea.running import machine
 from jaxmoea.running.batching import Batching
 
 IS_REAL = os.environ.get("JAXMOEA_TEST_GPU") == "required"
-SEEDS, EVALUATIONS = 12, 12_000
+SEEDS = 12
 
 
 @contextlib.contextmanager
@@ -61,7 +62,7 @@ def fronts_of(result):
 def test_fronts_are_as_good_as_a_cpus_and_repeat_and_resume(case, tmp_path):
     name, problem = case.split(":")
     algorithm = algorithm_for(name, problem := jm.problems.get(problem))
-    job = {"evaluations": EVALUATIONS, "seeds": SEEDS}
+    job = {"evaluations": 100 if name == "surrogateea" else 12_000, "seeds": SEEDS}
     with jax.default_device(jax.devices("cpu")[0]):
         expected = distances(jm.run(algorithm, **job), problem)
 

@@ -26,7 +26,7 @@ import numpy as np
 from jax.experimental import topologies
 from jax.extend.core import Literal
 
-from jaxmoea import problems
+from jaxmoea import SurrogateEA, problems
 from jaxmoea.algorithms import ALGORITHMS
 from jaxmoea.kernels.backends import target
 from jaxmoea.running.batching import Batching
@@ -332,7 +332,8 @@ class Case(NamedTuple):
         return [name for name in Counts._fields if getattr(counts, name) > getattr(limits, name)]
 
 
-CASES = [Case(name, problem) for name in ALGORITHMS for problem in PROBLEMS] + [
+_NAMES = [name for name in ALGORITHMS if name != "ensemble"]  # At this budget, Auto is that.
+CASES = [Case(name, problem) for name in _NAMES for problem in PROBLEMS] + [
     Case("nsga2", problem, pop_size, 1) for pop_size in (10_000, 100_000) for problem in PROBLEMS
 ]
 
@@ -361,7 +362,8 @@ def measure(case, device, evaluations=None):
     if case.algorithm == "rnsga2":  # Without reference points it would be NSGA-II.
         settings["reference_points"] = 0.2 + 0.4 * np.eye(2, problem.n_objectives)
     algorithm = ALGORITHMS[case.algorithm](problem, **settings)
-    budget = evaluations or (100 * case.pop_size if case.pop_size else 25_000)
+    usual = 100 if isinstance(algorithm, SurrogateEA) else 25_000
+    budget = evaluations or (100 * case.pop_size if case.pop_size else usual)
     plan = Plan.of(algorithm, budget, None, None, 0)
     keys = np.array([[0, seed] for seed in range(case.seeds)], np.uint32)
 
@@ -458,7 +460,7 @@ def main():
     )
     add, usual = parser.add_argument, Path("~/.cache/gpu_depth/cuda")
     add("cases", nargs="*", type=Case.parse, help="ALGORITHM[:PROBLEM[:POP_SIZE[:SEEDS]]]")
-    add("--evaluations", type=int, help="default: 25,000, or 100 generations of a given POP_SIZE")
+    add("--evaluations", type=int, help="default: as docs/gpu.md says")
     add("--loops", action="store_true", help="list the loops of the deepest generation")
     add("--cuda", type=Path, default=usual, help="the compiler's folder; default: %(default)s")
     options = parser.parse_args()
