@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 
 import jax
 import numpy as np
@@ -96,7 +97,9 @@ def jaxmoea(tmp_path, monkeypatch, capsys):
             status = cli.main(line.split())
         except SystemExit as stop:
             status = stop.code
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        # Whether a run says that it compiles depends on the tests before it.
+        return status, out, re.sub(r".*: compiling\n", "", err)
 
     return command
 

@@ -64,7 +64,7 @@ class Function:
 
     def f_and_g(self, values: Values) -> tuple[Values, Values]:
         """As a front has them, with |h| - tolerance for an equality h."""
-        f, g = np.hsplit(values, [self.objectives])
+        f, g = values[:, : self.objectives], values[:, self.objectives :]
         is_equality = np.arange(g.shape[1]) >= self.inequalities
         return f, np.where(is_equality, np.abs(g) - self.tolerance, g)
 

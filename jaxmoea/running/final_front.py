@@ -30,6 +30,15 @@ class Candidates(NamedTuple):
     defined: Flags
     on_front: Flags
 
+    def ties(self) -> Int[np.ndarray, " ties"]:
+        """The rows with the objectives of one on the front, but with another design."""
+        if not len(rows := np.flatnonzero(self.defined & ~self.on_front)):
+            return rows
+        objectives = keys_of(self.f + 0)  # No -0.
+        places = {objectives[row]: row for row in np.flatnonzero(self.on_front).tolist()}
+        twins = np.array([places.get(objectives[row], row) for row in rows.tolist()])
+        return rows[(self.x[rows] != self.x[twins]).any(axis=1)]
+
 
 class Final(NamedTuple):
     """`spent` of the budget went on it, of which `invalid` failed."""
@@ -138,10 +147,7 @@ class Fronts(NamedTuple):
         self, seed: Seed, candidates: Candidates, best: Evaluations, is_resumed: bool
     ) -> Evaluations:
         """Other designs with the objectives of one on the front, and as feasible."""
-        function, (_, f, _, defined, on_front) = self.scheduler.function, candidates
-        rows = np.flatnonzero(defined & ~on_front)
-        for column in f.T:
-            rows = rows[np.isin(column[rows], column[on_front])] if len(rows) else rows
+        function, rows = self.scheduler.function, candidates.ties()
         if not (len(rows) or len(seed.store)):
             return best.take(rows)
         others = self._stored(seed, candidates, rows, is_resumed)
