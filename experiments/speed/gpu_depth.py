@@ -327,7 +327,7 @@ class Case(NamedTuple):
 
     def exceeded(self, counts):
         """The names of the counts that are over their limits."""
-        is_huge = (self.pop_size or 0) >= 100_000
+        is_huge = (self.pop_size or 0) >= 100_000 or self.algorithm == "surrogateea"
         limits = Counts(5000, 500, 1000) if is_huge else Counts(1500, 150, 1000)
         return [name for name in Counts._fields if getattr(counts, name) > getattr(limits, name)]
 

@@ -126,8 +126,8 @@ def sortable(values: Real[Array, "*shape"], mask: Bool[Array, "*shape"] | None =
 def _count_below(keys: Keys) -> Int[Array, " rows"]:
     def is_below(row: Keys) -> Array:
         below = row[-1] < keys[-1]
-        if len(keys) == 2:  # As in a subtraction, the second key's borrow decides a tie.
-            below = row[0] - below.astype(row[0].dtype) < keys[0]
+        if len(keys) == 2:  # The second key decides a tie. This form takes the fewest instructions.
+            below = row[0] <= jnp.where(below, keys[0], keys[0] - 1)
         return below.astype(jnp.int32)
 
     groups = [pairs.in_groups(key, _GROUP, jnp.iinfo(key.dtype).max) for key in keys]

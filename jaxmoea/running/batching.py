@@ -84,7 +84,8 @@ class Batching(NamedTuple):
         """
 
         def on_device(shared: Any, carries: Any, inputs: Any, count: Int[Array, ""]) -> Any:
-            if self.width == 1:
+            # On an accelerator, `vmap` spares even one seed the waits for conditions.
+            if self.width == 1 and (self.on_cpu or self.is_sequential):
                 own = jax.tree.map(lambda a: a[0], (carries, inputs))
                 return jax.tree.map(lambda a: a[None], function(shared, *own))
             if self.is_sequential:

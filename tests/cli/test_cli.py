@@ -247,7 +247,7 @@ def test_an_own_problem_runs_beside_its_problems_py_and_compiles_only_once(tmp_p
     command = f"-m jaxmoea run design.py:problem {SMALL} --out out --overwrite".split()
     first = in_new_process(tmp_path, *command, XDG_CACHE_HOME=tmp_path / "cache")
     assert "the merged front of the seeds" in first.stdout
-    assert not first.stderr
+    assert first.stderr.endswith(": compiling\n") and first.stderr.count("\n") == 1
     merged = rows_of((tmp_path / "out/merged.csv").read_text())
     assert 1.45 < max(float(row["a"]) + float(row["b"]) for row in merged) <= 1.500001
 

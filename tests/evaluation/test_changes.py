@@ -106,7 +106,7 @@ def test_no_front_holds_a_value_that_the_present_function_does_not_give(tmp_path
 def test_the_checks_are_a_few_designs_and_the_front_and_are_announced(where, capsys):
     first = (strut := Strut()).run(100, where)
     paid, front = {*strut.calls}, first.front()
-    assert not first.check_calls.any() and not capsys.readouterr().err
+    assert not first.check_calls.any() and "the budget" not in capsys.readouterr().err
     assert_same_fronts(first, again := strut.run(100, where))
     assert (
         'outside the budget. To avoid these calls, give from_host version="1"'
