@@ -22,7 +22,7 @@ from jaxmoea.pareto.population import Population
 _MOST_ROWS_TO_PEEL = 1024
 _BLOCK = 512
 _WORD = 32
-_FIRST_FRONTS = 4
+_COUNTED, _COUNTED_AMONG_MANY = (1, 4), (6, 36)  # In strides of so many, so many fronts.
 
 
 @debugging.suspended()
@@ -121,6 +121,8 @@ def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
     first, second = (take(key, rows) for key in keys)
     repeats = (first == jnp.roll(first, 1)) & (second == jnp.roll(second, 1))
 
+    stride, first_fronts = _COUNTED_AMONG_MANY if len(rows) > _MOST_ROWS_TO_PEEL else _COUNTED
+
     def place(carry: Any, row: tuple[Array, Array]) -> tuple[Any, Array]:
         (tails, fronts, last), (value, repeat) = carry, row
 
@@ -132,14 +134,18 @@ def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
                 dominated, high, middle
             )
 
-        # Most rows lie in the first few fronts, which are counted with no branch to mispredict.
-        low = sum((jnp.int32(tails[i] <= value) for i in range(_FIRST_FRONTS)), jnp.int32(0))
-        high = jax.lax.select(low < _FIRST_FRONTS, low, fronts)
+        def count(places: Any) -> Array:
+            return sum((jnp.int32(read(tails, i) <= value) for i in places), jnp.int32(0))
+
+        # Most rows lie in the first fronts, which are counted with no branch to mispredict.
+        low = stride * count(range(stride - 1, first_fronts, stride))
+        low += count(low + i for i in range(stride - 1))
+        high = jax.lax.select(low < first_fronts, low, fronts)
         front = jax.lax.while_loop(lambda b: b[0] < b[1], bisect, (low, high))[0]
         front = jax.lax.select(repeat, last, front)
         return (write(tails, front, value), jnp.maximum(fronts, front + 1), front), front
 
-    tails = jnp.full(len(rows) + _FIRST_FRONTS, jnp.iinfo(second.dtype).max, second.dtype)
+    tails = jnp.full(len(rows) + first_fronts + stride, jnp.iinfo(second.dtype).max, second.dtype)
     start = (tails, jnp.int32(0), jnp.int32(0))
     return put(rows, rows, jax.lax.scan(place, start, (second, repeats))[1])
 

@@ -32,11 +32,12 @@ class Candidates(NamedTuple):
 
     def ties(self) -> Int[np.ndarray, " ties"]:
         """The rows with the objectives of one on the front, but with another design."""
-        if not len(rows := np.flatnonzero(self.defined & ~self.on_front)):
+        front, last = np.flatnonzero(self.on_front), self.f[:, -1]
+        rows = np.flatnonzero(self.defined & ~self.on_front)
+        if not len(rows := rows[np.isin(last[rows], last[front])] if len(rows) else rows):
             return rows
-        objectives = keys_of(self.f + 0)  # No -0.
-        places = {objectives[row]: row for row in np.flatnonzero(self.on_front).tolist()}
-        twins = np.array([places.get(objectives[row], row) for row in rows.tolist()])
+        places = dict(zip(keys_of(self.f[front] + 0), front.tolist(), strict=True))  # No -0.
+        twins = [*map(places.get, keys_of(self.f[rows] + 0), rows.tolist())]
         return rows[(self.x[rows] != self.x[twins]).any(axis=1)]
 
 
