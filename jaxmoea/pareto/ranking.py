@@ -1,6 +1,7 @@
 """Nondominated sorting, with a kernel chosen by the numbers of rows and objectives."""
 
 import operator
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any
 
@@ -120,7 +121,6 @@ def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
     """
     first, second = (take(key, rows) for key in keys)
     repeats = (first == jnp.roll(first, 1)) & (second == jnp.roll(second, 1))
-
     stride, first_fronts = _COUNTED_AMONG_MANY if len(rows) > _MOST_ROWS_TO_PEEL else _COUNTED
 
     def place(carry: Any, row: tuple[Array, Array]) -> tuple[Any, Array]:
@@ -134,7 +134,7 @@ def _sweep(keys: Columns, rows: Int[Array, " rows"]) -> Int[Array, " rows"]:
                 dominated, high, middle
             )
 
-        def count(places: Any) -> Array:
+        def count(places: Iterable[Any]) -> Any:
             return sum((jnp.int32(read(tails, i) <= value) for i in places), jnp.int32(0))
 
         # Most rows lie in the first fronts, which are counted with no branch to mispredict.

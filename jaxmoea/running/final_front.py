@@ -38,7 +38,7 @@ class Candidates(NamedTuple):
             return rows
         places = dict(zip(keys_of(self.f[front] + 0), front.tolist(), strict=True))  # No -0.
         twins = [*map(places.get, keys_of(self.f[rows] + 0), rows.tolist())]
-        return rows[(self.x[rows] != self.x[twins]).any(axis=1)]
+        return rows.compress((self.x[rows] != self.x[twins]).any(axis=1))
 
 
 class Final(NamedTuple):
