@@ -3,6 +3,8 @@
 from jaxmoea.algorithms.emitters import DEFAULT
 from jaxmoea.algorithms.emitters.constraint_relaxation import ConstraintRelaxation
 from jaxmoea.algorithms.emitters.hill_climbers import HillClimbers
+from jaxmoea.algorithms.emitters.pareto_set_es import ParetoSetES
+from jaxmoea.algorithms.emitters.resampling import Resampling
 from jaxmoea.algorithms.emitters.restarted_maes import RestartedMAES
 from jaxmoea.algorithms.emitters.surrogate import Surrogate
 from jaxmoea.algorithms.emitters.variation import Variation
@@ -14,6 +16,8 @@ __all__ = [
     "Context",
     "Emitter",
     "HillClimbers",
+    "ParetoSetES",
+    "Resampling",
     "RestartedMAES",
     "Surrogate",
     "Variation",

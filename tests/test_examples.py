@@ -28,6 +28,20 @@ def test_controller():
     assert front.x["stiffness"][0] > front.x["stiffness"][-1]
 
 
+def test_inventory():
+    found = example("inventory")
+    front = found["front"]
+    losses = [found["simulate"](front.design(i), 0, 500)["excess_loss"] for i in range(len(front))]
+    assert front.feasible and len(front) > 5 and np.mean(np.array(losses) <= 0) > 0.8
+
+
+def test_policy():
+    found = example("policy")
+    best = found["front"].design(0)
+    error, energy = found["error_and_energy"](best, jax.random.key(9), episodes=256)
+    assert error < 2.5 and energy < 2  # Without any torque the error is about 6.
+
+
 def test_simulator(capsys):
     example("simulator")
     printed = capsys.readouterr().out

@@ -38,7 +38,7 @@ class Auto(Ensemble):
     @property
     def planned_emitters(self) -> Sequence[Emitter]:
         if self.models is True:
-            return [Surrogate()]
+            return surrogate_ea.emitters_for(self.generation_size)
         opening = [Surrogate(opening=self.models)] if self.models else []
         return [*opening, *super().planned_emitters]
 

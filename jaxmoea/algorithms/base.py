@@ -80,7 +80,7 @@ class Algorithm(Pytree):
 
     @property
     def generation_size(self) -> int:
-        """The most evaluations that one generation takes."""
+        """The most rows that `propose` asks to evaluate."""
         return self.pop_size
 
     def settings_for(self, evaluations: int) -> dict[str, Any]:
@@ -115,7 +115,7 @@ class Algorithm(Pytree):
         begin = stepping.init if evaluate and not apart else stepping.opened
         with debugging.suspended():
             state: State = begin(algorithm, two_words(key), budget, starts, _known(self))
-        state = state.replace(plan=tuple(self.settings_for(int(budget)).items()))
+        state = state.replace(plan=tuple(decided_by(self, int(budget)).items()))
         return _step_apart(self, state) if apart else state
 
     def step(self, state: State, key: PRNGKeyArray) -> State:
@@ -169,7 +169,7 @@ class Algorithm(Pytree):
 
     def done(self, state: State) -> Bool[Array, ""]:
         """Whether the budget cannot pay for another generation."""
-        size = unchecked_replace(self, **dict(state.plan)).generation_size
+        size = generation.generation_cost(unchecked_replace(self, **dict(state.plan)))
         return (state.budget - state.evaluations < size) & (state.search is not None)
 
     @debugging.suspended()
@@ -195,14 +195,19 @@ class Algorithm(Pytree):
         _fit_budget(self, evaluations, self.problem.space.read_starts(x0))
 
 
+def decided_by(algorithm: Algorithm, budget: int) -> dict[str, Any]:
+    """To an algorithm, the mean of a design's repeats is one evaluation."""
+    return algorithm.settings_for(budget // algorithm.problem.repeats)
+
+
 def planned(algorithm: Algorithm, budget: int) -> Algorithm:
     """With the settings that this budget decides."""
-    settings = algorithm.settings_for(budget)
+    settings = decided_by(algorithm, budget)
     return unchecked_replace(algorithm, **settings) if settings else algorithm
 
 
 def warn_of_budget(algorithm: Algorithm, budget: int) -> None:
-    if message := algorithm.budget_warning(budget):
+    if message := algorithm.budget_warning(budget // algorithm.problem.repeats):
         checks.warn(message, UserWarning)
 
 
@@ -237,7 +242,8 @@ def _fit_budget(algorithm: Algorithm, evaluations: Any, starts: Any) -> tuple[Al
 
 def check_first_batch(algorithm: Algorithm, budget: int, rows: int) -> None:
     if budget < rows:
+        sizes = "pop_size or repeats" if algorithm.problem.repeats > 1 else "pop_size"
         raise ValueError(
             f"evaluations={budget} is less than the first batch of {type(algorithm).__name__}; "
-            f"allow at least {rows}, or lower pop_size."
+            f"allow at least {rows}, or lower {sizes}."
         )

@@ -13,6 +13,7 @@ from jaxmoea.common.pytree import at_generation, unchecked_replace
 from jaxmoea.definition.box import Rows
 from jaxmoea.definition.outputs import Evaluation
 from jaxmoea.definition.problem import Problem
+from jaxmoea.definition.sampling import SampleMeans
 from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.gradients.projection import Projection
 from jaxmoea.kernels.draws import Draws
@@ -59,9 +60,9 @@ def evaluate_pending(problem: Problem, state: State) -> Evaluation:
 
 def pending_rows(problem: Problem, state: State) -> tuple[Array, Array, PRNGKeyArray | None]:
     assert state.pending is not None
-    (x, mask, _), stream = state.pending
+    (x, mask, _, key_of), stream = state.pending
     assert mask is not None
-    keys = noise_keys(stream, len(x)) if problem.stochastic else None
+    keys = noise_keys(stream, len(x), key_of) if problem.stochastic else None
     return problem.box.decode(x), mask, keys
 
 
@@ -124,6 +125,11 @@ def asked(algorithm: Searcher, state: State, key: Array) -> State:
     return _waiting(algorithm.problem, state, proposal, ~algorithm.done(state), draws)
 
 
+def generation_cost(algorithm: Searcher) -> int:
+    """The most evaluations that one generation takes."""
+    return algorithm.generation_size * algorithm.problem.repeats
+
+
 def as_of(algorithm: Searcher, state: State) -> Searcher:
     """With the settings of this state's budget and generation."""
     return at_generation(unchecked_replace(algorithm, **dict(state.plan)), state.generation)
@@ -140,9 +146,43 @@ def _waiting(
     mask = jnp.ones(len(proposal.x), bool) if proposal.mask is None else proposal.mask
     mask = mask & affordable
     x, made = repaired(problem, draws, proposal.x, mask)
-    pending = Proposal(x, mask, proposal.extra), draws.bits(2)
+    pending = to_sample(problem, proposal._replace(x=x, mask=mask)), draws.bits(2)
     calls = state.repair_calls and state.repair_calls._replace(pending=made)
     return state.replace(pending=pending, repair_calls=calls)
+
+
+def to_sample(problem: Problem, proposal: Proposal) -> Proposal:
+    """With the problem's `repeats` of the whole batch, each under new keys."""
+    x, mask, extra, key_of = proposal
+    assert mask is not None
+    if problem.common_noise is not None or not problem.stochastic:
+        key_of = jnp.zeros(len(x), jnp.int32) if problem.common_noise else None
+    if problem.repeats == 1:
+        return Proposal(x, mask, extra, key_of)
+    if key_of is not None:
+        key_of = jnp.add.outer(
+            len(x) * jnp.arange(problem.repeats, dtype=jnp.int32), key_of
+        ).ravel()
+    return Proposal(
+        jnp.tile(x, (problem.repeats, 1)), jnp.tile(mask, problem.repeats), extra, key_of
+    )
+
+
+def as_population(problem: Problem, sampled: Proposal, f: Array, g: Array) -> Population:
+    """A row for each design of `to_sample`, with the mean of its repeats."""
+    x, mask, extra, _ = sampled
+    assert mask is not None
+    if problem.repeats > 1:
+        size = len(x) // problem.repeats
+        samples = Evaluation(*(jnp.where(mask[:, None], own, jnp.nan) for own in (f, g)))
+        means = SampleMeans.of(samples, jnp.arange(len(x), dtype=jnp.int32) % size, size).values
+        f, g = jnp.split(means, [problem.n_objectives], axis=1)
+        x, mask = x[:size], mask.reshape(-1, size).any(axis=0)
+    return Population.of(x, problem.outputs.flip(f), g, mask).replace(extra=extra)
+
+
+def count_invalid(x: Rows, mask: Bool[Array, " rows"], f: Array, g: Array) -> Int[Array, ""]:
+    return (mask & ~Population.of(x, f, g, mask).defined).sum(dtype=jnp.int32)
 
 
 def repaired(
@@ -156,8 +196,9 @@ def repaired(
     return unfused(Projection(equalities, problem.box, problem.tolerance)(draws, x, mask))
 
 
-def noise_keys(stream: Any, rows: int) -> PRNGKeyArray:
-    return jax.random.split(noise_key(stream), rows)
+def noise_keys(stream: Any, rows: int, key_of: Int[Array, " rows"] | None = None) -> PRNGKeyArray:
+    keys = jax.random.split(noise_key(stream), rows)
+    return keys if key_of is None else keys[key_of]
 
 
 def noise_key(stream: Array) -> PRNGKeyArray:
@@ -173,15 +214,15 @@ def absorb_evaluated(algorithm: Searcher, state: State) -> State:
 @jax.jit
 def absorbed(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
     assert state.pending is not None
-    (x, mask, extra), stream = state.pending
+    sampled, stream = state.pending
+    problem, mask = algorithm.problem, sampled.mask
     assert mask is not None
-    f = algorithm.problem.outputs.flip(f)
-    rows = Population.of(x, f, g, mask).replace(extra=extra)
+    rows, invalid = as_population(problem, sampled, f, g), count_invalid(sampled.x, mask, f, g)
     algorithm, draws, first = as_of(algorithm, state), Draws(stream), state.search is None
-    invalid = (mask & ~rows.defined).sum(dtype=jnp.int32)
-    if algorithm.drops_copies and not (first or algorithm.problem.box.is_continuous.any()):
-        copies = are_copies(draws, algorithm.problem.box, rows, algorithm.candidates(state.search))
-        rows = Population.of(x, f, g, mask & ~copies).replace(extra=extra)
+    if algorithm.drops_copies and not (first or problem.box.is_continuous.any()):
+        copies = are_copies(draws, problem.box, rows, algorithm.candidates(state.search))
+        is_new = mask & ~jnp.tile(copies, problem.repeats)
+        rows = as_population(problem, sampled._replace(mask=is_new), f, g)
     return State(
         search=algorithm.start(rows, draws)
         if first

@@ -86,20 +86,23 @@ def present_candidates(
         return rows, jnp.bool_(False)
 
     def evaluated(rows: Population) -> Population:
-        return _evaluated(algorithm, state, _draws(state, rows), rows.x, rows.mask)
+        return _evaluated(algorithm, state, _draws(state, rows), Proposal(rows.x, rows.mask))[0]
 
     differs, is_first = state.data.latest != now.latest, state.data.first == now.latest
     return when(differs & ~is_first, evaluated, rows.replace(extra=None)), differs & is_first
 
 
 def can_pay(algorithm: Searcher, state: State) -> Bool[Array, ""]:
-    return _affordable(algorithm, state) >= generation.as_of(algorithm, state).generation_size
+    return _affordable(algorithm, state) >= _cost(algorithm, state)
 
 
 def _affordable(algorithm: Searcher, state: State) -> Int[Array, ""]:
     """A batch that is pending must still be paid for."""
-    reserved = generation.as_of(algorithm, state).generation_size * (state.pending is not None)
-    return state.budget - state.evaluations - reserved
+    return state.budget - state.evaluations - _cost(algorithm, state) * (state.pending is not None)
+
+
+def _cost(algorithm: Searcher, state: State) -> int:
+    return generation.generation_cost(generation.as_of(algorithm, state))
 
 
 def _started_again(algorithm: Searcher, now: DataSeen | None, state: State) -> State:
@@ -130,17 +133,17 @@ def _from_candidates(algorithm: Searcher, state: State, rows: int) -> State:
     held = settings.candidates(state.search)
     draws = _draws(state, held)
     x0, wanted = _starting_points(settings, draws, held, rows)
-    x, mask, extra = settings.first_batch(draws, x0)
+    x, mask, extra, _ = settings.first_batch(draws, x0)
     place = jnp.arange(len(x), dtype=jnp.int32)
     mask = ((place < wanted) | (place >= rows)) & (True if mask is None else mask)
-    mask &= jnp.cumsum(mask, dtype=jnp.int32) <= _affordable(algorithm, state)
+    mask &= jnp.cumsum(mask, dtype=jnp.int32) <= _affordable(algorithm, state) // problem.repeats
 
     x, calls = generation.repaired(problem, draws, x, mask)
-    first = _evaluated(algorithm, state, draws, x, mask).replace(extra=extra)
+    first, invalid = _evaluated(algorithm, state, draws, Proposal(x, mask, extra))
     return state.replace(
         search=settings.start_again(state.search, first, draws),
-        evaluations=state.evaluations + mask.sum(dtype=jnp.int32),
-        invalid=state.invalid + (mask & ~first.defined).sum(dtype=jnp.int32),
+        evaluations=state.evaluations + problem.repeats * mask.sum(dtype=jnp.int32),
+        invalid=state.invalid + invalid,
         repair_calls=state.repair_calls and state.repair_calls.plus(calls),
     )
 
@@ -163,14 +166,15 @@ def _with_mutants(problem: Problem, waiting: State) -> State:
     """Some children are mutated (hypermutation). Otherwise a search that moves
     by the differences within its population would stay where it had converged."""
     assert waiting.pending is not None
-    (x, mask, extra), stream = waiting.pending
-    assert mask is not None
-    draws = Draws(~stream)
-    is_mutant = draws.chance(_SHARE_OF_MUTANTS, len(x))
+    sampled, stream = waiting.pending
+    assert sampled.mask is not None
+    size, draws = len(sampled.x) // problem.repeats, Draws(~stream)
+    x, is_mutant = sampled.x[:size], draws.chance(_SHARE_OF_MUTANTS, size)
     x = jnp.where(is_mutant[:, None], _mutants(draws, problem.box, x), x)
-    x, made = generation.repaired(problem, draws, x, mask & is_mutant)
+    x, made = generation.repaired(problem, draws, x, sampled.mask[:size] & is_mutant)
     calls = waiting.repair_calls and waiting.repair_calls.plus(made)
-    return waiting.replace(pending=(Proposal(x, mask, extra), stream), repair_calls=calls)
+    sampled = sampled._replace(x=jnp.tile(x, (problem.repeats, 1)))
+    return waiting.replace(pending=(sampled, stream), repair_calls=calls)
 
 
 def _mutants(draws: Draws, box: Box, x: Rows) -> Rows:
@@ -180,12 +184,15 @@ def _mutants(draws: Draws, box: Box, x: Rows) -> Rows:
 
 
 def _evaluated(
-    algorithm: Searcher, state: State, draws: Draws, x: Rows, mask: Bool[Array, " rows"]
-) -> Population:
+    algorithm: Searcher, state: State, draws: Draws, proposal: Proposal
+) -> tuple[Population, Int[Array, ""]]:
+    """Also returns how many evaluations failed."""
     problem, size = algorithm.problem, generation.as_of(algorithm, state).generation_size
-    keys = generation.noise_keys(draws.bits(2), len(x)) if problem.stochastic else None
+    x, mask, _, key_of = sampled = generation.to_sample(problem, proposal)
+    assert mask is not None
+    keys = generation.noise_keys(draws.bits(2), len(x), key_of) if problem.stochastic else None
     f, g = unfused(evaluate_in_batches(problem, problem.box.decode(x), mask, keys, size))
-    return Population.of(x, problem.outputs.flip(f), g, mask)
+    return generation.as_population(problem, sampled, f, g), generation.count_invalid(x, mask, f, g)
 
 
 def _draws(state: State, held: Population) -> Draws:

@@ -13,11 +13,13 @@ class Proposal(NamedTuple):
     """Flat rows inside `problem.box`, to be evaluated where `mask` holds (by default, all).
 
     `extra`, any pytree of arrays with as many rows, comes back as the offspring's `extra`.
+    On a stochastic problem, row i gets the random key of row `key_of[i]`; by default its own.
     """
 
     x: Float[Array, "rows variables"]
     mask: Bool[Array, " rows"] | None = None
     extra: Any = None
+    key_of: Int[Array, " rows"] | None = None
 
 
 class Batch(NamedTuple):

@@ -48,7 +48,7 @@ def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[
     """The decoded rows, their mask and the key for their noise."""
     state = reevaluation.asked(algorithm, state, key, known)
     assert state.pending is not None
-    (x, mask, _), stream = state.pending
+    (x, mask, *_), stream = state.pending
     return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream)), state
 
 

@@ -64,7 +64,7 @@ def _one_generation(settings: Algorithm, key: Any) -> Any:
 
     def evaluated(method: str, proposal: Any) -> Population:
         _require_proposal(method, proposal, problem.n_variables)
-        x, mask, extra = proposal
+        x, mask, extra, _ = proposal
         f, g = (draws.uniform((len(x), n)) for n in (problem.n_objectives, problem.n_constraints))
         mask = jnp.ones(len(x), bool) if mask is None else mask
         return Population.of(x, f, g, mask).replace(extra=extra)
@@ -105,7 +105,7 @@ def _require_proposal(method: str, proposal: Any, n_variables: int) -> None:
         f"{method} returns a {type(proposal).__name__}.",
         "Return parts.Proposal(x).",
     )
-    x, mask, _ = proposal
+    x, mask, *_ = proposal
     require(
         jnp.ndim(x) == 2 and x.shape[1] == n_variables and x.dtype == checks.float_dtype(),
         f"The x of {method} is {_kind(x)}, on a problem of {n_variables} variables.",

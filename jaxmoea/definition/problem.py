@@ -21,7 +21,7 @@ from jaxmoea.definition.jax_function import Functions, JaxEvaluator, JaxOptions,
 from jaxmoea.definition.known_constraints import KnownConstraints, no_objectives
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.named_returns import check_counts, maximised, read_names
-from jaxmoea.definition.outputs import Evaluation, Outputs
+from jaxmoea.definition.outputs import Evaluation, Noise, Outputs
 from jaxmoea.definition.returns import Counts
 from jaxmoea.definition.space import Space
 from jaxmoea.evaluation.calling import Calling
@@ -35,6 +35,7 @@ class _About(NamedTuple):
 
     name: str
     maximize: Any
+    noise: Noise
     tolerance: float
     pareto_front: Callable[[], Any] | None
 
@@ -59,6 +60,9 @@ class Problem(Pytree, init=False):
         integer: a bool, or one for each variable. The function gets whole-valued floats.
         data: a pytree passed as each function's second argument. New data does not recompile.
         stochastic: pass each function a fresh random `key` keyword.
+        common_noise: True if the designs of a generation share their key, False if none do. By
+            default the algorithm chooses.
+        repeats: the search takes the mean of so many evaluations of each design. Each one counts.
         batch_size: evaluate at most this many candidates of a seed at once, to bound memory.
         pareto_front: a function that returns points of the true front, if it is known.
 
@@ -94,13 +98,16 @@ class Problem(Pytree, init=False):
         integer: Any = False,
         data: Any = None,
         stochastic: bool = False,
+        common_noise: bool | None = None,
+        repeats: int = 1,
         batch_size: int | None = None,
         name: str | None = None,
         pareto_front: Callable[[], Any] | None = None,
     ) -> None:
         functions = Functions(objectives, constraints, equalities).checked()
         options = JaxOptions(stochastic, batch_size, repair).checked()
-        about = _About(name or _name(objectives), maximize, tolerance, pareto_front)
+        noise = Noise(stochastic, common_noise, repeats)
+        about = _About(name or _name(objectives), maximize, noise, tolerance, pareto_front)
         declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
 
         space = Space.of(declaration, on_host=False)
@@ -128,6 +135,8 @@ class Problem(Pytree, init=False):
         repair: bool = True,
         batched: bool = False,
         stochastic: bool = False,
+        common_noise: bool | None = None,
+        repeats: int = 1,
         version: str | None = None,
         workers: int | None = None,
         timeout: float | None = None,
@@ -149,7 +158,7 @@ class Problem(Pytree, init=False):
         Args:
             constraints, equalities: cheap JAX functions. `fn` never sees a point that breaks them.
             stochastic: `fn` is noisy. Otherwise a seed of `run` never evaluates a point twice.
-                If `fn` has a parameter `seed`, each call gets an integer of its own.
+                If `fn` has a parameter `seed`, each call gets an integer, in place of a key.
             version: your word that `fn` gives the same values as long as this stays the same.
                 Without one, what a log, checkpoint or study holds is checked by calling `fn`.
             workers: processes that share the calls, or the rows of a batch.
@@ -162,7 +171,8 @@ class Problem(Pytree, init=False):
         counts = Counts(n_objectives, n_constraints, n_equalities)  # type: ignore[arg-type]
         functions = Functions(no_objectives, constraints, equalities).checked()
         jax_options = JaxOptions(repair=repair).checked()
-        about = _About(name or _name(fn), maximize, tolerance, pareto_front)
+        noise = Noise(stochastic, common_noise, repeats)
+        about = _About(name or _name(fn), maximize, noise, tolerance, pareto_front)
         declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
 
         is_run = fn is not None and not declaration.is_traced
@@ -221,7 +231,15 @@ class Problem(Pytree, init=False):
 
     @property
     def stochastic(self) -> bool:
-        return self.evaluator.stochastic
+        return self.outputs.noise.stochastic
+
+    @property
+    def common_noise(self) -> bool | None:
+        return self.outputs.noise.common_noise
+
+    @property
+    def repeats(self) -> int:
+        return self.outputs.noise.repeats
 
     @property
     def version(self) -> str | None:
@@ -265,7 +283,9 @@ class Problem(Pytree, init=False):
             raise ValueError(f"{self.name} takes no data; build it with Problem(..., data=...).")
         evaluator = self.evaluator.with_data(data)
         check_counts(self.names, evaluator.counts)
-        outputs = Outputs.checked(evaluator.counts, self.maximize, self.tolerance)
+        outputs = Outputs.checked(
+            evaluator.counts, self.maximize, self.outputs.noise, self.tolerance
+        )
         before, now = ([*map(np.shape, jax.tree.leaves(own))] for own in (self.data, data))
         if before != now:  # A table may have become shorter.
             lookups.check(evaluator, self.space, self.tolerance)
@@ -297,7 +317,7 @@ class Problem(Pytree, init=False):
             require_function("pareto_front", about.pareto_front)
         check_counts(names := evaluator.names, evaluator.counts)
         maximize = maximised(about.maximize, names)
-        outputs = Outputs.checked(evaluator.counts, maximize, about.tolerance)
+        outputs = Outputs.checked(evaluator.counts, maximize, about.noise, about.tolerance)
         if isinstance(evaluator, JaxEvaluator):
             lookups.check(evaluator, space, outputs.tolerance)
         elif evaluator.known:

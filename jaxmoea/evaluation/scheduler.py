@@ -103,12 +103,13 @@ class Scheduler:
         x: Float[np.ndarray, "seeds rows variables"],
         mask: Bool[np.ndarray, "seeds rows"],
         streams: UInt32[np.ndarray, "seeds 2"],
+        key_of: Int[np.ndarray, "seeds rows"] | None = None,
         is_first: bool = False,
     ) -> tuple[Answer, BaseException | None]:
         """Work until a seed has all its values; for a first batch, until all have.
 
         A seed that is waiting repeats its request. After an error, which is returned, the seeds
-        that were complete before it still get their answer.
+        that were complete before it still get their answer. A row has the draw of row `key_of`.
         """
         x = x.astype(float, copy=False)
         function, asks, error = self.function, np.flatnonzero(mask.any(axis=1)).tolist(), None
@@ -120,6 +121,8 @@ class Scheduler:
                         draws = (
                             None if function.is_cached else function.draws(streams[i], len(x[i]))
                         )
+                        if draws is not None and key_of is not None:
+                            draws = draws[key_of[i]]
                         self._open(seeds[i], x[i], mask[i], draws, is_first)
                 self._work(lambda: self._is_one_ready and not is_first)
                 has_only_failed = self._succeeded == before[0] and self.skipped > before[1]

@@ -5,7 +5,7 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, UInt32
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxmoea.definition.box import Box, Rows, with_blocks
 from jaxmoea.kernels.draws import Draws
@@ -35,6 +35,12 @@ class DesignHashes:
             [jnp.where(self._mask, jnp.int32(-1), len(rows)), jnp.where(mask, rows, len(rows))]
         )
         return has_earlier_equal(jnp.concatenate([self._hashes, own]), order, own)
+
+    def first_alike(self) -> Int[Array, " rows"]:
+        """For each of its designs, the first with that hash."""
+        rows = jnp.arange(len(self._mask), dtype=jnp.int32)
+        is_alike = (self._hashes[:, None] == self._hashes[None]) & self._mask[:, None]
+        return jnp.where(is_alike & self._mask[None], rows[:, None], rows[None]).min(axis=0)
 
     def _hash(self, designs: Rows) -> UInt32[Array, " rows"]:
         words = _bits(designs) * self._weights[None]
@@ -87,6 +93,14 @@ def are_copies(draws: Draws, box: Box, rows: Population, held: Population) -> Bo
     ties = DesignHashes(draws, held.f, held.valid).has(rows.f, rows.valid)
     found: Array = jax.lax.cond(ties.any(), lambda: ties & by_designs(), lambda: ties)
     return found
+
+
+def first_of_design(draws: Draws, box: Box, x: Rows, mask: Array) -> Int[Array, " rows"]:
+    """For each row of `mask`, the first that has its design; for any other, itself."""
+    designs = unfused(_settled(box, x))
+    first = unfused(DesignHashes(draws, designs, mask).first_alike())
+    is_sure = (take(designs, first) == designs).all(axis=1)
+    return jnp.where(is_sure, first, jnp.arange(len(x), dtype=jnp.int32))
 
 
 def _bits(values: Rows) -> UInt32[Array, "rows variables"]:

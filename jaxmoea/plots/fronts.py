@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
 from jaxmoea.files.tables import number
-from jaxmoea.fronts.front import Points
+from jaxmoea.fronts.front import Front, Points
 from jaxmoea.plots.canvas import (
     REFERENCE_COLOR,
     add_legend,
@@ -35,7 +35,7 @@ def plot_front(
     """Fronts over the reference: of a result, those of all its feasible seeds.
 
     Three objectives need axes with `projection="3d"`. One objective, or more than three, are
-    drawn by `plot_parallel`.
+    drawn by `plot_parallel`. Means have bars of one standard error to each side.
     """
     series, true, n_objectives = _fronts(fronts, reference)
     if n_objectives not in (2, 3):
@@ -54,6 +54,9 @@ def plot_front(
     size, alpha = (2, 0.6) if max(len(points) for _, _, points in series) > 300 else (3.5, 0.85)
     for _, color, points in sorted(series, key=lambda one: -len(one[2])):  # the sparsest on top
         ax.plot(*points.T, "o", color=color, markeredgewidth=0, ms=size, alpha=alpha)
+    for _, color, source in series_of(fronts):
+        for ends in _error_bars(source):
+            ax.plot(*ends.T, color=color, linewidth=0.7, alpha=0.6, zorder=1.9)
     label_objectives(ax, fronts, n_objectives)
     if n_objectives == 3:
         ax.view_init(elev=25, azim=35)  # type: ignore[attr-defined]
@@ -143,6 +146,21 @@ def attainment_lines(fronts: Sequence[Points], corner: Points) -> Iterator[Point
         steps = moocore.eaf(np.concatenate(fronts), owners, percentiles=[level])[:, :2]
         x, y = np.repeat(steps[np.argsort(steps[:, 0])], 2, axis=0).T
         yield np.column_stack([[*x, corner[0]], [corner[1], *y]])
+
+
+def _error_bars(source: Source) -> Iterator[Points]:
+    """For each front of means, the ends of its bars, with a row of NaN to part each two."""
+    is_result = isinstance(source, Result)
+    for front in map(source.front, range(len(source))) if isinstance(source, Result) else [source]:
+        if (
+            isinstance(front, Front)
+            and front.f_error is not None
+            and (front.feasible or not is_result)
+        ):
+            objectives = front.f.shape[1]
+            steps = np.eye(objectives)[:, None] * np.array([-1, 1, np.nan])[:, None]
+            ends = front.f[:, None, None] + steps * front.f_error[:, :, None, None]
+            yield ends.reshape(-1, objectives)
 
 
 def _fronts(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
+from jaxmoea.algorithms.generation import generation_cost
 from jaxmoea.evaluation.scheduler import Seed
 from jaxmoea.evaluation.store import Store
 from jaxmoea.results.result import SeedResult
@@ -71,7 +72,7 @@ class Run:
     @property
     def last_start(self) -> int:
         """The most evaluations after which another generation is affordable."""
-        return self.plan.budget - self.plan.algorithm.generation_size
+        return self.plan.budget - generation_cost(self.plan.algorithm)
 
     def samples_after(self, spent: int) -> int:
         """For a stochastic front: the rest of the budget, or its share of a shorter run."""

@@ -5,6 +5,7 @@ is. A few designs are then chosen by their own values and their neighbours', and
 evaluations measure those. No evaluation that took part in the choice is in a reported mean.
 """
 
+import numbers
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxmoea.evaluation.known import best_first
 from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files.log_file import CONFIRM, PILOT
+from jaxmoea.fronts.names import Names
 from jaxmoea.results.thinning import thin
 
 Variances = Float[np.ndarray, " values"]
@@ -25,9 +27,10 @@ _MOST_SEEN, _FEWEST_SEEN, _MOST_NUMBERS_SEEN = 2_000, 100, 2**20
 _ROWS_AT_ONCE = 32
 _NEIGHBOURS = 1, 2, 4, 8, 16, 32, 64
 _PILOT_SHARE, _PILOT_DESIGNS, _FEWEST_FOR_A_PILOT = 0.1, 8, 12
-_LEAST_PRIOR = 0.15  # Of the noise's variance: how far a design may lie from its neighbours.
-_ERROR_PER_GAP = 0.2
-_MARGIN = 2.0  # Standard deviations, by which a chosen design is expected to meet a constraint.
+_LEAST_PRIOR = 0.04  # Of the noise's variance: how far a design may lie from its neighbours.
+_ERROR_PER_GAP = 0.4
+# In standard deviations. The best of many estimates is a lucky one, unless it is well measured.
+_MARGIN_OF_AN_OBJECTIVE, _MARGIN_OF_A_CONSTRAINT = 3.0, 1.5
 
 
 def most_seen(variables: int) -> int:
@@ -37,6 +40,7 @@ def most_seen(variables: int) -> int:
 
 def confirmed(
     function: Function,
+    names: Names,
     seen: Evaluations,
     encode: Callable[[Designs], Designs],
     samples: int,
@@ -56,24 +60,45 @@ def confirmed(
         pilot = max(int(_PILOT_SHARE * samples), 2 * FEWEST_SAMPLES)
         rows = _spread_out(function, own.rows.values, min(_PILOT_DESIGNS, pilot // FEWEST_SAMPLES))
         means = _sound(function, _bounded(measure(x[np.resize(rows, pilot)], PILOT)))
-        noise = (means.errors**2 * means.samples[:, None]).sum(axis=0) / max(len(means.samples), 1)
+        variances = _with_stated_errors(means, names).errors ** 2 * means.samples[:, None]
+        noise = variances.sum(axis=0) / max(len(variances), 1)
         samples -= pilot
 
-    values, variances = _posterior(own, encode(x), noise)
+    stated = _stated_errors(own.rows, names) ** 2
+    values, variances = _posterior(own, encode(x), noise, np.where(np.isnan(stated), noise, stated))
     count = _size_of_the_front(function, values, noise, samples)
+    signs = np.where(function.maximize, -1, 1)
+    values[:, : len(signs)] += _MARGIN_OF_AN_OBJECTIVE * signs * np.sqrt(variances[:, : len(signs)])
     inequalities = slice(function.objectives, function.objectives + function.inequalities)
     values[:, inequalities] += (
-        _MARGIN * np.sqrt(variances + noise * count / samples)[:, inequalities]
+        _MARGIN_OF_A_CONSTRAINT * np.sqrt(variances + noise * count / samples)[:, inequalities]
     )
     rows = _spread_out(function, values, count)
-    return _sound(function, measure(x[np.resize(rows, samples)], CONFIRM))
+    means = _sound(function, measure(x[np.resize(rows, samples)], CONFIRM))
+    return _with_stated_errors(means, names)
 
 
-def _posterior(own: Means, x: Designs, noise: Variances) -> tuple[Values, Values]:
+def _stated_errors(some: Evaluations, names: Names) -> Values:
+    """Those that the function returned as `NAME_standard_error`; NaN where it did not."""
+    errors = np.full(some.values.shape, np.nan)
+    for column, name in enumerate(names.objectives + names.constraints):
+        for row, extras in enumerate(some.extras):
+            if extras and isinstance(error := extras.get(f"{name}_standard_error"), numbers.Real):
+                errors[row, column] = min(abs(float(error)), 1e100)
+    return errors
+
+
+def _with_stated_errors(means: Means, names: Names) -> Means:
+    """A few samples can agree by chance, and a function may not know all of its noise."""
+    stated = _stated_errors(means.rows, names) / np.sqrt(means.samples)[:, None]
+    return means._replace(errors=np.where(stated > means.errors, stated, means.errors))
+
+
+def _posterior(own: Means, x: Designs, noise: Variances, of_each: Values) -> tuple[Values, Values]:
     """Each design's mean, shrunk towards its neighbours' by as much as it is noisy; and the
     variance of that estimate."""
     around, error = _of_neighbours(x, own.rows.values)
-    of_own = noise / own.samples[:, None]
+    of_own = of_each / own.samples[:, None]
     prior = np.maximum(error - of_own.mean(axis=0), _LEAST_PRIOR * noise)
     weight = np.divide(prior, prior + of_own, np.ones_like(of_own), where=of_own > 0)
     return around + weight * (own.rows.values - around), weight * of_own
@@ -136,4 +161,4 @@ def _sound(function: Function, found: Evaluations) -> Means:
 
 def _bounded(some: Evaluations) -> Evaluations:
     """So that squares stay finite."""
-    return Evaluations.of(some.x, some.values.clip(-1e100, 1e100))
+    return some._replace(values=some.values.clip(-1e100, 1e100))

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+from jaxmoea.algorithms.generation import generation_cost
 from jaxmoea.definition import jaxprs
 from jaxmoea.running.plan import Plan
 
@@ -46,7 +47,7 @@ def repays_one_program(plan: Plan, seeds: int) -> bool:
 
 
 def _generations(plan: Plan) -> int:
-    return plan.budget // plan.algorithm.generation_size
+    return plan.budget // generation_cost(plan.algorithm)
 
 
 def _numbers(program: jaxprs.Program) -> float:

@@ -112,11 +112,8 @@ class Fronts(NamedTuple):
         is_older = np.array([own not in held for own in keys_of(best.x)], bool)
         seen = Evaluations.joined([best.take(is_older), latest])
         seen = seen.take(~self._are_measured(seen.x) & ~function.has_failed(seen.values))
-        parts = [
-            confirming.confirmed(
-                function, seen, self.problem.space.exact_box.encode, count, measure
-            )
-        ]
+        names, encode = self.problem.names, self.problem.space.exact_box.encode
+        parts = [confirming.confirmed(function, names, seen, encode, count, measure)]
         if self.known and self.known.is_measured:
             parts.append(self.known.means.take(~function.has_failed(self.known.means.rows.values)))
         front = merged([concatenated([*map(self._front_of_means, parts)])])

@@ -49,5 +49,7 @@ class CompiledFunction:
 
     def _evaluate(self, leaves: Leaves, request: Request) -> Values:
         evaluator, rows = jax.tree.unflatten(self._structure, leaves), request.rows
-        keys = noise_keys(request.stream, len(rows)) if evaluator.stochastic else None
+        keys = (
+            noise_keys(request.stream, len(rows), request.key_of) if evaluator.stochastic else None
+        )
         return jnp.hstack(evaluator.of_rows(rows, request.mask, keys))

@@ -52,6 +52,8 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
         "names": [*names.objectives, *names.constraints] if names.are_the_users else None,
         "start": None if box.centre is None else digest([box.centre, box.radius]),
         "repair": bool(problem.evaluator.equalities),
+        "common_noise": problem.common_noise,
+        "repeats": problem.repeats,
     } | {name: value for name, value in declared.items() if value}
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Bool, Int, UInt32
 
 from jaxmoea.algorithms.base import check_first_batch
+from jaxmoea.algorithms.generation import generation_cost
 from jaxmoea.compiling import patches
 from jaxmoea.compiling.executables import Program
 from jaxmoea.evaluation.scheduler import Answer
@@ -32,8 +33,9 @@ from jaxmoea.running.steps import Request, Status, Values
 
 Keys = UInt32[np.ndarray, "seeds 2"]
 Limits = Int[np.ndarray, " seeds"]
-Serve = Callable[[Any, Any, Any], tuple[Answer, BaseException | None]]
-"""Answers a block's rows, mask and streams from Python; or gives an error, and what was done."""
+Serve = Callable[[Any, Any, Any, Any], tuple[Answer, BaseException | None]]
+"""Answers a block's rows, mask, streams and `key_of` from Python; or gives an error, and what was
+done."""
 
 _COPIES_OF_A_STATE = 2
 _SECONDS_WITHOUT_SAVING = 0.25
@@ -204,7 +206,8 @@ class Loop:
         self, serve: Serve, request: Request, seeds: int
     ) -> tuple[Values, Status, Failure | None]:
         own = Request(*(np.asarray(array)[:seeds] for array in request))
-        (values, status), error = serve(own.rows, own.mask, own.stream)
+        key_of = own.key_of if self.algorithm.problem.stochastic else None
+        (values, status), error = serve(own.rows, own.mask, own.stream, key_of)
         failure = None if error is None else Failure(error, [not waits for waits, *_ in status])
         values = values.astype(own.rows.dtype, copy=False)
         return self._filled(values), self._filled(np.array(status, np.int32)), failure
@@ -212,7 +215,7 @@ class Loop:
     def _generations(self, state: Leaves, until: Limits) -> int:
         """The fewest that take every seed to its limit."""
         behind = int((until - self.spent(state, len(until))).max())
-        return math.ceil(behind / self.algorithm.generation_size)
+        return math.ceil(behind / generation_cost(self.algorithm))
 
     def _compile_to_fit(
         self, specs: dict[str, ProgramSpec], batching: Batching, announce: Any

@@ -17,7 +17,7 @@ from jaxmoea.kernels.draws import Draws
 
 # Formats 1 and 4 had no emitters, so those start from the archive. A pending batch is no emitter's.
 _ORIGIN = "pending.0.extra.emitter", "pending.0.extra.extras."
-_STARTED_ANEW = "search.schedule", "search.emitters"
+_STARTED_ANEW = "search.schedule", "search.emitters", "search.samples"
 
 
 def stored_leaf(arrays: Arrays, version: int, name: str, like: Any) -> np.ndarray | None:
@@ -26,9 +26,17 @@ def stored_leaf(arrays: Arrays, version: int, name: str, like: Any) -> np.ndarra
         return arrays[f"state.{name}"]
     if name.startswith(_ORIGIN):
         return np.zeros(like.shape, like.dtype)
+    if name == "pending.0.key_of":
+        return np.arange(len(like), dtype=like.dtype)
     if _part(name) in _STARTED_ANEW:
         return None
     return arrays[f"state.{name}".replace(".normalisation.", ".frame.")]
+
+
+def without_emitters(arrays: Arrays) -> Arrays:
+    """As format 4 had them. Other emitters suit a problem once it is declared stochastic."""
+    prefixes = tuple(f"state.{name}" for name in (*_ORIGIN, *_STARTED_ANEW))
+    return {name: array for name, array in arrays.items() if not name.startswith(prefixes)}
 
 
 def refitted(state: State, before: State, now: State, start: Callable[[], Any]) -> State:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxmoea.algorithms import generation
-from jaxmoea.algorithms.base import Algorithm, planned, warn_of_budget
+from jaxmoea.algorithms.base import Algorithm, decided_by, planned, warn_of_budget
 from jaxmoea.common import checks
 from jaxmoea.common.digests import digest
 from jaxmoea.definition.functions import function_of
@@ -59,7 +59,7 @@ class Plan(NamedTuple):
         if problem.stochastic and confirm:
             budget = _budget_of_the_search(algorithm, evaluations, confirm, starts, known)
             settings["confirm"] = confirm
-        if decided := algorithm.settings_for(budget):
+        if decided := decided_by(algorithm, budget):
             settings["plan"] = decided
         warn_of_budget(algorithm, budget)
         return cls(
@@ -99,7 +99,8 @@ def _budget_of_the_search(
     budget = max(evaluations - max(int(confirm * evaluations), FEWEST_SAMPLES), 1)
     algorithm, key = planned(algorithm, budget), np.zeros(2, np.uint32)
     first = generation.opened.eval_shape(algorithm, key, np.int32(0), starts)
-    if (rows := len(first.pending[0].x) - _free_starts(known)) + FEWEST_SAMPLES > evaluations:
+    rows = len(first.pending[0].x) - _free_starts(known) * algorithm.problem.repeats
+    if rows + FEWEST_SAMPLES > evaluations:
         raise ValueError(
             f"evaluations={evaluations} leaves nothing to measure the front of a stochastic "
             f"problem after the first batch; allow at least {rows + FEWEST_SAMPLES}, or lower "

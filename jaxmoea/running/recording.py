@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.generation import generation_cost
 from jaxmoea.common import checks
 from jaxmoea.common.jax_settings import Settings
 from jaxmoea.definition.problem import Problem
@@ -60,7 +61,7 @@ class Recorder:
             raise TypeError(
                 f"record={record!r} is not a Record; pass Record(every=1000, fronts=True), say."
             )
-        every = max(record.every, algorithm.generation_size)
+        every = max(record.every, generation_cost(algorithm))
         if budget // every > _MOST_RECORDS:
             raise ValueError(
                 f"every={record.every} makes over {_MOST_RECORDS:,} records a seed; "

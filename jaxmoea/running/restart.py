@@ -122,8 +122,10 @@ class Restart(NamedTuple):
         spent = min(spent + mask.sum() - free, self.plan.evaluations)
         failed = self.scheduler.function.has_failed(seed.store.values[: len(seed.store)]).sum()
         state = state.replace(
-            search=algorithm.refund(state.search, jnp.int32(mask.sum() - spent)),
-            generation=np.int32(spent // algorithm.generation_size),
+            search=algorithm.refund(
+                state.search, jnp.int32((mask.sum() - spent) // problem.repeats)
+            ),
+            generation=np.int32(spent // generation.generation_cost(algorithm)),
             evaluations=np.int32(spent),
             invalid=np.int32(min(failed, spent)),
         )

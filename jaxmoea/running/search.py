@@ -78,9 +78,10 @@ class CompiledSearch:
     @property
     def paid_first_rows(self) -> int:
         """The evaluations that the first batch takes."""
-        starts, shapes = len(self._plan.starts), self.shapes
-        always_added = len(shapes.first_request.rows) - len(self.starts[0])
-        return max(shapes.rows_without_starts, starts + always_added) - self._plan.free_starts
+        plan, repeats = self._plan, self._algorithm.problem.repeats
+        padding = len(self.starts[0]) - len(plan.starts)
+        with_starts = len(self.shapes.first_request.rows) - repeats * padding
+        return max(self.shapes.rows_without_starts, with_starts) - repeats * plan.free_starts
 
     def first_ask(self) -> ProgramSpec:
         def first_ask(shared: tuple[Any, ...], _: Any, key: Array) -> Any:

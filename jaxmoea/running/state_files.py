@@ -96,6 +96,8 @@ class StateFile(NamedTuple):
         if template.data and (seen := data_seen(problem)):  # The settings show the same data.
             unsaved |= {f"state.data.{n}": np.asarray(a) for n, a in seen._asdict().items()}
         arrays, version = unsaved | self.arrays, self.metadata["format_version"]
+        if problem.evaluator.on_host and problem.stochastic and "stochastic" not in self.problem:
+            arrays, version = migration.without_emitters(arrays), min(version, 4)
         with storage.blaming_damage("state", self.path):
             named = zip(leaf_names(template), jax.tree.leaves(template), strict=True)
             leaves = [migration.stored_leaf(arrays, version, *own) for own in named]

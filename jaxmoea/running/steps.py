@@ -42,12 +42,21 @@ class Request(NamedTuple):
     def mask(self) -> Any:
         return self.words[..., 3:] != 0
 
+    @property
+    def key_of(self) -> Any:
+        """As a `Proposal`'s. The words count it from 1. Off the `mask` it means nothing."""
+        return (self.words[..., 3:] - 1) % self.rows.shape[-2]
+
 
 def request_of(algorithm: Algorithm, asked: State, is_wanted: Any = True) -> Request:
     assert asked.pending is not None
-    (x, mask, _), stream = asked.pending
+    (x, mask, _, key_of), stream = asked.pending
     assert mask is not None
-    words = jnp.hstack([is_wanted, stream, mask & is_wanted], dtype=stream.dtype)
+    mask &= is_wanted
+    if algorithm.problem.stochastic:
+        key_of = jnp.arange(len(x), dtype=jnp.int32) if key_of is None else key_of
+        mask = jnp.where(mask, key_of + 1, 0)
+    words = jnp.hstack([is_wanted, stream, mask], dtype=stream.dtype)
     return Request(algorithm.problem.box.decode(x), words)
 
 
@@ -67,7 +76,7 @@ class Steps:
     def tell(self, algorithm: Algorithm, asked: State, values: Values, status: Status) -> State:
         state, (_, free, free_invalid) = self._absorb(algorithm, asked, values), status
         return state.replace(
-            search=algorithm.refund(state.search, free),
+            search=algorithm.refund(state.search, free // algorithm.problem.repeats),
             evaluations=state.evaluations - free,
             invalid=state.invalid - free_invalid,
         )

@@ -175,6 +175,7 @@ def test_means_stand_with_their_errors_and_are_saved_for_excel(browser, tmp_path
     first = browser.texts("#table tbody tr:first-child td")[2:]
     assert first == ["1.235 ± 0.012", "10 ± 1.5", "0.1", "−3 ± 0.1", "16"]
     assert "80.1 ± 1.5" in browser.texts("#compare td")
+    assert len(browser.texts("#scatter .xerror")) == len(browser.texts("#scatter .yerror")) == 3
     browser.click("#save")
     path = tmp_path / "selection.csv"
     browser.wait(lambda: path.exists() and path.stat().st_size)

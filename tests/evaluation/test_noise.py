@@ -150,6 +150,18 @@ def test_a_run_that_broke_off_calls_no_lucky_draw_feasible(kind, jaxmoea):
     assert "true" not in jaxmoea("export place --front")[1] and jaxmoea("explore place")[0] == 0
 
 
+def test_an_error_that_the_function_states_is_a_floor_for_that_of_the_mean():
+    def simulate(x, seed):
+        a, b = np.random.default_rng(seed).normal([x[0], 1 - x[0]], 0.01)
+        return {"a": a, "b": b, "a_standard_error": 0.2, "b_standard_error": 1e-9}
+
+    problem = jm.Problem.from_host(simulate, [0], [1], objective_names=["a", "b"], stochastic=True)
+    front = jm.run(jm.NSGA2(problem, pop_size=10), evaluations=1_000).front()
+    deviations = front.f_error * np.sqrt(front.samples)[:, None]
+    assert np.allclose(deviations[:, 0], 0.2) and np.allclose(deviations[:, 1], 0.01, rtol=0.7)
+    assert len(front) < 10
+
+
 def test_a_run_that_stops_early_keeps_the_share():
     search = beam_search(on_host, stochastic=True)
     result = jm.run(search, evaluations=10_000, callback=lambda r: r.evaluations[0] >= 450)

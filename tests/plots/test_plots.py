@@ -30,6 +30,20 @@ def test_a_result_shows_every_seed_over_the_reference(result):
     assert np.array_equal(found.get_xydata(), np.concatenate([result.front(i).f for i in range(5)]))
 
 
+def test_a_mean_has_a_bar_of_one_standard_error_along_each_objective():
+    errors = {
+        "f_error": np.array([[0.5, 2]]),
+        "g_error": np.zeros((1, 0)),
+        "samples": np.array([9]),
+    }
+    front = jm.Front(
+        np.zeros((1, 1)), np.array([[1.0, 10]]), np.zeros((1, 0)), (False,) * 2, **errors
+    )
+    ends = analysis.plot_front(front, ax=axes()).lines[1].get_xydata()
+    assert ends[[0, 1, 3, 4]].tolist() == [[0.5, 10], [1.5, 10], [1, 8], [1, 12]]
+    assert np.isnan(ends[[2, 5]]).all()
+
+
 def test_three_objectives_need_their_own_axes():
     ax = analysis.plot_front(np.eye(3), ax=axes("3d"))
     assert np.array_equal(ax.lines[0].get_data_3d(), np.eye(3))

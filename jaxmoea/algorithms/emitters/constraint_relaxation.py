@@ -74,6 +74,7 @@ class ConstraintRelaxation(Emitter):
     def share(self, state: Helpers, context: Context) -> Float[Array, ""]:
         """Nothing while the constraints exclude none of the best points."""
         share = jnp.minimum(self.generations * context.size / context.budget, self.greatest_share)
+        share *= 1 - context.noisiness
         return jnp.where((state.points.defined & ~state.points.feasible).any(), share, 0)
 
     def ask(self, state: Helpers, context: Context, draws: Draws) -> Proposal:

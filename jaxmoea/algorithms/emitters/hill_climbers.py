@@ -91,7 +91,7 @@ class HillClimbers(Emitter):
         return state.at(self.start(first, context, draws).climbers)
 
     def share(self, state: Climbing, context: Context) -> Float[Array, ""]:
-        return self._scheduled_share(context)
+        return self._scheduled_share(context) * (1 - context.noisiness)
 
     def population(self, state: Climbing, context: Context) -> Population:
         rows = jnp.arange(context.size, dtype=jnp.int32)

@@ -137,6 +137,14 @@ class Predictor(NamedTuple):
         found: tuple[Outputs, Array] = jax.lax.map(of_one, self.posteriors)
         return found
 
+    def denoised(self, rows: Population) -> Population:
+        """With the predictions in place of their values, of which the best are lucky."""
+        points, normalisation = self._points(self.box.rounded(rows.x)), self.normalisation
+        means = jax.lax.map(lambda own: own.mean(points), self.posteriors)
+        f = normalisation.ideal[None] + self.objectives(means) * normalisation.span[None]
+        f = jnp.where(rows.defined[:, None], f, jnp.nan)
+        return Population.of(rows.x, f, self.constraints(means).T, rows.mask)
+
     def objectives(self, outputs: Outputs) -> Float[Array, "rows objectives"]:
         """Normalised."""
         values = jax.vmap(Posterior.unwarped)(self.posteriors, outputs) * self.units.size

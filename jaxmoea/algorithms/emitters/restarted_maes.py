@@ -134,7 +134,7 @@ class RestartedMAES(Emitter):
         leads = context.progress < self.lead * own / variables
         leads &= context.evaluations < _LONGEST_LEAD * own
         share = jnp.where(leads | (state.interaction < 0), 1, self.greatest_share * coverage * need)
-        return jnp.where(context.progress < self.until, share, 0)
+        return jnp.where(context.progress < self.until, share * (1 - context.noisiness), 0)
 
     def ask(self, state: MAESRuns, context: Context, draws: Draws) -> Proposal:
         box, size = context.box, context.size

@@ -97,7 +97,8 @@ class Surrogate(Emitter):
             radii = log_uniform(draws, *ends)
             found = descended(predictor, starts, targets[:some], radii, self.descent_steps)
             children = children.at[:some].set(found)
-        chosen = most_promising(draws, predictor, state.seen, children, size, self.exploration)
+        seen = predictor.denoised(state.seen) if context.samples else state.seen
+        chosen = most_promising(draws, predictor, seen, children, size, self.exploration)
         return Proposal(take(children, chosen))
 
     def tell(self, state: Models, offspring: Population, context: Context, draws: Draws) -> Models:

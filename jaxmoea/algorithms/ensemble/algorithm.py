@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxmoea.algorithms.base import Algorithm
@@ -15,13 +16,15 @@ from jaxmoea.algorithms.ensemble import checked
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
 from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.samples import Samples
 from jaxmoea.algorithms.ensemble.schedule import Schedule
+from jaxmoea.algorithms.generation import on_front
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.pytree import count
 from jaxmoea.definition.host_function import HostEvaluator
 from jaxmoea.kernels.branches import when
 from jaxmoea.kernels.draws import Draws
-from jaxmoea.operators.copies import scattered
+from jaxmoea.operators.copies import first_of_design, scattered
 from jaxmoea.pareto.archive import check_capacity
 from jaxmoea.pareto.population import Population
 
@@ -42,6 +45,7 @@ class Search(NamedTuple):
     spent: Int[Array, ""]  # With the progress, it tells the budget.
     schedule: Schedule
     emitters: States
+    samples: Samples | None = None
 
 
 class Origin(NamedTuple):
@@ -62,7 +66,6 @@ class Ensemble(Algorithm):
         initial_sample: the points of the first batch, rounded up to whole generations.
     """
 
-    drops_copies = True
     keeps_exploring = True
 
     pop_size: int | None = count(default=None, minimum=2)  # type: ignore[assignment]
@@ -103,6 +106,10 @@ class Ensemble(Algorithm):
     # A run.
 
     @property
+    def drops_copies(self) -> bool:  # type: ignore[override]
+        return not self.problem.stochastic
+
+    @property
     def generation_size(self) -> int:
         return self.pop_size or LARGEST_GENERATION
 
@@ -136,14 +143,19 @@ class Ensemble(Algorithm):
         # Under `jit`, the one trace of each `ask` gives both its shapes and its code.
         asks = [jax.jit(partial(checked.ask, e, s, context)) for e, s in pairs]
         blanks = [jax.tree.map(jnp.zeros_like, ask.eval_shape(key)) for ask in asks]
-        (x, mask, _), extras = blanks[0], [blank.extra for blank in blanks]
+        (x, mask, _, key_of), extras = blanks[0], [blank.extra for blank in blanks]
         for i, ask in enumerate(asks):
-            so_far = Proposal(x, mask, extras[i])
-            x, mask, extras[i] = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
+            so_far = Proposal(x, mask, extras[i], key_of)
+            x, mask, extras[i], key_of = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
 
         box, known = context.box, context.members.join(*offered)
-        x = scattered(draws, box, box.normalised(box.clip(x)), known, context.progress)
-        return Proposal(x, mask, Origin(jnp.where(mask, chosen + 1, 0), tuple(extras)))
+        as_asked = box.normalised(box.clip(x))
+        x = scattered(draws, box, as_asked, known, context.progress)
+        for i in np.flatnonzero([e.repeats_designs for e in self._active]).tolist():
+            x = jnp.where(chosen == i, as_asked, x)
+        if self.problem.common_noise:  # Under one key, a copy would tell nothing.
+            mask &= first_of_design(draws, box, x, mask) == jnp.arange(len(x), dtype=jnp.int32)
+        return Proposal(x, mask, Origin(jnp.where(mask, chosen + 1, 0), tuple(extras)), key_of)
 
     def absorb(
         self, search: Search, offspring: Population, draws: Draws, progress: Array
@@ -151,11 +163,19 @@ class Ensemble(Algorithm):
         origin, offspring = offspring.extra, offspring.replace(extra=None)
         context = self._context(search, progress)
         pool_size = self._pool_size(jnp.maximum(progress, context.progress))
-        archive, isolation, sets_scale = search.archive.add(
-            offspring, search.normalisation, pool_size
-        )
+        if search.samples is None:
+            added, samples = search.archive.add(offspring, search.normalisation, pool_size), None
+        else:
+            # A lucky draw can dominate all, so the members behind the front stay too.
+            pool_size = jnp.maximum(pool_size, jnp.int32(self._capacity * context.noisiness))
+            rows = context.members.join(offspring)
+            first = first_of_design(draws, context.box, rows.x, rows.mask)
+            added, samples = search.samples.add(
+                search.archive, rows, first, search.normalisation, pool_size
+            )
+        archive, isolation, sets_scale = added
         rewards, chosen = jnp.minimum(isolation, _GREATEST_REWARD), origin.emitter.max() - 1
-        context = context._replace(archive=archive, rewards=rewards)
+        context = context._replace(archive=archive, rewards=rewards, samples=samples)
 
         states, key = list(search.emitters), draws.bits(2)
         for i, emitter in enumerate(self._active):
@@ -172,10 +192,15 @@ class Ensemble(Algorithm):
             search.spent + ((origin.emitter > 0) | offspring.mask).sum(dtype=jnp.int32),
             search.schedule.update(chosen, rewards),
             tuple(states),
+            samples,
         )
 
     def candidates(self, search: Search) -> Population:
-        return search.archive.members
+        members = search.archive.members
+        if search.samples is None:
+            return members
+        # By its mean alone, a lucky draw behind the front of the bounds would lead the front.
+        return search.samples.means(members).only(on_front(members))
 
     def refund(self, search: Search, rows: Array) -> Search:
         return search._replace(spent=search.spent - rows)
@@ -183,7 +208,9 @@ class Ensemble(Algorithm):
     def _with_archive_of(self, first: Population) -> Search:
         normalisation, schedule = Normalisation.of(first), Schedule.of(len(self._active))
         archive = IsolationArchive.of(first, normalisation, self._capacity)
-        return Search(archive, normalisation, first.mask.sum(dtype=jnp.int32), schedule, ())
+        samples = Samples.of(archive.members) if self.problem.stochastic else None
+        spent = first.mask.sum(dtype=jnp.int32)
+        return Search(archive, normalisation, spent, schedule, (), samples)
 
     def _handed_over(self, context: Context, key: Array) -> list[Any]:
         """The states of the emitters after the opening, started from the archive."""
@@ -200,7 +227,11 @@ class Ensemble(Algorithm):
             spent = jnp.where(is_open, spent, jnp.maximum(spent - opening, 1))
             progress = spent / jnp.where(is_open, opening, rest)
         box, size = self.problem.box, self.generation_size
-        return Context(box, search.archive, search.normalisation, size, spent, progress)
+        context = Context(box, search.archive, search.normalisation, size, spent, progress)
+        if search.samples is None:
+            return context
+        noisiness = search.samples.noisiness(search.archive.front_size, search.normalisation)
+        return context._replace(samples=search.samples, noisiness=noisiness)
 
     def _pool_size(self, progress: Array) -> Int[Array, ""]:
         """Of the mating pool. In a long run a small one converges faster, so it grows."""

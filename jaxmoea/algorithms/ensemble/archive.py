@@ -52,6 +52,9 @@ class IsolationArchive(NamedTuple):
     def on_front(self) -> Bool[Array, " capacity"]:
         return _indices(len(self.members)) < self.front_size
 
+    def with_members(self, members: Population) -> Self:
+        return self._replace(archive=Archive(members, self.archive.dropped))
+
     def add(
         self, newcomers: Population, normalisation: Normalisation, pool_size: Int[Array, ""] | int
     ) -> tuple[Self, Float[Array, " newcomers"], Bool[Array, " capacity"]]:

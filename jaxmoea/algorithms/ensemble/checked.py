@@ -48,7 +48,11 @@ def ask(emitter: Emitter, state: Any, context: Context, key: UInt32[Array, " 2"]
             "make context.size rows, with a column for each variable."
         )
     mask = jnp.ones(context.size, bool) if proposal.mask is None else proposal.mask
-    return Proposal(jnp.asarray(proposal.x, float_dtype()), mask, proposal.extra)
+    key_of = proposal.key_of
+    if context.samples and key_of is None:
+        key_of = jnp.arange(context.size, dtype=jnp.int32)
+    x = jnp.asarray(proposal.x, float_dtype())
+    return Proposal(x, mask, proposal.extra, context.samples and key_of)
 
 
 def tell(

@@ -1,12 +1,13 @@
 """What an emitter writes, and what it may read of its ensemble."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from jaxtyping import Array, Float, Int
 
 from jaxmoea.algorithms.ensemble.archive import IsolationArchive
 from jaxmoea.algorithms.ensemble.mating import choose_parents
 from jaxmoea.algorithms.ensemble.normalisation import Normalisation
+from jaxmoea.algorithms.ensemble.samples import Samples
 from jaxmoea.algorithms.ensemble.scalarising import random_targets
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.pytree import Pytree, count
@@ -27,6 +28,8 @@ class Context(NamedTuple):
         donors: in `ask`, the emitters' own populations, joined; None if there are none.
         rewards: in `tell`, how much each child added to the front: its scaled distance from the
             rest, up to 0.1, and 0 if it is dominated or infeasible.
+        samples: on a stochastic problem, of the `members`, which then hold upper confidence bounds.
+        noisiness: from 0, where no noise can mislead the search, up to 1.
     """
 
     box: Box
@@ -37,6 +40,8 @@ class Context(NamedTuple):
     progress: Float[Array, ""]
     donors: Population | None = None
     rewards: Float[Array, " size"] | None = None
+    samples: Samples | None = None
+    noisiness: Float[Array, ""] | float = 0.0
 
     @property
     def budget(self) -> Float[Array, ""]:
@@ -66,6 +71,9 @@ class Emitter(Pytree):
         opening: if given, the emitter has that many evaluations at the start of the run to itself,
             and then no more. The others start from the archive that it leaves.
     """
+
+    # Whether it asks for known designs on purpose. Otherwise a copy of a discrete one is changed.
+    repeats_designs: ClassVar[bool] = False
 
     opening: int | None = count(default=None, maximum=2**31 - 1)
 

@@ -32,6 +32,11 @@ function dots(designs, marker) {
   return { mode: "markers", x, y, customdata: designs, marker, hoverinfo: "none" };
 }
 
+function errorBars(designs) {
+  const bars = ({ error }) => COLUMNS[error] && { array: designs.map((design) => COLUMNS[error].values[design]), color: "#8794a3", thickness: 1, width: 0 };
+  return { ...dots(designs, { opacity: 0 }), hoverinfo: "skip", error_x: bars(state.across), error_y: bars(state.up) };
+}
+
 const hasActive = (design) => CONSTRAINTS.some((column) => constraintState(column, design) === "active");
 const symbolOf = (design) => (!DATA.feasible[design] ? "x" : hasActive(design) ? "square" : "circle");
 
@@ -60,6 +65,7 @@ function drawScatter() {
   const traces = [
     dots(visible(state.behind, MOST_PALE_DOTS), { color: GREY, size: 3.5, opacity: 0.45 }),
     dots(visible(FRONT.filter((design) => !chosen.has(design)), MOST_PALE_DOTS), { color: "#cfdcee", size }),
+    ...(inRole("samples").length ? [errorBars(drawn)] : []),
     ...byColour(drawn).map(({ colour, designs }) => dots(designs, { color: colour, size, symbol: designs.map(symbolOf), line: { width: 0 } })),
     dots(ends, { symbol: "diamond", size: 10, color: "white", line: outline }),
     dots(DATA.knee === null ? [] : [DATA.knee], { symbol: "star", size: 15, color: "#ffd43b", line: outline }),
