@@ -159,6 +159,19 @@ def test_a_released_run_of_a_jax_function_goes_on(name, tmp_path):
     assert (result.front().f.min(axis=0) <= before.f.min(axis=0) + 1e-6).all()
 
 
+def test_a_released_state_of_auto_under_noise_keeps_its_archive_as_single_samples():
+    problem = jm.Problem.from_host(None, [0, 0], [1, 1], n_objectives=2, stochastic=True)
+    algorithm, file = jm.Auto(problem, pop_size=20, models=False), STORED / "39c2f0f/noisy_auto.npz"
+    state, raw = jm.load_state(file, algorithm), np.load(file)
+    held = raw["state.search.archive.archive.members.mask"]
+    assert (state.search.samples.counts == held).all() and held.sum() == 40
+    assert_same_bits(
+        state.search.samples.mean[held], raw["state.search.archive.archive.members.f"][held]
+    )
+    batch, state = algorithm.ask(state, jax.random.key(0))
+    assert algorithm.tell(state, batch.x).evaluations == 60
+
+
 def test_a_released_result_state_and_study_open_whole():
     folder = STORED / "39c2f0f"
     result, raw = jm.load(folder / "strut.npz"), np.load(folder / "strut.npz")

@@ -133,10 +133,10 @@ class Algorithm(Pytree):
     @debugging.suspended()
     def ask(self, state: State, key: PRNGKeyArray) -> tuple[Batch, State]:
         """The next points to evaluate, and the state to `tell`. Asking again repeats them."""
-        (rows, mask, noise), state = stepping.ask(self, state, two_words(key), _known(self))
+        (rows, *rest), state = stepping.ask(self, state, two_words(key), _known(self))
         if self.problem.names.on_host and not checks.is_traced(rows):
             rows = np.asarray(rows)  # Then a choice is its object, as a host function gets it.
-        return Batch(self.problem.space.layout.unflatten(rows), mask, noise), state
+        return Batch(self.problem.space.layout.unflatten(rows), *rest), state
 
     @debugging.suspended()
     def tell(self, state: State, f: Any, g: Any = None) -> State:

@@ -23,11 +23,15 @@ class Proposal(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """What `ask` wants evaluated: the points `x` where `mask` holds. `key` is for noise."""
+    """What `ask` wants evaluated: the points `x` where `mask` holds. `key` is for noise.
+
+    If rows should share their noise, row i should have that of row `key_of[i]`.
+    """
 
     x: PyTree[Float[Array, "rows ..."]]
     mask: Bool[Array, " rows"]
     key: PRNGKeyArray
+    key_of: Int[Array, " rows"] | None = None
 
 
 class RepairCalls(NamedTuple):

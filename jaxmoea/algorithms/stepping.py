@@ -45,11 +45,11 @@ def step(algorithm: Searcher, state: State, key: Key, known: Checksums) -> State
 @CachedJit
 @on_any_mesh
 def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[Any, State]:
-    """The decoded rows, their mask and the key for their noise."""
+    """The fields of a `Batch`, with flat rows."""
     state = reevaluation.asked(algorithm, state, key, known)
     assert state.pending is not None
-    (x, mask, *_), stream = state.pending
-    return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream)), state
+    (x, mask, _, key_of), stream = state.pending
+    return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream), key_of), state
 
 
 @CachedJit

@@ -291,15 +291,20 @@ class Problem(Pytree, init=False):
             lookups.check(evaluator, self.space, self.tolerance)
         return unchecked_replace(self, evaluator=evaluator, outputs=outputs)
 
-    def evaluate(self, x: Any, key: PRNGKeyArray | None = None) -> Evaluation:
+    def evaluate(self, x: Any, key: PRNGKeyArray | None = None, key_of: Any = None) -> Evaluation:
         """Objectives and constraints of a batch of points. A stochastic JAX one needs `key`.
 
-        A host function's are in float64, unless `x` is traced.
+        Each row gets a key of its own from it, or that of the row which a batch's `key_of` names.
+        A host function's values are in float64, unless `x` is traced.
         """
         if self.stochastic and key is None and not self.evaluator.on_host:
             raise ValueError(f"{self.name} is stochastic; pass key=jax.random.key(0).")
         rows = self.space.layout.flatten("x", x)
         keys = None if key is None else jax.random.split(key, len(rows))
+        if keys is not None and key_of is not None:
+            if np.shape(key_of) != (len(rows),):
+                raise ValueError(f"key_of must name a row for each of the {len(rows)} points in x.")
+            keys = keys[jnp.asarray(key_of)]
         if isinstance(self.evaluator, HostEvaluator) and not checks.is_traced((self, rows, keys)):
             values: Any = self.evaluator.in_float64(rows, keys, float(self.tolerance))
             return Evaluation(*values)

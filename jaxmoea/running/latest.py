@@ -36,13 +36,19 @@ class Latest:
         batches, self._batches, self._settled = self._batches[: self._settled], [], 0
         if not batches:
             return
-        x, words, values = (np.stack(each, axis=1) for each in zip(*batches, strict=True))
-        request, most = Request(x, words), most_seen(x.shape[-1])
-        streams = np.ascontiguousarray(request.stream).view(np.int64)[..., 0]
-        for i, (seed, mask) in enumerate(zip(seeds, request.mask, strict=False)):
-            batch, row = (places[-most:] for places in np.nonzero(mask))
-            some = Evaluations.of(x[i, batch, row].astype(float), values[i, batch, row])
-            seed.store.add(keys_of(some.x, streams[i, batch] + row), some)
+        by_row = (_by_row(Request(x, words), values) for x, words, values in batches)
+        x, values, mask, draws = (np.concatenate(own, axis=1) for own in zip(*by_row, strict=True))
+        most = most_seen(x.shape[-1])
+        for i, seed in enumerate(seeds):
+            rows = np.flatnonzero(mask[i])[-most:]
+            some = Evaluations.of(x[i, rows].astype(float), values[i, rows])
+            seed.store.add(keys_of(some.x, draws[i, rows]), some)
             if (size := len(seed.store)) > 2 * most:
                 seed.store = seed.store.only(np.arange(size - most, size))
             seed.told = len(seed.store), 0
+
+
+def _by_row(request: Request, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The designs, values, mask and draws of a batch. The first can have another size."""
+    streams = np.ascontiguousarray(request.stream).view(np.int64)
+    return request.rows, values, request.mask, streams + np.arange(values.shape[1])

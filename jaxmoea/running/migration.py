@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.algorithms.ensemble.algorithm import Search
 from jaxmoea.algorithms.state import State, leaf_names
 from jaxmoea.common.pytree import at_generation
 from jaxmoea.evaluation.function import Function
@@ -46,6 +47,8 @@ def refitted(state: State, before: State, now: State, start: Callable[[], Any]) 
     """
     held, was, wanted = map(_by_name, (state, before, now))
     unfit = {_part(n) for n, like in wanted.items() if n not in held or was[n].shape != like.shape}
+    if "search.samples" in unfit:  # They have a row for each member.
+        unfit.add("search.archive")
     fresh = _by_name(now.replace(search=start())) if unfit else {}
     leaves = [np.asarray((fresh if _part(name) in unfit else held)[name]) for name in wanted]
     result: State = jax.tree.unflatten(jax.tree.structure(now), leaves)
@@ -56,6 +59,8 @@ def refitted(state: State, before: State, now: State, start: Callable[[], Any]) 
 def started_from(algorithm: Algorithm, before: Algorithm, search: Any) -> Any:
     """A search whose first batch is all the candidates of one `before`, repeated if too few."""
     algorithm, key = at_generation(algorithm, jnp.int32(0)), np.zeros(2, np.uint32)
+    if isinstance(search, Search) and not jax.tree.leaves(search.samples):
+        search = search._replace(samples=None)
     candidates = before.candidates(search)
     size = max(len(candidates), algorithm.pop_size)
     first = candidates[jnp.arange(size, dtype=jnp.int32) % len(candidates)]

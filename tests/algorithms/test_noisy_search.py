@@ -71,6 +71,15 @@ def test_a_jax_function_shares_its_key_in_the_search_but_not_in_the_measured_fro
     assert jm.run(algorithm, evaluations=1_000).front().f_error.min() > 0.05
 
 
+def test_ask_and_tell_can_share_keys_as_step_does():
+    algorithm = jm.NSGA2(in_jax(common_noise=True, repeats=2), pop_size=4)
+    batch, state = algorithm.ask(algorithm.init(KEY, 100, evaluate=False), KEY)
+    assert batch.key_of.tolist() == [0] * 4 + [4] * 4
+    told = algorithm.tell(state, *algorithm.problem.evaluate(batch.x, batch.key, batch.key_of))
+    stepped = algorithm.step(state, KEY)
+    assert np.allclose(*(algorithm.candidates(own.search).f for own in (told, stepped)))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

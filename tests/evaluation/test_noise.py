@@ -68,6 +68,11 @@ def test_a_jax_function_finds_designs_that_meet_a_constraint_with_much_noise():
         assert front.feasible and len(front) > 3 and (front.x.sum(axis=1) >= 1).mean() >= 0.9
 
 
+def test_a_jax_function_may_have_a_first_batch_that_is_larger_than_a_generation():
+    x0 = np.column_stack([np.linspace(0, 1, 25), np.full(25, 4)])
+    assert jm.run(jax_search(), evaluations=300, x0=x0).front().samples.min() > 1
+
+
 def test_a_compiled_search_chooses_the_same_front_with_a_log_in_rounds_and_resumed(tmp_path):
     run = partial(jm.run, jax_search(), evaluations=6_000, seeds=2)
     plain = run()

@@ -95,7 +95,7 @@ class ParetoSetES(Emitter):
         spread_out = (rows % pairs * count + draws.integers(count, 1)) // pairs
         centre = jnp.where(is_final, rows % count, spread_out)
 
-        normal = draws.normal((pairs, len(box.least))) * box.is_numeric[None]
+        normal = jnp.where(box.is_numeric[None], draws.normal((pairs, len(box.least))), 0)
         normal = jnp.where(is_final, 0, jnp.concatenate([normal, -normal, normal[: size % 2]]))
         steps = (state.step_sizes * box.span)[None]
         x = jnp.where(is_final, _shrunk(centres, steps), centres)[centre] + normal * steps
