@@ -121,7 +121,7 @@ def stock():
         while means(level, batch)[2] > 0:
             level += 1
         best.append(means(level, batch)[:2])
-    return example, (2_000, truth, share_of(moocore.filter_dominated(best)))
+    return example, (2_000, truth, share_of(moocore.filter_dominated(np.array(best))))
 
 
 def inventory():

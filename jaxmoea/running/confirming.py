@@ -133,6 +133,8 @@ def _size_of_the_front(function: Function, values: Values, noise: Variances, sam
 
     With more, the means would scatter, and those that came out best would be lucky again.
     """
+    if function.width == 1:
+        return 1
     objectives = function.objectives
     span = np.ptp(values[_spread_out(function, values, 10), :objectives], axis=0)
     share = (noise[:objectives] / np.maximum(span**2, noise[:objectives] + 1e-300)).max()
