@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 32
 _NEIGHBOURS = 1, 2, 4, 8, 16, 32, 64
 _PILOT_SHARE, _PILOT_DESIGNS, _FEWEST_FOR_A_PILOT = 0.1, 8, 12
 _LEAST_PRIOR = 0.04  # Of the noise's variance: how far a design may lie from its neighbours.
-_ERROR_PER_GAP = 0.4
+_ERROR_PER_GAP = 0.5
 # In standard deviations. The best of many estimates is a lucky one, unless it is well measured.
 _MARGIN_OF_AN_OBJECTIVE, _MARGIN_OF_A_CONSTRAINT = 3.0, 1.5
 

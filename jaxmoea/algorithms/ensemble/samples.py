@@ -20,7 +20,7 @@ FEWEST_BEST = 10
 
 _LARGEST_GAP = 1e15  # Sums of squares stay finite in float32.
 _BANDWIDTH = 0.2  # In the normalised objectives.
-_WEIGHT_OF_NEIGHBOURS = 4  # In degrees of freedom.
+_WEIGHT_OF_NEIGHBOURS, _WEIGHT_OF_THE_PAST = 4, 0.1  # In degrees of freedom.
 _ERRORS_OF_AN_OBJECTIVE, _ERRORS_OF_A_CONSTRAINT = 1.0, 1.65
 _NOISE_THAT_MATTERS = 0.01  # As a share of the front's range.
 
@@ -82,7 +82,10 @@ class Samples(NamedTuple):
         points = normalisation.scaled(self.mean[:, : len(normalisation.span)]) / _BANDWIDTH
         squared: Any = sum((own[:, None] - own[None]) ** 2 for own in jnp.clip(points, -1e4, 1e4).T)
         nearness, degrees = 1 / (1 + squared) ** 2, jnp.maximum(self.counts - 1, 0)[:, None]
-        around = dot(nearness, self.squares) / (dot(nearness, degrees) + 1e-30)
+        # Or the noise would be forgotten whenever the last design with repeats left the archive.
+        remembered = jnp.where(self.deviation > 0, _WEIGHT_OF_THE_PAST, 0)
+        total = dot(nearness, self.squares + remembered * self.deviation**2)
+        around = total / (dot(nearness, degrees + remembered) + 1e-30)
         squares = self.squares + _WEIGHT_OF_NEIGHBOURS * around
         return self._replace(deviation=jnp.sqrt(squares / (degrees + _WEIGHT_OF_NEIGHBOURS)))
 
