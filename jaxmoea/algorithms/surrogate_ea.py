@@ -17,7 +17,7 @@ def emitters_for(size: int) -> Sequence[Emitter]:
     """Under strong noise a longer run needs more evaluations averaged than the models can hold."""
     if size < max(GENERATIONS.values()):
         return [Surrogate()]
-    return Surrogate(), ParetoSetES(greatest_share=1), Resampling()
+    return Surrogate(), ParetoSetES(), Resampling()
 
 
 class SurrogateEA(Ensemble):

@@ -27,7 +27,8 @@ _TARGET_MARGIN, _SMOOTHING, _LEAST_SPAN = 0.15, 0.1, 0.6
 _USUAL_VARIABLES, _USUAL_GENERATIONS = 80, 200
 _STEP_SIZE_RATE, _UPWARD_DRIFT = 0.03, 0.18
 # Both in step sizes. Far outside the box all is clipped alike, so a centre there stops pushing.
-_PAST_THE_BOUNDS, _CHANCE_VARIATION = 2.5, 0.7
+_PAST_THE_BOUNDS, _CHANCE_VARIATION = 2.5, 0.35
+_SHRINKAGE = 0.7
 _TINY = 1e-19
 
 
@@ -64,7 +65,7 @@ class ParetoSetES(Emitter):
 
     repeats_designs = True
 
-    greatest_share: Rate = rate(default=0.9)
+    greatest_share: Rate = rate(default=0.93)
     step_size: Rate = rate(default=0.18, minimum=1e-6)
     learning_rate: Rate = rate(default=0.6, maximum=10)
     until: Rate = rate(default=0.92, minimum=1e-6)
@@ -91,14 +92,13 @@ class ParetoSetES(Emitter):
     def ask(self, state: ParetoSet, context: Context, draws: Draws) -> Proposal:
         box, size, count = context.box, context.size, len(state.centres)
         rows, pairs = jnp.arange(size, dtype=jnp.int32), size // 2
-        is_final, centres = context.progress >= self.until, _centres(state, context)
+        is_final = context.progress >= self.until
         spread_out = (rows % pairs * count + draws.integers(count, 1)) // pairs
         centre = jnp.where(is_final, rows % count, spread_out)
 
         normal = jnp.where(box.is_numeric[None], draws.normal((pairs, len(box.least))), 0)
         normal = jnp.where(is_final, 0, jnp.concatenate([normal, -normal, normal[: size % 2]]))
-        steps = (state.step_sizes * box.span)[None]
-        x = jnp.where(is_final, _shrunk(centres, steps), centres)[centre] + normal * steps
+        x = _centres(state, context)[centre] + normal * (state.step_sizes * box.span)[None]
         if not box.is_numeric.all():
             targets = jnp.asarray(_directions(context.members.f.shape[1], count), x.dtype)
             best = context.archive.best_towards(targets, context.normalisation)
@@ -131,6 +131,7 @@ class ParetoSetES(Emitter):
         centres = jnp.clip(
             _centres(state, context) - moves, box.lower[None] - reach, box.upper[None] + reach
         )
+        centres -= _SHRINKAGE * context.progress**2 * _by_chance(centres, steps)
         curvatures = dot(standardised(even, around.even_sizes), normal**2 - 1) / pairs
         step_sizes = self._adapted(state.step_sizes, curvatures, pairs, box)
         moved = ParetoSet(centres, step_sizes, around, jnp.bool_(True))
@@ -142,7 +143,7 @@ class ParetoSetES(Emitter):
         of_variables = min(context.box.is_numeric.sum().item() / _USUAL_VARIABLES, 1) ** 0.4
         of_length = jnp.minimum(_USUAL_GENERATIONS * context.size / context.budget, 4) ** 0.3
         left = jnp.maximum(1 - context.progress / self.until, 0)
-        found: Array = self.learning_rate * of_variables * of_length * left**0.8
+        found: Array = self.learning_rate * of_variables * of_length * left**0.7
         return found
 
     def _adapted(self, step_sizes: Array, curvatures: Array, pairs: int, box: Box) -> Array:
@@ -161,11 +162,11 @@ def _centres(state: ParetoSet, context: Context) -> Centres:
     return jnp.where(state.has_begun, state.centres, mean)
 
 
-def _shrunk(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:
-    """A variable that varies along the front by no more than chance gets nearly one value."""
+def _by_chance(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:
+    """The distances from the mean, in the variables that hardly vary along the front."""
     gaps = centres - centres.mean(axis=0, keepdims=True)
     scaled = gaps / jnp.where(steps > 0, _CHANCE_VARIATION * steps, 1)
-    return centres - gaps / (1 + (scaled**2).mean(axis=0, keepdims=True) ** 2)
+    return gaps / (1 + (scaled**2).mean(axis=0, keepdims=True) ** 2)
 
 
 def _weights(around: Surroundings, directions: Array, context: Context) -> OfCentres:
