@@ -91,7 +91,9 @@ PARTS = {
         },
     ),
     "opening": (4_000, {"models": False}),
-    **{type(e).__name__: (60_000, without(type(e).__name__)) for e in DEFAULT[2:]},  # Not those for noise.
+    **{
+        type(e).__name__: (60_000, without(type(e).__name__)) for e in DEFAULT[2:]
+    },  # Not those for noise.
     "lead": (60_000, changed(RestartedMAES, lead=0)),
     "coordinate-steps": (60_000, changed(HillClimbers, coordinate_steps=0)),
     "pattern-moves": (60_000, changed(HillClimbers, pattern_moves=0)),

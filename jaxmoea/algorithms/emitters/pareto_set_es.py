@@ -29,6 +29,7 @@ _STEP_SIZE_RATE, _UPWARD_DRIFT = 0.03, 0.18
 # Both in step sizes. Far outside the box all is clipped alike, so a centre there stops pushing.
 _PAST_THE_BOUNDS, _CHANCE_VARIATION = 2.5, 0.35
 _SHRINKAGE = 0.7
+_TIME_TO_SPREAD, _LEAST_SPREAD, _SHARE_IF_COLLAPSED = 0.15, 3, 0.05
 _TINY = 1e-19
 
 
@@ -86,6 +87,7 @@ class ParetoSetES(Emitter):
 
     def share(self, state: ParetoSet, context: Context) -> Float[Array, ""]:
         share = self.greatest_share * context.noisiness**4 * context.box.is_numeric.mean().item()
+        share *= jnp.where(_has_collapsed(state.around, context), _SHARE_IF_COLLAPSED, 1)
         has_time = context.budget > _FEWEST_GENERATIONS * context.size
         return jnp.where(state.has_begun | (has_time & (context.progress < self.until)), share, 0)
 
@@ -160,6 +162,13 @@ def _centres(state: ParetoSet, context: Context) -> Centres:
     count = jnp.maximum(best.mask.sum(dtype=best.x.dtype), 1)
     mean = jnp.where(best.mask[:, None], best.x / count, 0).sum(axis=0, keepdims=True)
     return jnp.where(state.has_begun, state.centres, mean)
+
+
+def _has_collapsed(around: Surroundings, context: Context) -> Bool[Array, ""]:
+    """On a concave front all centres can end up at one end, from which no slope leads away."""
+    objectives = context.members.f.shape[1]
+    is_flat = jnp.ptp(around.levels, axis=0) < _LEAST_SPREAD * around.even_sizes.mean(axis=0)
+    return is_flat[:objectives].any() & (objectives > 1) & (context.progress > _TIME_TO_SPREAD)
 
 
 def _by_chance(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:
