@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxmoea.definition.box import Rows
 from jaxmoea.kernels.draws import Draws
+from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.indexing import take
 from jaxmoea.operators.selection import distinct_others
 from jaxmoea.pareto.population import Population
@@ -26,6 +27,8 @@ def rectangles(draws: Draws, x: Rows, columns: Int[np.ndarray, " chosen"]) -> Ro
     one, other = (
         take(columns, i % len(columns))[:, None] == variables[None] for i in (first, second)
     )
+    # Fused with what makes `x`, the corners can take LLVM many minutes to compile under `vmap`.
+    x, one, other = unfused((x, one, other))
     corners = [
         jnp.where(moved, x[count : 2 * count], x[:count]) for moved in (one, other, one | other)
     ]
