@@ -87,7 +87,7 @@ class ParetoSetES(Emitter):
 
     def share(self, state: ParetoSet, context: Context) -> Float[Array, ""]:
         share = self.greatest_share * context.noisiness**4 * context.box.is_numeric.mean().item()
-        share *= jnp.where(_has_collapsed(state.around, context), _SHARE_IF_COLLAPSED, 1)
+        share *= jnp.where(_has_collapsed(state, context), _SHARE_IF_COLLAPSED, 1)
         has_time = context.budget > _FEWEST_GENERATIONS * context.size
         return jnp.where(state.has_begun | (has_time & (context.progress < self.until)), share, 0)
 
@@ -164,11 +164,15 @@ def _centres(state: ParetoSet, context: Context) -> Centres:
     return jnp.where(state.has_begun, state.centres, mean)
 
 
-def _has_collapsed(around: Surroundings, context: Context) -> Bool[Array, ""]:
+def _has_collapsed(state: ParetoSet, context: Context) -> Bool[Array, ""]:
     """On a concave front all centres can end up at one end, from which no slope leads away."""
-    objectives = context.members.f.shape[1]
+    box, around, objectives = context.box, state.around, context.members.f.shape[1]
     is_flat = jnp.ptp(around.levels, axis=0) < _LEAST_SPREAD * around.even_sizes.mean(axis=0)
-    return is_flat[:objectives].any() & (objectives > 1) & (context.progress > _TIME_TO_SPREAD)
+    is_near = (
+        jnp.ptp(box.clip(state.centres), axis=0) <= _LEAST_SPREAD * state.step_sizes * box.span
+    )
+    has_had_time = (objectives > 1) & (context.progress > _TIME_TO_SPREAD)
+    return is_flat[:objectives].any() & (is_near | ~box.is_numeric).all() & has_had_time
 
 
 def _by_chance(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:
