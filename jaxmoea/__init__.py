@@ -17,6 +17,7 @@ from jaxmoea.algorithms import (
     SMSEMOA,
     SPEA2,
     Auto,
+    Descent,
     Ensemble,
     SurrogateEA,
 )
@@ -55,6 +56,7 @@ __all__ = [
     "Auto",
     "Binary",
     "Choice",
+    "Descent",
     "Ensemble",
     "Front",
     "Integer",

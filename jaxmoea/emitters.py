@@ -2,6 +2,7 @@
 
 from jaxmoea.algorithms.emitters import DEFAULT
 from jaxmoea.algorithms.emitters.constraint_relaxation import ConstraintRelaxation
+from jaxmoea.algorithms.emitters.gradient_descent import GradientDescent
 from jaxmoea.algorithms.emitters.hill_climbers import HillClimbers
 from jaxmoea.algorithms.emitters.pareto_set_es import ParetoSetES
 from jaxmoea.algorithms.emitters.resampling import Resampling
@@ -15,6 +16,7 @@ __all__ = [
     "ConstraintRelaxation",
     "Context",
     "Emitter",
+    "GradientDescent",
     "HillClimbers",
     "ParetoSetES",
     "Resampling",

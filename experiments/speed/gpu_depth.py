@@ -411,7 +411,7 @@ def _sampled_trips(plan, search, function, traced, keys):
 
     for state in _states(plan.algorithm, plan.budget, keys, options):
         carry = shapes.asked.pack([*state, *map(blank, shapes.asked.shapes[len(state) :])])
-        carry += map(blank, shapes.request)
+        carry = carry, jax.tree.map(blank, shapes.request)
         only_ask = *goal, blank(search.values_for(shapes.request)), status + np.int32([1, 0, 0])
         carry, _ = tell_and_ask(search.leaves, carry, only_ask, seeds)
         (values,), trips = evaluate(function.leaves, carry[-2:], seeds)

@@ -3,6 +3,7 @@
 from jaxmoea.algorithms.auto import Auto
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.ccmo import CCMO
+from jaxmoea.algorithms.descent import Descent
 from jaxmoea.algorithms.ensemble.algorithm import Ensemble
 from jaxmoea.algorithms.game.algorithm import GAME
 from jaxmoea.algorithms.gde3 import GDE3
@@ -23,6 +24,7 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "auto": Auto,
     "ensemble": Ensemble,
     "surrogateea": SurrogateEA,
+    "descent": Descent,
     "nsga2": NSGA2,
     "nsga3": NSGA3,
     "moead": MOEAD,
@@ -57,6 +59,7 @@ __all__ = [
     "SPEA2",
     "Algorithm",
     "Auto",
+    "Descent",
     "Ensemble",
     "SurrogateEA",
 ]

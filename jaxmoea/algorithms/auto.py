@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Int
 
 from jaxmoea.algorithms import surrogate_ea
+from jaxmoea.algorithms.emitters.gradient_descent import GradientDescent
 from jaxmoea.algorithms.emitters.surrogate import Surrogate
-from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble
+from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble, Search
 from jaxmoea.algorithms.ensemble.emitter import Emitter
 from jaxmoea.common import checks
-from jaxmoea.common.pytree import static
+from jaxmoea.common.pytree import option, static
+from jaxmoea.definition.jax_function import JaxEvaluator
+from jaxmoea.gradients.scalarisation import require_gradients
+from jaxmoea.results.result import GradientUse
 
 _EVALUATIONS_BY_MODELS = 2_000
 _MOST_VARIABLES_FOR_MODELS = 200
+_FEWEST_FOR_GRADIENTS, _LEAST_BUDGET_FOR_GRADIENTS = 10, 600
 # The budget from which the ensemble needs no opening, by the number of numeric variables.
 _CAUGHT_UP_AT = {4: 5_000, 12: 20_000, 25: 20_000, 200: 160_000}
 
@@ -31,23 +38,45 @@ class Auto(Ensemble):
     Attributes:
         models: True if Gaussian processes choose every point, False if none, or the number of
             evaluations after which they hand over to the `emitters`. By default the budget decides.
+        gradients: whether to try following them. By default it does if JAX can differentiate the
+            function, there are 10 continuous variables or more, and the budget is 600 or more.
     """
 
     models: bool | int | None = static(default=None, check=_switch_or_count)
+    gradients: bool | None = option(default=None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.gradients:
+            require_gradients(self.problem, "gradients=True")
 
     @property
     def planned_emitters(self) -> Sequence[Emitter]:
+        descent = [GradientDescent()] if self.gradients else []
         if self.models is True:
-            return surrogate_ea.emitters_for(self.generation_size)
+            return [*descent, *surrogate_ea.emitters_for(self.generation_size)]
         opening = [Surrogate(opening=self.models)] if self.models else []
-        return [*opening, *super().planned_emitters]
+        return [*descent, *opening, *super().planned_emitters]
 
     def settings_for(self, evaluations: int) -> dict[str, Any]:
         models = self._models_for(evaluations) if self.models is None else self.models
         is_mostly_models = models is True or evaluations <= 2 * models
         table = surrogate_ea.GENERATIONS if is_mostly_models else GENERATIONS
         sizes = self.sizes_for(evaluations, table, has_sample=bool(models))
-        return ({"models": models} if self.models is None else {}) | sizes
+        decided = {"models": models} if self.models is None else {}
+        if self.gradients is None and self._would_try_gradients(evaluations):
+            evaluator = self.problem.evaluator
+            if isinstance(evaluator, JaxEvaluator) and evaluator.is_differentiable:
+                decided["gradients"] = True
+        elif self.gradients is None:
+            decided["gradients"] = False
+        return decided | sizes
+
+    def gradient_use(self, search: Search) -> Int[Array, ""]:
+        """A plan leaves `gradients` undecided only if there are none."""
+        if self.gradients is None:
+            return jnp.int32(GradientUse.MISSING)
+        return super().gradient_use(search)
 
     def budget_warning(self, evaluations: int) -> str | None:
         models = self.settings_for(evaluations).get("models", self.models or False)
@@ -57,6 +86,16 @@ class Auto(Ensemble):
                 "Pass models=False, or the number of evaluations after which they hand over."
             )
         return None
+
+    def _would_try_gradients(self, evaluations: int) -> bool:
+        """With few variables they save less than it takes to compile them. Noise hides whether they
+        mislead, so there they are tried only where a black box has little chance."""
+        problem = self.problem
+        fewest = _MOST_VARIABLES_FOR_MODELS + 1 if problem.stochastic else _FEWEST_FOR_GRADIENTS
+        is_benchmark = isinstance(problem.evaluator, JaxEvaluator) and problem.evaluator.is_built_in
+        is_large = problem.box.is_continuous.sum() >= fewest
+        is_own = not (is_benchmark or self.emitters or self.models is True)
+        return bool(is_large and is_own and evaluations >= _LEAST_BUDGET_FOR_GRADIENTS)
 
     def _models_for(self, evaluations: int) -> bool | int:
         has_too_many = self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS

@@ -18,6 +18,7 @@ from jaxmoea.kernels.draws import Draws, two_words
 from jaxmoea.kernels.hashing import Checksums, sums_ahead
 from jaxmoea.operators.sampling import uniform_sample
 from jaxmoea.pareto.population import Population
+from jaxmoea.results.result import GradientUse
 
 _NOT_BEGUN = "state holds no evaluated point yet; ask and tell the first batch."
 
@@ -33,6 +34,8 @@ class Algorithm(Pytree):
     drops_copies: ClassVar[bool] = False
     # Whether `propose` can leave a converged population. If not, new data bring mutants.
     keeps_exploring: ClassVar[bool] = False
+    # Whether `step` answers new data with `without_values`, and evaluates nothing again.
+    follows_data: ClassVar[bool] = False
 
     problem: Problem
     _: KW_ONLY
@@ -98,6 +101,14 @@ class Algorithm(Pytree):
     def start_again(self, search: Any, first: Population, draws: Draws) -> Any:
         """`start`, from the candidates of `search` with new values. Empty rows may follow them."""
         return self.start(first, draws)
+
+    def without_values(self, search: Any) -> Any:
+        """If it `follows_data`: the search with no candidates, until the next `absorb`."""
+        raise NotImplementedError
+
+    def gradient_use(self, search: Any) -> Int[Array, ""]:
+        """The number of a `GradientUse`, for the result."""
+        return jnp.int32(GradientUse.UNUSED)
 
     def refund(self, search: Any, rows: Int[Array, ""]) -> Any:
         """For a search that counts evaluations itself: so many rows of the last batch were free."""

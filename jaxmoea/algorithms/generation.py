@@ -11,11 +11,14 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray, UInt32
 from jaxmoea.algorithms.state import Proposal, RepairCalls, State
 from jaxmoea.common.pytree import at_generation, unchecked_replace
 from jaxmoea.definition.box import Rows
+from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.outputs import Evaluation
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import SampleMeans
 from jaxmoea.fronts.front import PaddedFront
+from jaxmoea.gradients.in_the_box import for_the_search, without_equalities
 from jaxmoea.gradients.projection import Projection
+from jaxmoea.gradients.scalarisation import Gradients, differentiated, signs
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.operators.copies import are_copies
@@ -31,6 +34,8 @@ class Searcher(Protocol):
     @property
     def keeps_exploring(self) -> bool: ...
     @property
+    def follows_data(self) -> bool: ...
+    @property
     def problem(self) -> Problem: ...
     @property
     def pop_size(self) -> int: ...
@@ -39,6 +44,7 @@ class Searcher(Protocol):
     def first_batch(self, draws: Draws, x0: Array) -> Proposal: ...
     def start(self, first: Population, draws: Draws) -> Any: ...
     def start_again(self, search: Any, first: Population, draws: Draws) -> Any: ...
+    def without_values(self, search: Any) -> Any: ...
     def propose(self, search: Any, draws: Draws, progress: Array) -> Proposal: ...
     def absorb(self, search: Any, offspring: Population, draws: Draws, progress: Array) -> Any: ...
     def candidates(self, search: Any) -> Population: ...
@@ -50,17 +56,30 @@ def advance(algorithm: Searcher, state: State, key: UInt32[Array, " 2"]) -> Stat
     return absorb_evaluated(algorithm, asked(algorithm, state, key))
 
 
-def evaluate_pending(problem: Problem, state: State) -> Evaluation:
-    evaluator = problem.evaluator
+def evaluate_pending(problem: Problem, state: State) -> tuple[Array, Array, Gradients | None]:
+    """`f`, `g`, and the gradients if the search has asked for them."""
+    evaluator, outputs = problem.evaluator, problem.outputs
+    if gradients := pending_gradients(problem, state):
+        f, g = jnp.split(signs(outputs)[None] * gradients.values, [problem.n_objectives], axis=1)
+        return unfused((*outputs.evaluation(f, g), gradients))
     if evaluator.on_host and state.search is None:
         evaluator = evaluator.replace(is_first=True)
-    values = problem.outputs.evaluation(*evaluator.of_rows(*pending_rows(problem, state)))
-    return values if problem.evaluator.on_host else unfused(values)
+    values = outputs.evaluation(*evaluator.of_rows(*pending_rows(problem, state)))
+    return *(values if evaluator.on_host else unfused(values)), None
+
+
+def pending_gradients(problem: Problem, state: State) -> Gradients | None:
+    assert state.pending is not None
+    if (scalarisation := state.pending[0].scalarisation) is None:
+        return None
+    assert isinstance(problem.evaluator, JaxEvaluator)
+    x, _, keys = pending_rows(problem, state)
+    return differentiated(problem.evaluator, problem.outputs, x, keys, scalarisation)
 
 
 def pending_rows(problem: Problem, state: State) -> tuple[Array, Array, PRNGKeyArray | None]:
     assert state.pending is not None
-    (x, mask, _, key_of), stream = state.pending
+    (x, mask, _, key_of, _), stream = state.pending
     assert mask is not None
     keys = noise_keys(stream, len(x), key_of) if problem.stochastic else None
     return problem.box.decode(x), mask, keys
@@ -153,24 +172,27 @@ def _waiting(
 
 def to_sample(problem: Problem, proposal: Proposal) -> Proposal:
     """With the problem's `repeats` of the whole batch, each under new keys."""
-    x, mask, extra, key_of = proposal
+    x, mask, extra, key_of, scalarisation = proposal
     assert mask is not None
     if problem.common_noise is not None or not problem.stochastic:
         key_of = jnp.zeros(len(x), jnp.int32) if problem.common_noise else None
+    if scalarisation and problem.evaluator.equalities:
+        scalarisation = without_equalities(scalarisation, problem.evaluator.equalities, x)
     if problem.repeats == 1:
-        return Proposal(x, mask, extra, key_of)
+        return Proposal(x, mask, extra, key_of, scalarisation)
     if key_of is not None:
         key_of = jnp.add.outer(
             len(x) * jnp.arange(problem.repeats, dtype=jnp.int32), key_of
         ).ravel()
-    return Proposal(
-        jnp.tile(x, (problem.repeats, 1)), jnp.tile(mask, problem.repeats), extra, key_of
+    x, mask, scalarisation = jax.tree.map(
+        lambda own: jnp.concatenate([own] * problem.repeats), (x, mask, scalarisation)
     )
+    return Proposal(x, mask, extra, key_of, scalarisation)
 
 
 def as_population(problem: Problem, sampled: Proposal, f: Array, g: Array) -> Population:
     """A row for each design of `to_sample`, with the mean of its repeats."""
-    x, mask, extra, _ = sampled
+    x, mask, extra, *_ = sampled
     assert mask is not None
     if problem.repeats > 1:
         size = len(x) // problem.repeats
@@ -212,7 +234,9 @@ def absorb_evaluated(algorithm: Searcher, state: State) -> State:
 
 
 @jax.jit
-def absorbed(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
+def absorbed(
+    algorithm: Searcher, state: State, f: Array, g: Array, gradients: Gradients | None = None
+) -> State:
     assert state.pending is not None
     sampled, stream = state.pending
     problem, mask = algorithm.problem, sampled.mask
@@ -223,6 +247,8 @@ def absorbed(algorithm: Searcher, state: State, f: Array, g: Array) -> State:
         copies = are_copies(draws, problem.box, rows, algorithm.candidates(state.search))
         is_new = mask & ~jnp.tile(copies, problem.repeats)
         rows = as_population(problem, sampled._replace(mask=is_new), f, g)
+    if gradients:
+        rows = rows.replace(extra=(rows.extra, for_the_search(problem, rows.x, gradients)))
     return State(
         search=algorithm.start(rows, draws)
         if first

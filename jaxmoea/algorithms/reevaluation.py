@@ -16,6 +16,7 @@ from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.generation import Searcher
 from jaxmoea.algorithms.meshes import varying_axes
 from jaxmoea.algorithms.state import DataSeen, Proposal, State
+from jaxmoea.common.pytree import select
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.sampling import evaluate_in_batches
@@ -55,6 +56,16 @@ def asked(algorithm: Searcher, state: State, key: UInt32[Array, " 2"], known: Ch
         return waiting
     assert state.data
     return when(state.data.have_changed, partial(_with_mutants, algorithm.problem), waiting)
+
+
+def on_present_data(algorithm: Searcher, state: State, known: Checksums) -> State:
+    """For a search that `follows_data`, and is about to make a generation."""
+    now = data_seen(algorithm.problem, known)
+    if state.data is None or now is None or state.search is None:
+        return state
+    seen = state.data._replace(latest=now.latest, have_changed=jnp.bool_(True))
+    fresh = state.replace(search=algorithm.without_values(state.search), data=seen)
+    return select((state.data.latest != now.latest) & ~algorithm.done(state), fresh, state)
 
 
 def reevaluated(algorithm: Searcher, state: State, known: Checksums) -> State:
@@ -133,7 +144,7 @@ def _from_candidates(algorithm: Searcher, state: State, rows: int) -> State:
     held = settings.candidates(state.search)
     draws = _draws(state, held)
     x0, wanted = _starting_points(settings, draws, held, rows)
-    x, mask, extra, _ = settings.first_batch(draws, x0)
+    x, mask, extra, *_ = settings.first_batch(draws, x0)
     place = jnp.arange(len(x), dtype=jnp.int32)
     mask = ((place < wanted) | (place >= rows)) & (True if mask is None else mask)
     mask &= jnp.cumsum(mask, dtype=jnp.int32) <= _affordable(algorithm, state) // problem.repeats
@@ -188,7 +199,7 @@ def _evaluated(
 ) -> tuple[Population, Int[Array, ""]]:
     """Also returns how many evaluations failed."""
     problem, size = algorithm.problem, generation.as_of(algorithm, state).generation_size
-    x, mask, _, key_of = sampled = generation.to_sample(problem, proposal)
+    x, mask, _, key_of, _ = sampled = generation.to_sample(problem, proposal)
     assert mask is not None
     keys = generation.noise_keys(draws.bits(2), len(x), key_of) if problem.stochastic else None
     f, g = unfused(evaluate_in_batches(problem, problem.box.decode(x), mask, keys, size))

@@ -7,6 +7,7 @@ import jax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxmoea.common.pytree import Pytree
+from jaxmoea.gradients.scalarisation import Scalarisation
 
 
 class Proposal(NamedTuple):
@@ -14,12 +15,15 @@ class Proposal(NamedTuple):
 
     `extra`, any pytree of arrays with as many rows, comes back as the offspring's `extra`.
     On a stochastic problem, row i gets the random key of row `key_of[i]`; by default its own.
+    With a `scalarisation` the rows are differentiated too, and `extra` comes back in a pair with
+    their `Gradients`.
     """
 
     x: Float[Array, "rows variables"]
     mask: Bool[Array, " rows"] | None = None
     extra: Any = None
     key_of: Int[Array, " rows"] | None = None
+    scalarisation: Scalarisation | None = None
 
 
 class Batch(NamedTuple):

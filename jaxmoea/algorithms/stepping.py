@@ -36,10 +36,12 @@ def init(algorithm: Searcher, key: Key, budget: Array, starts: Array, known: Che
 @CachedJit
 @on_any_mesh
 def step(algorithm: Searcher, state: State, key: Key, known: Checksums) -> State:
+    if algorithm.follows_data:
+        state = reevaluation.on_present_data(algorithm, state, known)
     waiting = reevaluation.asked(algorithm, state, key, known)
-    f, g = generation.evaluate_pending(algorithm.problem, waiting)
-    told: State = tell(algorithm, waiting, f, g, known)
-    return told
+    return _told(
+        algorithm, waiting, known, *generation.evaluate_pending(algorithm.problem, waiting)
+    )
 
 
 @CachedJit
@@ -48,15 +50,21 @@ def ask(algorithm: Searcher, state: State, key: Key, known: Checksums) -> tuple[
     """The fields of a `Batch`, with flat rows."""
     state = reevaluation.asked(algorithm, state, key, known)
     assert state.pending is not None
-    (x, mask, _, key_of), stream = state.pending
+    (x, mask, _, key_of, _), stream = state.pending
     return (algorithm.problem.box.decode(x), mask, generation.noise_key(stream), key_of), state
 
 
 @CachedJit
 @on_any_mesh
 def tell(algorithm: Searcher, state: State, f: Array, g: Array, known: Checksums) -> State:
+    """Gradients cannot be told, so it takes them from the problem's function."""
+    gradients = generation.pending_gradients(algorithm.problem, state)
+    return _told(algorithm, state, known, f, g, gradients)
+
+
+def _told(algorithm: Searcher, state: State, known: Checksums, *evaluated: Any) -> State:
     state = reevaluation.before_telling(algorithm, state, known)
-    told: State = generation.absorbed(algorithm, state, f, g)
+    told: State = generation.absorbed(algorithm, state, *evaluated)
     if state.search is None:
         return told
     return select(algorithm.done(state), state.replace(pending=None), told)

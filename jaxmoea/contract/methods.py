@@ -14,6 +14,7 @@ from jaxmoea.common.pytree import at_generation
 from jaxmoea.contract.design import EVALUATIONS, design_problem
 from jaxmoea.contract.trial import Trial, require, rule
 from jaxmoea.definition import tracing
+from jaxmoea.gradients.scalarisation import Gradients
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 
@@ -64,9 +65,11 @@ def _one_generation(settings: Algorithm, key: Any) -> Any:
 
     def evaluated(method: str, proposal: Any) -> Population:
         _require_proposal(method, proposal, problem.n_variables)
-        x, mask, extra, _ = proposal
+        x, mask, extra, _, scalarisation = proposal
         f, g = (draws.uniform((len(x), n)) for n in (problem.n_objectives, problem.n_constraints))
         mask = jnp.ones(len(x), bool) if mask is None else mask
+        if scalarisation:
+            extra = extra, Gradients(jnp.hstack([f, g]), jnp.hstack([f, g]), x)
         return Population.of(x, f, g, mask).replace(extra=extra)
 
     no_starts = jnp.zeros((0, problem.n_variables), checks.float_dtype())

@@ -30,8 +30,11 @@ class Equalities(Pytree):
         values = function.traces(row, data).written
         if not values.shapes.size:
             return None
-        mode, jacobian = Derivative.of(function.function, layout, widens, row, data)
-        return function, Derivative(mode, jacobian if values.has_users_derivatives else None)
+        weights = jax.ShapeDtypeStruct(values.shapes.shape, row.dtype)
+        mode, pullback = Derivative.of(function.function, layout, widens, row, data, weights)
+        if mode and values.has_users_derivatives:
+            return function, Derivative("reverse", pullback)
+        return function, Derivative(mode)
 
     def __call__(self, row: Float[Array, " variables"]) -> Float[Array, " equalities"]:
         """Of a decoded row."""
@@ -46,8 +49,9 @@ class Equalities(Pytree):
     def traces(self, variables: int) -> list[Traces]:
         """All that a search compiles of them, in the present precision."""
         row = jax.ShapeDtypeStruct((variables,), checks.float_dtype())
-        functions = filter(None, (self.function, self.derivative.jacobian))
-        return [function.traces(row, self.data) for function in functions]
+        values, pullback = self.function.traces(row, self.data), self.derivative.pullback
+        weights = jax.ShapeDtypeStruct(values.written.shapes.shape, row.dtype)
+        return [values, pullback.traces(row, self.data, weights)] if pullback else [values]
 
 
 def _of_row(function: Callable[..., Any], layout: Layout, row: Array, data: Any) -> Array:

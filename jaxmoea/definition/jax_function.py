@@ -86,11 +86,12 @@ class JaxEvaluator(Pytree):
         written = function.traces(*arguments).written
         _check_switches(python, written, arguments)
         derivative, equalities = Derivative(), None
+        vectors, extras = written.shapes
         if written.has_users_derivatives:
-            derivative = Derivative.of(python.joined, self.layout, widens, *arguments)
+            weights = jax.ShapeDtypeStruct((sum(v.size for v in vectors),), arguments[0].dtype)
+            derivative = Derivative.of(python.joined, self.layout, widens, *arguments, weights)
         if (h := self.functions.equalities) and self.options.repair and not self.stochastic:
             equalities = Equalities.traced(h, self.layout, widens, self.data)
-        vectors, extras = written.shapes
         return self.replace(
             counts=Counts(*(vector.size for vector in vectors)),
             extra_names=(*extras,),
@@ -128,6 +129,18 @@ class JaxEvaluator(Pytree):
     @property
     def has_callbacks(self) -> bool:
         return self.written.has_callbacks
+
+    @property
+    def is_differentiable(self) -> bool:
+        """In reverse mode."""
+        if self.written.has_users_derivatives:
+            return self._derivative.pullback is not None
+        return self._traces().compiled.has_gradient
+
+    @property
+    def is_built_in(self) -> bool:
+        given = (getattr(each, "func", each) for each in self.functions if each)
+        return all(str(getattr(f, "__module__", "")).startswith("jaxmoea.problems.") for f in given)
 
     @property
     def equalities(self) -> Equalities | None:

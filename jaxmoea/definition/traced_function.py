@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -127,42 +126,43 @@ class TracedFunction:
 class Derivative(NamedTuple):
     """The `mode` in which JAX can differentiate a function, if any.
 
-    The `jacobian` is kept if it follows rules of the user's, which the function's trace lacks.
+    The `pullback` is kept if it follows rules of the user's, which the function's trace lacks.
+    After the function's arguments it takes a weight for each value, and gives the sum's gradient.
     """
 
     mode: str | None = None
-    jacobian: TracedFunction | None = None
+    pullback: TracedFunction | None = None
 
     @classmethod
     def of(
         cls, function: Callable[..., Array], layout: Layout, widens: bool, *arguments: Any
     ) -> "Derivative":
+        """The last of the `arguments` is the weights."""
         for mode in MODES:
-            jacobian = TracedFunction(partial(_jacobian, mode, function), layout, widens)
+            pullback = TracedFunction(partial(_pullback, mode, function), layout, widens)
             with contextlib.suppress(Exception):  # A user's rule may refuse in any way.
-                jacobian.traces(*arguments)
-                return cls(mode, jacobian)
+                pullback.traces(*arguments)
+                return cls(mode, pullback)
         return cls()
 
     def applied(self, function: Callable[..., Array], row: Array, *others: Any) -> Array:
-        """`function(row, *others)`, whose derivative in the row is this one."""
-        if (jacobian := self.jacobian) is None:
+        """`function(row, *others)`, whose derivative in the row is this one, in reverse mode."""
+        if (pullback := self.pullback) is None:
             return function(row, *others)
-
-        @jax.custom_jvp
-        def values(*arguments: Any) -> Array:
-            return function(*arguments)
-
-        @values.defjvp
-        def _(arguments: Any, changes: Any) -> tuple[Array, Array]:
-            slopes = jacobian(*arguments)
-            return values(*arguments), jnp.dot(slopes, changes[0], precision="highest")
-
-        return values(row, *others)
+        values = jax.custom_vjp(lambda row, others: function(row, *others))
+        values.defvjp(
+            lambda row, others: (function(row, *others), (row, *others)),
+            lambda arguments, weights: (pullback(*arguments, weights), None),
+        )
+        found: Array = values(row, others)
+        return found
 
 
-def _jacobian(mode: str, function: Callable[..., Array], *arguments: Any) -> Any:
-    return MODES[mode](function)(*arguments)
+def _pullback(mode: str, function: Callable[..., Array], row: Array, *others: Any) -> Any:
+    def weighted(row: Array) -> Array:
+        return (others[-1] * function(row, *others[:-1])).sum()
+
+    return MODES[mode](weighted)(row)
 
 
 def _context(*arguments: Any) -> _Context:

@@ -81,6 +81,20 @@ class Trace:
         )
 
     @cached_property
+    def has_gradient(self) -> bool:
+        """Whether reverse mode can differentiate its first result in its first argument."""
+
+        def pulled_back(first: Any, *others: Any) -> Any:
+            returned, pull_back = jax.vjp(lambda first: self(first, *others)[0], first)
+            return pull_back(returned)
+
+        try:
+            frozen(pulled_back, *self.program.in_avals)
+        except Exception:  # Each operation without a rule refuses in its own way.
+            return False
+        return True
+
+    @cached_property
     def _identity(self) -> Any:
         # A function that was traced inside another may hold that one's tracers.
         tracers = [id(constant) for constant in self._constants if checks.is_traced(constant)]

@@ -61,6 +61,26 @@ class Projection(NamedTuple):
         moved = jnp.where(points.x == start, x, points.x)
         return box.normalised(moved), jnp.where(mask, points.calls, 0).sum(dtype=jnp.int32)
 
+    def tangential(self, x: Rows, gradient: Rows) -> Rows:
+        """Less the equalities' gradients times their multipliers, found by least squares. Where a
+        design is optimal, that leaves nothing in the variables that are off their bounds."""
+        box, x = self.box, self.box.decode_discrete(x)
+        slopes = self._slopes(_Points(x, self._residuals(x), jnp.zeros(len(x), jnp.int32)))[0]
+        scale = jnp.sqrt(_freedom(box, x, _LEAST_FREEDOM)) * box.span[None]
+        scaled, known = slopes * scale[:, None], jnp.where(jnp.isfinite(gradient), gradient, 0)
+        multipliers = _least_weights(scaled, _times(scaled, known * scale))
+        return gradient - (slopes * multipliers[:, :, None]).sum(axis=1)
+
+    def _slopes(self, points: _Points) -> tuple[Slopes, int]:
+        """In the continuous variables; and the calls that it took."""
+        box, is_free = self.box, self.box.is_continuous
+        if self.equalities.derivative.mode:
+            slopes, calls = jax.vmap(self.equalities.differentiate(self._of_row))(points.x), 1
+        else:
+            widths = jnp.sqrt(jnp.finfo(points.x.dtype).eps) * box.span
+            slopes, calls = self._secants(points, is_free, widths), int(is_free.sum())
+        return jnp.where(jnp.isfinite(slopes) & is_free[None, None], slopes, 0), calls
+
     def _of_row(self, row: Array) -> Array:
         return self.equalities(self.box.decode_continuous(row))
 
@@ -71,17 +91,10 @@ class Projection(NamedTuple):
         return mask & (jnp.abs(h) > share * self.tolerance).any(axis=1)
 
     def _descend(self, points: _Points, mask: Array) -> _Points:
-        box, is_free = self.box, self.box.is_continuous
-
         def step(carry: tuple[Array, _Points, Array, Array]) -> tuple[Array, _Points, Array, Array]:
             iteration, points, step_length, active = carry
-            if self.equalities.derivative.mode:
-                slopes, calls = jax.vmap(self.equalities.differentiate(self._of_row))(points.x), 1
-            else:
-                widths = jnp.sqrt(jnp.finfo(points.x.dtype).eps) * box.span
-                slopes, calls = self._secants(points, is_free, widths), int(is_free.sum())
-            slopes = jnp.where(jnp.isfinite(slopes) & is_free[None, None], slopes, 0)
-            move = _least_move(box, points.x, points.h, slopes, _LEAST_FREEDOM)
+            slopes, calls = self._slopes(points)
+            move = _least_move(self.box, points.x, points.h, slopes, _LEAST_FREEDOM)
             points, is_better = self._try(
                 points, step_length[:, None] * move, slopes, active, calls
             )
@@ -163,18 +176,24 @@ class Projection(NamedTuple):
 def _least_move(box: Box, x: Rows, h: Residuals, slopes: Slopes, least_freedom: float) -> Rows:
     """The move that zeroes the linearised equalities. A variable near a bound moves less, so that
     a share of zero stays zero; one on a bound does not move through it."""
-    room = jnp.minimum(x - box.least[None], box.greatest[None] - x) / box.span[None]
-    freedom = jnp.where(room >= 0, jnp.clip(room / _FREE_ROOM, least_freedom, 1), 0)
+    freedom = _freedom(box, x, least_freedom)
     for _ in range(2):
         scale = jnp.sqrt(freedom) * box.span[None]
-        move = scale * _least_solution(slopes * scale[:, None], -h)
+        scaled = slopes * scale[:, None]
+        move = scale * (scaled * _least_weights(scaled, -h)[:, :, None]).sum(axis=1)
         is_held = jnp.where(move < 0, x <= box.least[None], x >= box.greatest[None])
         freedom = jnp.where(is_held, 0, freedom)
     return move
 
 
-def _least_solution(matrix: Slopes, target: Residuals) -> Rows:
-    """By conjugate gradients, slightly damped, which equalities that depend on others need."""
+def _freedom(box: Box, x: Rows, least: float) -> Rows:
+    room = jnp.minimum(x - box.least[None], box.greatest[None] - x) / box.span[None]
+    return jnp.where(room >= 0, jnp.clip(room / _FREE_ROOM, least, 1), 0)
+
+
+def _least_weights(matrix: Slopes, target: Residuals) -> Residuals:
+    """Of the matrix's rows in the shortest solution. By conjugate gradients, slightly damped,
+    which equalities that depend on others need."""
     sizes = _lengths(matrix)
     matrix, target = matrix / sizes[:, :, None], target / sizes
     damping = _DAMPING_ROUNDINGS * jnp.finfo(target.dtype).eps
@@ -186,7 +205,7 @@ def _least_solution(matrix: Slopes, target: Residuals) -> Rows:
         return weights
 
     grams = jnp.einsum("rin,rjn->rij", matrix, matrix, precision=jax.lax.Precision.HIGHEST)
-    return (matrix * jax.vmap(solve)(grams, target)[:, :, None]).sum(axis=1)
+    return jax.vmap(solve)(grams, target) / sizes
 
 
 def _best_single_move(draws: Draws, box: Box, x: Rows, h: Residuals, slopes: Slopes) -> Rows:

@@ -50,3 +50,12 @@ def in_ranges(f: Rows, ideal: Point, halves: Point) -> Rows:
     """`normalised`, by `half_ranges` that were measured at another ideal point."""
     share = (f / 8 - ideal[None] / 8) / (halves[None] / 4)
     return jnp.where(share > 0, jnp.minimum(share, _FARTHEST), 0)
+
+
+def typical_size(values: Float[Array, "rows columns"], valid: Array) -> Float[Array, " columns"]:
+    """The geometric mean of each column's nonzero magnitudes, which outliers hardly move.
+    It is 1 for a column that has none."""
+    size = jnp.abs(values)
+    counted = valid & (size > 0) & (size < jnp.inf)
+    total = jnp.log(jnp.where(counted, size, 1)).sum(axis=0)
+    return jnp.exp(total / jnp.maximum(counted.sum(axis=0, dtype=total.dtype), 1))

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,15 @@ _COUNTS = "evaluations", "invalid", "dropped"
 _LATER_COUNTS = "repair_calls", "check_calls"  # Format 1 may lack them.
 
 
+class GradientUse(IntEnum):
+    """What a search made of the function's gradients. The numbers are stored."""
+
+    UNUSED, USED, MISSING, ZERO, NOT_FINITE, MISLEADING = range(6)
+
+    def __str__(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
 class SeedResult(NamedTuple):
     front: Front
     evaluations: int
@@ -26,6 +36,7 @@ class SeedResult(NamedTuple):
     repair_calls: int = 0
     check_calls: int = 0
     ties: Front | None = None
+    gradients: int = GradientUse.UNUSED
 
 
 class Result:
@@ -39,6 +50,8 @@ class Result:
         repair_calls: how often each seed called `equalities` to move children onto them.
         check_calls: evaluations outside the budget, which checked stored values. Those made
             before the search went on count for the first seed.
+        gradients: for each seed "used" or "unused"; or why Auto went on as a black box: they were
+            "missing", "zero", "not finite" or "misleading".
         tied: how many other designs each seed found with the objectives of one on its front.
         history: what `record=` asked for, or None.
         settings: the algorithm, its parameters, the problem and the versions, as plain data.
@@ -57,6 +70,7 @@ class Result:
         self.repair_calls: Int[np.ndarray, " seeds"] = np.array([run.repair_calls for run in runs])
         self.check_calls: Int[np.ndarray, " seeds"] = np.array([run.check_calls for run in runs])
         self.tied: Int[np.ndarray, " seeds"] = np.array([len(run.ties or ()) for run in runs])
+        self.gradients = [str(GradientUse(run.gradients)) for run in runs]
         self.history = History([run.entries for run in runs]) if runs[0].entries else None
 
     def __len__(self) -> int:
@@ -85,6 +99,8 @@ class Result:
     def __repr__(self) -> str:
         sizes = [len(run.front) for run in self._runs]
         notes = [f"{self.tied.sum():,} more that tie"] * bool(self.tied.any())
+        if uses := sorted({*self.gradients} - {"unused", "missing"}):
+            notes.append(f"gradients {' or '.join(uses)}")
         if ignored := self._runs[0].front.extra_names:
             notes.append(f"extra outputs that the search ignored: {', '.join(ignored)}")
         return (
@@ -99,6 +115,7 @@ def to_bytes(result: Result) -> bytes:
     recorded, history_arrays = history.pack([run.entries for run in result._runs])
     arrays |= history_arrays | {name: getattr(result, name) for name in ("seeds", *_COUNTS)}
     arrays |= {name: getattr(result, name) for name in _LATER_COUNTS}
+    arrays["gradients"] = np.array([run.gradients for run in result._runs])
     metadata = {"settings": result.settings, "x": outline, "history": recorded}
     if result.tied.any():
         ties = [run.ties or run.front[:0] for run in result._runs]
@@ -123,6 +140,7 @@ def from_bytes(
             history.unpack(metadata["history"], arrays, fronts[0].maximize, conform),
             *(arrays.get(name, np.zeros(len(fronts), int)).tolist() for name in _LATER_COUNTS),
             [*ties] or [None] * len(fronts),
+            arrays.get("gradients", np.zeros(len(fronts), int)).tolist(),
             strict=True,
         )
         return arrays["seeds"], [SeedResult(*run) for run in columns], metadata["settings"]

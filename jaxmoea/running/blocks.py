@@ -186,16 +186,13 @@ class Block:
         results = []
         for i, progress in enumerate(self.progress):
             own = final(i, Candidates(*(array[i] for array in (*rows, on_front))))
-            spent, invalid, dropped, repairs = (int(count[i]) for count in counts)
+            spent, invalid, dropped, repairs, use = (int(count[i]) for count in counts)
             # Only a checkpoint that left nothing for its front needs more than the budget.
             evaluations = min(spent + own.spent, self.run.plan.evaluations)
             checks = own.check_calls + max(spent + own.spent - self.run.plan.evaluations, 0)
             invalid, entries = invalid + own.invalid, [*progress.entries]
-            results.append(
-                SeedResult(
-                    own.front, evaluations, invalid, dropped, entries, repairs, checks, own.ties
-                )
-            )
+            tallies = evaluations, invalid, dropped, entries, repairs, checks
+            results.append(SeedResult(own.front, *tallies, own.ties, use))
         return results
 
     def _store_latest(self) -> None:

@@ -12,6 +12,7 @@ from jaxmoea.compiling import environment, patches
 from jaxmoea.definition import tracing
 from jaxmoea.definition.traced_function import Traces
 from jaxmoea.definition.tracing import Trace
+from jaxmoea.gradients.optimiser import is_optimizer
 
 
 def of_tree(tree: Any) -> Hashable:
@@ -26,7 +27,8 @@ def is_ours(algorithm: Algorithm) -> bool:
     modules = (type(own).__module__ for own in (algorithm, *parts))
     has_schedules = any(callable(own) for part in parts for own in _settings(part).values())
     is_in_package = all(module.startswith("jaxmoea.algorithms.") for module in modules)
-    return is_in_package and not (has_schedules or patches.changed())
+    has_optimizer = any(map(is_optimizer, _settings(algorithm).values()))
+    return is_in_package and not (has_schedules or has_optimizer or patches.changed())
 
 
 def with_traced_schedules(algorithm: Algorithm) -> Algorithm:

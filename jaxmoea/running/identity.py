@@ -12,6 +12,7 @@ from jaxmoea.common.digests import digest
 from jaxmoea.common.pytree import are_parts, fields
 from jaxmoea.definition import tracing
 from jaxmoea.definition.problem import Problem
+from jaxmoea.gradients.optimiser import is_optimizer
 from jaxmoea.version import __version__
 
 
@@ -79,6 +80,8 @@ def plain(value: Any) -> Any:
         return value
     if are_parts(value):
         return ", ".join(map(_of_part, value))
+    if is_optimizer(value):  # The algorithm's trace tells one from another.
+        return "optax optimizer"
     if callable(value):
         return f"schedule {tracing.trace(lambda step: value(step), np.int32(0)).digest}"
     array = np.asarray(value)

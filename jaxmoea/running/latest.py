@@ -26,7 +26,7 @@ class Latest:
 
     def note(self, request: Request, values: Values) -> None:
         # Copies, since the next generation overwrites the request.
-        self._batches.append(tuple(map(np.array, (*request, values))))
+        self._batches.append(tuple(map(np.array, (request.rows, request.words, values))))
 
     def settle(self) -> None:
         """The block's state now has them all. Any later ones are void if it is interrupted."""

@@ -112,7 +112,8 @@ class Loop:
             search = CompiledSearch(plan)
             self.shapes = shapes = search.shapes
             check_first_batch(plan.algorithm, plan.budget, search.paid_first_rows)
-            function = None if mode.in_python else CompiledFunction(plan.algorithm.problem)
+            is_compiled = not mode.in_python or shapes.request.scalarisation
+            function = CompiledFunction(plan.algorithm.problem) if is_compiled else None
             batching = Batching.choose(devices, seeds, block_size, shapes.state_bytes)
             needed = self._compile_to_fit(
                 specs_of(plan, search, function, mode), batching, announce
@@ -134,7 +135,7 @@ class Loop:
     ) -> tuple[Leaves, Failure | None]:
         """The states after the first batch. Those that are not wanted mean nothing."""
         count, shared = np.int32(len(keys)), (self._settings, *self._beginning)
-        first, (rows, words) = self._call("first ask", shared, (), self._filled(keys), count)[1]
+        first, (rows, words, _) = self._call("first ask", shared, (), self._filled(keys), count)[1]
         request = Request(rows, np.asarray(words) * self._filled(is_wanted)[:, None])
         if serve:
             values, status, failure = self._served(serve, request, len(keys))
@@ -166,17 +167,20 @@ class Loop:
         placed, (goal, status) = self._shared(count), self._by_seed((goal, self._status(False)))
         tell_and_ask, failure = self._programs["tell and ask"].call, None
         proposal = map(self._blank, self.shapes.asked.shapes[len(state) :])
-        carry = self.shapes.asked.pack([*state, *proposal])
-        carry += map(self._blank, self.shapes.request)
+        no_request = jax.tree.map(self._blank, self.shapes.request)
+        carry = self.shapes.asked.pack([*state, *proposal]), no_request
         only_ask = *goal, self._no_values, self._status(waits=True)
         carry = tell_and_ask(self._settings, carry, only_ask, placed)[0]
 
         deadline = time.perf_counter() + _SECONDS_WITHOUT_SAVING
         is_large = self.shapes.state_bytes > LIGHT
         for _ in range(self._generations(state, until)):
-            request = Request(*carry[-2:])
+            request = carry[1]
             if serve and self.mode.in_python:
                 values, status, failure = self._served(serve, request, len(keys))
+                if request.scalarisation:  # A log holds no gradients.
+                    found = np.asarray(self._evaluated("evaluation", request, placed, None))
+                    values = np.dstack([values, found[..., values.shape[2] :]])
             else:
                 values = self._evaluated("evaluation", request, placed, latest)
             carry = tell_and_ask(self._settings, carry, (*goal, values, status), placed)[0]
@@ -184,8 +188,8 @@ class Loop:
             if failure or is_overdue or (latest and latest.is_full):
                 break
             if is_large:  # Calls that wait in a queue hold their memory already.
-                carry[-1].block_until_ready()
-        return self.shapes.asked.unpack([*map(np.asarray, carry[:-2])])[: len(state)], failure
+                carry[1].words.block_until_ready()
+        return self.shapes.asked.unpack([*map(np.asarray, carry[0])])[: len(state)], failure
 
     def report(self, state: Leaves, count: int) -> Any:
         """What `steps.report` gives, with a row for each seed."""
@@ -197,15 +201,16 @@ class Loop:
         return np.array(state[self.shapes.names.index("evaluations")][:count], np.int64)
 
     def _evaluated(self, name: str, request: Request, count: Any, latest: Latest | None) -> Values:
-        values = self._call(name, self._data, (), tuple(request), count)[1]
+        values = self._call(name, self._data, (), request, count)[1]
         if latest:
-            latest.note(request, values)
+            problem = self.algorithm.problem
+            latest.note(request, np.asarray(values)[..., : sum(problem.outputs.counts)])
         return values
 
     def _served(
         self, serve: Serve, request: Request, seeds: int
     ) -> tuple[Values, Status, Failure | None]:
-        own = Request(*(np.asarray(array)[:seeds] for array in request))
+        own = Request(*(np.asarray(array)[:seeds] for array in request[:2]))
         key_of = own.key_of if self.algorithm.problem.stochastic else None
         (values, status), error = serve(own.rows, own.mask, own.stream, key_of)
         failure = None if error is None else Failure(error, [not waits for waits, *_ in status])
@@ -270,7 +275,7 @@ def specs_of(
     specs["report"] = search.report()
     if not (mode.one_program or search.shapes.effort.repays_optimising(plan, mode.all_seeds)):
         specs = {name: spec._replace(is_optimised=False) for name, spec in specs.items()}
-    if function and not plan.known:  # Otherwise the scheduler serves the first batch.
+    if function and not (plan.known or mode.in_python):  # Or the scheduler serves it.
         specs["first evaluation"] = function.spec(search.shapes.first_request)
     if function and not mode.one_program:
         specs["evaluation"] = function.spec(search.shapes.request)

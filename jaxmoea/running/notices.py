@@ -66,13 +66,8 @@ def warn_of_edits(problem: Problem) -> None:
 def _users_jax_functions(problem: Problem) -> JaxEvaluator | None:
     known = getattr(problem.evaluator, "known", None)
     traced = known.functions if known else problem.evaluator
-    return traced if isinstance(traced, JaxEvaluator) and not _is_built_in(traced) else None
-
-
-def _is_built_in(evaluator: JaxEvaluator) -> bool:
-    """Such a function reads nothing of the user's, so it need not be traced again."""
-    given = (getattr(each, "func", each) for each in evaluator.functions if each)
-    return all(str(getattr(f, "__module__", "")).startswith("jaxmoea.problems.") for f in given)
+    # A built-in function reads nothing of the user's, so it need not be traced again.
+    return traced if isinstance(traced, JaxEvaluator) and not traced.is_built_in else None
 
 
 def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:

@@ -20,7 +20,7 @@ from jaxmoea.running.effort import Effort
 from jaxmoea.running.function import CompiledFunction
 from jaxmoea.running.packing import Leaves, Packing
 from jaxmoea.running.plan import Plan
-from jaxmoea.running.steps import Request, Steps, report, request_of
+from jaxmoea.running.steps import Request, Steps, report, request_of, width_of_values
 
 _KEY = jax.ShapeDtypeStruct((2,), np.uint32)
 _COUNT = jax.ShapeDtypeStruct((), np.int32)
@@ -88,7 +88,7 @@ class CompiledSearch:
             algorithm = self._algorithm_of(shared[0])
             first = self._steps.opened(algorithm, key, *shared[1:])
             packed = self.shapes.first.pack(jax.tree.leaves(first))
-            return (), (packed, tuple(request_of(algorithm, first)))
+            return (), (packed, request_of(algorithm, first))
 
         return self._spec("first ask", first_ask, ((self.leaves, _COUNT, *self.starts), (), _KEY))
 
@@ -104,15 +104,15 @@ class CompiledSearch:
     def tell_and_ask(self) -> ProgramSpec:
         """Its carry is the state with its proposal, and then the request."""
 
-        def tell_and_ask(leaves: Leaves, carry: Leaves, inputs: tuple[Array, ...]) -> Any:
+        def tell_and_ask(leaves: Leaves, carry: tuple[Leaves, Request], inputs: Any) -> Any:
             like = self._with_x(self._states.asked, None)
-            asked = _like(like, self.shapes.asked.unpack(carry[:-2]))
-            asked, algorithm = self._with_x(asked, carry[-2]), self._algorithm_of(leaves)
+            asked = _like(like, self.shapes.asked.unpack(carry[0]))
+            asked, algorithm = self._with_x(asked, carry[1].rows), self._algorithm_of(leaves)
             asked, request = self._steps.tell_and_ask(algorithm, asked, *inputs)
             packed = self.shapes.asked.pack(jax.tree.leaves(self._with_x(asked, None)))
-            return [*packed, *request], ()
+            return (packed, request), ()
 
-        carry = [*self.shapes.asked.packed, *self.shapes.request]
+        carry = self.shapes.asked.packed, self.shapes.request
         inputs = _KEY, _COUNT, self.values_for(self.shapes.request), _STATUS
         return self._spec("tell and ask", tell_and_ask, (self.leaves, carry, inputs))
 
@@ -146,7 +146,7 @@ class CompiledSearch:
         )
 
     def values_for(self, request: Request) -> jax.ShapeDtypeStruct:
-        width = self._algorithm.problem.n_objectives + self._algorithm.problem.n_constraints
+        width = width_of_values(self._algorithm.problem, request)
         return jax.ShapeDtypeStruct((len(request.rows), width), request.rows.dtype)
 
     def _spec(self, name: Any, function: OfOneSeed, shapes: tuple[Any, Any, Any]) -> ProgramSpec:

@@ -11,23 +11,26 @@ from jaxtyping import Array, Float, Int, UInt32
 from jaxmoea.algorithms import generation
 from jaxmoea.algorithms.base import Algorithm
 from jaxmoea.algorithms.state import State
+from jaxmoea.definition.problem import Problem
+from jaxmoea.gradients.scalarisation import Gradients, signs
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.pareto.archive import Archive
 from jaxmoea.running.solve import advance_until, is_going
 
 Key = UInt32[Array, " 2"]
 Values = Float[Any, "rows objectives+constraints"]
-"""f and g side by side, as the function gives them."""
+"""f and g side by side, as the function gives them; then any weights and gradient of a cost."""
 Status = Int[Any, " 3"]
 """Of a seed's values: whether it still waits for them; how many rows cost no evaluation; and how
 many of those have no objectives."""
 
 
 class Request(NamedTuple):
-    """The decoded `rows` to evaluate. All else is in one array of `words`, to pass quickly."""
+    """The decoded `rows` to evaluate. Their mask and noise pass as one array of `words`."""
 
     rows: Any
     words: Any
+    scalarisation: Any = None
 
     @property
     def is_wanted(self) -> Any:
@@ -48,16 +51,21 @@ class Request(NamedTuple):
         return (self.words[..., 3:] - 1) % self.rows.shape[-2]
 
 
+def width_of_values(problem: Problem, request: Request) -> int:
+    outputs = problem.n_objectives + problem.n_constraints
+    return 2 * outputs + problem.n_variables if request.scalarisation else outputs
+
+
 def request_of(algorithm: Algorithm, asked: State, is_wanted: Any = True) -> Request:
     assert asked.pending is not None
-    (x, mask, _, key_of), stream = asked.pending
+    (x, mask, _, key_of, scalarisation), stream = asked.pending
     assert mask is not None
     mask &= is_wanted
     if algorithm.problem.stochastic:
         key_of = jnp.arange(len(x), dtype=jnp.int32) if key_of is None else key_of
         mask = jnp.where(mask, key_of + 1, 0)
     words = jnp.hstack([is_wanted, stream, mask], dtype=stream.dtype)
-    return Request(algorithm.problem.box.decode(x), words)
+    return Request(algorithm.problem.box.decode(x), words, scalarisation)
 
 
 class Steps:
@@ -74,7 +82,7 @@ class Steps:
         )
 
     def tell(self, algorithm: Algorithm, asked: State, values: Values, status: Status) -> State:
-        state, (_, free, free_invalid) = self._absorb(algorithm, asked, values), status
+        state, (_, free, free_invalid) = self.absorb(algorithm, asked, values), status
         return state.replace(
             search=algorithm.refund(state.search, free // algorithm.problem.repeats),
             evaluations=state.evaluations - free,
@@ -109,14 +117,17 @@ class Steps:
     ) -> State:
         def advance(algorithm: Algorithm, state: State, key: Key) -> State:
             asked = self.asked(algorithm, state, key)
-            return self._absorb(algorithm, asked, unfused(evaluate(request_of(algorithm, asked))))
+            return self.absorb(algorithm, asked, unfused(evaluate(request_of(algorithm, asked))))
 
         return advance_until(algorithm, state, key, limit, advance)
 
-    def _absorb(self, algorithm: Algorithm, asked: State, values: Values) -> State:
-        outputs = algorithm.problem.outputs
+    def absorb(self, algorithm: Algorithm, asked: State, values: Values) -> State:
+        outputs, gradients = algorithm.problem.outputs, None
+        if values.shape[1] > (width := sum(outputs.counts)):
+            values, weights, of_cost = jnp.split(values, [width, 2 * width], axis=1)
+            gradients = Gradients(signs(outputs)[None] * values, weights, of_cost)
         f, g = jnp.split(values, [outputs.counts.objectives], axis=1)
-        state: State = self.absorbed(algorithm, asked, *outputs.evaluation(f, g))
+        state: State = self.absorbed(algorithm, asked, *outputs.evaluation(f, g), gradients)
         return state
 
 
@@ -126,4 +137,5 @@ def report(algorithm: Algorithm, state: State) -> Any:
     dropped = sum((node.dropped for node in nodes if isinstance(node, Archive)), jnp.int32(0))
     candidates, on_front = generation.flat_candidates(algorithm, state.search)
     calls = state.repair_calls.told if state.repair_calls else jnp.int32(0)
-    return tuple(candidates), on_front, (state.evaluations, state.invalid, dropped, calls)
+    use = algorithm.gradient_use(state.search)
+    return tuple(candidates), on_front, (state.evaluations, state.invalid, dropped, calls, use)

@@ -14,7 +14,7 @@ from jaxmoea.compiling import patches
 from jaxmoea.compiling.environment import our_source
 from jaxmoea.definition import tracing
 from jaxmoea.running.cache_keys import is_ours
-from jaxmoea.running.steps import Steps
+from jaxmoea.running.steps import Steps, request_of, width_of_values
 
 
 def code_digest(algorithm: Algorithm, budget: int = 2**31 - 1) -> str:
@@ -42,9 +42,10 @@ def _first_generations(algorithm: Algorithm, key: Any, budget: Any) -> Any:
 
     def told(state: Any) -> Any:
         """With made-up values that differ from row to row."""
-        rows, m = len(state.pending[0].x), problem.n_objectives
-        values = jnp.sin(jnp.arange(rows * (m + problem.n_constraints), dtype=float))
-        return steps.absorbed(algorithm, state, *jnp.split(values.reshape(rows, -1), [m], axis=1))
+        request = request_of(algorithm, state)
+        shape = len(request.rows), width_of_values(problem, request)
+        values = jnp.sin(jnp.arange(shape[0] * shape[1], dtype=float)).reshape(shape)
+        return steps.absorb(algorithm, state, values)
 
     first = told(steps.opened(algorithm, key, budget, problem.space.read_starts(None)))
     asked = steps.asked(algorithm, first, key)

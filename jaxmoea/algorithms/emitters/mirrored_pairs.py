@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxmoea.algorithms.ensemble.normalisation import typical_size
 from jaxmoea.kernels.products import dot
+from jaxmoea.pareto.normalisation import typical_size
 from jaxmoea.pareto.population import Population
 
 OfPairs = Float[Array, "pairs objectives+constraints"]

@@ -14,11 +14,12 @@ from jaxmoea.algorithms.emitters.gaussian_process import (
     Points,
     Posterior,
 )
-from jaxmoea.algorithms.ensemble.normalisation import Normalisation, typical_size
+from jaxmoea.algorithms.ensemble.normalisation import Normalisation
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.kernels.fusion import unfused
 from jaxmoea.kernels.ordering import order
 from jaxmoea.pareto.dominance import distinct_front
+from jaxmoea.pareto.normalisation import typical_size
 from jaxmoea.pareto.population import Population
 
 Outputs = Float[Array, "outputs rows"]

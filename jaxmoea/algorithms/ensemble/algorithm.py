@@ -22,6 +22,7 @@ from jaxmoea.algorithms.generation import on_front
 from jaxmoea.algorithms.state import Proposal
 from jaxmoea.common.pytree import count
 from jaxmoea.definition.host_function import HostEvaluator
+from jaxmoea.gradients.scalarisation import require_gradients
 from jaxmoea.kernels.branches import when
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.operators.copies import first_of_design, scattered
@@ -76,6 +77,8 @@ class Ensemble(Algorithm):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_capacity(self._capacity, self.problem.n_objectives)
+        if any(emitter.needs_gradients for emitter in self.emitters or ()):
+            require_gradients(self.problem, "that emitter")
 
     # What a preset changes.
 
@@ -84,7 +87,7 @@ class Ensemble(Algorithm):
         return self.emitters or DEFAULT
 
     def settings_for(self, evaluations: int) -> dict[str, Any]:
-        has_sample = self._active[0].sample_size(self.problem) > 1
+        has_sample = self._leader.sample_size(self.problem) > 1
         return self.sizes_for(evaluations, GENERATIONS, has_sample)
 
     def sizes_for(
@@ -115,7 +118,7 @@ class Ensemble(Algorithm):
 
     def first_batch(self, draws: Draws, x0: Float[Array, "starts variables"]) -> Proposal:
         rows = -(-self._initial_sample // self.generation_size) * self.generation_size
-        sample = self._active[0].sample(draws, self.problem.box, max(rows - len(x0), 0))
+        sample = self._leader.sample(draws, self.problem.box, max(rows - len(x0), 0))
         return Proposal(jnp.concatenate([x0, sample]))
 
     def start(self, first: Population, draws: Draws) -> Search:
@@ -134,19 +137,26 @@ class Ensemble(Algorithm):
         context, pairs = self._context(search, progress), self._with_states(search)
         offered = [own for e, s in pairs if (own := e.population(s, context)) is not None]
         context = context._replace(donors=Population.join(*offered) if offered else None)
+        contexts = self._for_each(context, search, progress)
         claims = [
-            (search.spent < e.opening).astype(float) if e.opening else e.share(s, context)
-            for e, s in pairs
+            (search.spent < e.opening).astype(float) if e.opening else e.share(s, own)
+            for (e, s), own in zip(pairs, contexts, strict=True)
         ]
         chosen, key = search.schedule.choose(claims), draws.bits(2)
 
         # Under `jit`, the one trace of each `ask` gives both its shapes and its code.
-        asks = [jax.jit(partial(checked.ask, e, s, context)) for e, s in pairs]
+        asks = [
+            jax.jit(partial(checked.ask, *pair, own))
+            for pair, own in zip(pairs, contexts, strict=True)
+        ]
         blanks = [jax.tree.map(jnp.zeros_like, ask.eval_shape(key)) for ask in asks]
-        (x, mask, _, key_of), extras = blanks[0], [blank.extra for blank in blanks]
+        x, mask, _, key_of, _ = blanks[0]
         for i, ask in enumerate(asks):
-            so_far = Proposal(x, mask, extras[i], key_of)
-            x, mask, extras[i], key_of = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
+            so_far = blanks[i]._replace(x=x, mask=mask, key_of=key_of)
+            blanks[i] = when(chosen == i, lambda _, ask=ask: ask(key), so_far)  # type: ignore[misc]
+            x, mask, _, key_of, _ = blanks[i]
+        if scalarisation := blanks[0].scalarisation:
+            scalarisation = scalarisation._replace(is_wanted=mask & (chosen == 0))
 
         box, known = context.box, context.members.join(*offered)
         as_asked = box.normalised(box.clip(x))
@@ -155,12 +165,16 @@ class Ensemble(Algorithm):
             x = jnp.where(chosen == i, as_asked, x)
         if self.problem.common_noise:  # Under one key, a copy would tell nothing.
             mask &= first_of_design(draws, box, x, mask) == jnp.arange(len(x), dtype=jnp.int32)
-        return Proposal(x, mask, Origin(jnp.where(mask, chosen + 1, 0), tuple(extras)), key_of)
+        origin = Origin(jnp.where(mask, chosen + 1, 0), tuple(own.extra for own in blanks))
+        return Proposal(x, mask, origin, key_of, scalarisation)
 
     def absorb(
         self, search: Search, offspring: Population, draws: Draws, progress: Array
     ) -> Search:
         origin, offspring = offspring.extra, offspring.replace(extra=None)
+        if self._active[0].needs_gradients:
+            origin, gradients = origin
+            origin = origin._replace(extras=((origin.extras[0], gradients), *origin.extras[1:]))
         context = self._context(search, progress)
         pool_size = self._pool_size(jnp.maximum(progress, context.progress))
         if search.samples is None:
@@ -178,13 +192,15 @@ class Ensemble(Algorithm):
         context = context._replace(archive=archive, rewards=rewards, samples=samples)
 
         states, key = list(search.emitters), draws.bits(2)
+        contexts = self._for_each(context, search, progress)
         for i, emitter in enumerate(self._active):
             own = offspring.replace(extra=origin.extras[i])
-            tell = partial(checked.tell, emitter, offspring=own, context=context, key=key)
+            tell = partial(checked.tell, emitter, offspring=own, context=contexts[i], key=key)
             states[i] = when(chosen == i, tell, states[i])
-            states[i] = checked.observe(emitter, states[i], offspring, context)
+            states[i] = checked.observe(emitter, states[i], offspring, contexts[i])
         if self._opening:
-            states[1:] = when(chosen == 0, lambda _: self._handed_over(context, key), states[1:])
+            later, hand_over = self._lead + 1, lambda _: self._handed_over(context, key)
+            states[later:] = when(chosen == self._lead, hand_over, states[later:])
         rate = _NORMALISATION_RATE_IF_SHORT if self._is_short else _NORMALISATION_RATE
         return Search(
             archive,
@@ -202,6 +218,11 @@ class Ensemble(Algorithm):
         # By its mean alone, a lucky draw behind the front of the bounds would lead the front.
         return search.samples.means(members).only(on_front(members))
 
+    def gradient_use(self, search: Search) -> Int[Array, ""]:
+        if not self._active[0].needs_gradients:
+            return super().gradient_use(search)
+        return self._active[0].gradient_use(search.emitters[0], self._context(search, jnp.ones(())))
+
     def refund(self, search: Search, rows: Array) -> Search:
         return search._replace(spent=search.spent - rows)
 
@@ -217,7 +238,7 @@ class Ensemble(Algorithm):
         rows = jnp.arange(max(context.size, len(context.members)), dtype=jnp.int32)
         first = context.members[rows % jnp.maximum(context.members.mask.sum(dtype=jnp.int32), 1)]
         context, draws = context._replace(progress=jnp.zeros(()), rewards=None), Draws(~key)
-        return [emitter.start(first, context, draws) for emitter in self._active[1:]]
+        return [emitter.start(first, context, draws) for emitter in self._active[self._lead + 1 :]]
 
     def _context(self, search: Search, progress: Array) -> Context:
         """An opening is a whole run to its emitter, and so is the rest to the others."""
@@ -232,6 +253,11 @@ class Ensemble(Algorithm):
             return context
         noisiness = search.samples.noisiness(search.archive.front_size, search.normalisation)
         return context._replace(samples=search.samples, noisiness=noisiness)
+
+    def _for_each(self, context: Context, search: Search, progress: Array) -> list[Context]:
+        """An emitter that comes before the opening goes by the progress of the whole run."""
+        whole = context._replace(evaluations=search.spent.astype(float), progress=progress)
+        return [whole if i < self._lead else context for i in range(len(self._active))]
 
     def _pool_size(self, progress: Array) -> Int[Array, ""]:
         """Of the mating pool. In a long run a small one converges faster, so it grows."""
@@ -249,7 +275,16 @@ class Ensemble(Algorithm):
 
     @property
     def _opening(self) -> int:
-        return self._active[0].opening or 0
+        return self._leader.opening or 0
+
+    @property
+    def _lead(self) -> int:
+        """The place of the emitter that gives the first batch, and may open the run."""
+        return int(self._active[0].needs_gradients and len(self._active) > 1)
+
+    @property
+    def _leader(self) -> Emitter:
+        return self._active[self._lead]
 
     @property
     def _is_short(self) -> bool:
@@ -263,5 +298,5 @@ class Ensemble(Algorithm):
 
     @property
     def _initial_sample(self) -> int:
-        usual = max(self._active[0].sample_size(self.problem), self.generation_size)
+        usual = max(self._leader.sample_size(self.problem), self.generation_size)
         return self.initial_sample or usual

@@ -33,8 +33,10 @@ def suiting(given: Sequence[Emitter], problem: Problem, size: int) -> list[Emitt
             f"No emitter of {list(given)} can go on to the end of a run on this problem with "
             f"generations of {size}; add jm.emitters.Variation(), which suits every problem."
         )
-    if any(own.opening for own in found[1:]):
+    if any(own.opening for own in [own for own in found if not own.needs_gradients][1:]):
         raise ValueError("Only the first emitter can have an opening, and Auto's models are one.")
+    if any(own.needs_gradients for own in found[1:]):
+        raise ValueError("Only the first emitter can follow gradients, and Auto's own is one.")
     return found
 
 
@@ -52,7 +54,7 @@ def ask(emitter: Emitter, state: Any, context: Context, key: UInt32[Array, " 2"]
     if context.samples and key_of is None:
         key_of = jnp.arange(context.size, dtype=jnp.int32)
     x = jnp.asarray(proposal.x, float_dtype())
-    return Proposal(x, mask, proposal.extra, context.samples and key_of)
+    return Proposal(x, mask, proposal.extra, context.samples and key_of, proposal.scalarisation)
 
 
 def tell(

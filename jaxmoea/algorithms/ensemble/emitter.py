@@ -69,11 +69,13 @@ class Emitter(Pytree):
 
     Attributes:
         opening: if given, the emitter has that many evaluations at the start of the run to itself,
-            and then no more. The others start from the archive that it leaves.
+            and then no more. Those after it start from the archive that it leaves.
     """
 
     # Whether it asks for known designs on purpose. Otherwise a copy of a discrete one is changed.
     repeats_designs: ClassVar[bool] = False
+    # Whether its proposals have a scalarisation. Then it also writes `gradient_use`.
+    needs_gradients: ClassVar[bool] = False
 
     opening: int | None = count(default=None, maximum=2**31 - 1)
 
@@ -115,6 +117,9 @@ class Emitter(Pytree):
     def observe(self, state: Any, offspring: Population, context: Context) -> Any:
         """Its next state, from the rows of any emitter. For its own, it comes after `tell`."""
         return state
+
+    def gradient_use(self, state: Any, context: Context) -> Int[Array, ""]:
+        raise NotImplementedError
 
     def population(self, state: Any, context: Context) -> Population | None:
         """Points of its own that it offers to all emitters as `context.donors`."""

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxmoea.kernels.fusion import unfused
+from jaxmoea.pareto.normalisation import typical_size
 from jaxmoea.pareto.population import Population
 
 _FARTHEST = 1e12  # Sums of squares stay finite in float32.
@@ -63,12 +64,3 @@ class Normalisation(NamedTuple):
         size = typical_size(rows.g, rows.valid[:, None])
         is_unmeasured = self.constraint_size == 1
         return self._replace(constraint_size=jnp.where(is_unmeasured, size, self.constraint_size))
-
-
-def typical_size(values: Float[Array, "rows columns"], valid: Array) -> Float[Array, " columns"]:
-    """The geometric mean of each column's nonzero magnitudes, which outliers hardly move.
-    It is 1 for a column that has none."""
-    size = jnp.abs(values)
-    counted = valid & (size > 0) & (size < jnp.inf)
-    total = jnp.log(jnp.where(counted, size, 1)).sum(axis=0)
-    return jnp.exp(total / jnp.maximum(counted.sum(axis=0, dtype=total.dtype), 1))

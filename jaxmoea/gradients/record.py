@@ -1,0 +1,50 @@
+"""How well a function's gradients have served."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxmoea.gradients.members import Signs
+from jaxmoea.results.result import GradientUse
+
+_RATE = 0.25
+_MOSTLY, _LEAST_AGREEMENT = 0.8, 0.5
+
+
+class GradientRecord(NamedTuple):
+    """Recent shares of the members whose gradient was zero, was not finite, and agreed with the
+    change in their cost; and the number of steps."""
+
+    zero: Float[Array, ""]
+    not_finite: Float[Array, ""]
+    agreement: Float[Array, ""]
+    steps: Float[Array, ""]
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(*jnp.array([0.0, 0.0, 1.0, 0.0]))
+
+    def update(self, signs: Signs) -> Self:
+        dtype, steps = self.steps.dtype, self.steps + 1
+        zero, not_finite = (own.mean(dtype=dtype) for own in (signs.is_zero, signs.is_not_finite))
+        agrees = (signs.was_tested & ~signs.has_misled).sum(dtype=dtype)
+        tested = signs.was_tested.sum(dtype=dtype)
+        agreement = jnp.where(tested > 0, agrees / tested, self.agreement)
+        rate = jnp.maximum(_RATE, 1 / steps)
+        return type(self)(
+            self.zero + rate * (zero - self.zero),
+            self.not_finite + rate * (not_finite - self.not_finite),
+            self.agreement + _RATE * (agreement - self.agreement),
+            steps,
+        )
+
+    def use(self, is_tested: bool) -> Int[Array, ""]:
+        """A `GradientUse`. Only if they are tested can the gradients count as misleading."""
+        cases = {
+            GradientUse.UNUSED: self.steps == 0,
+            GradientUse.NOT_FINITE: self.not_finite > _MOSTLY,
+            GradientUse.ZERO: self.zero > _MOSTLY,
+            GradientUse.MISLEADING: (self.agreement < _LEAST_AGREEMENT) & is_tested,
+        }
+        return jnp.select([*cases.values()], [*map(jnp.int32, cases)], jnp.int32(GradientUse.USED))
