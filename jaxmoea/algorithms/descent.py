@@ -70,7 +70,7 @@ class Descent(Algorithm):
         return Search(descent, self._archive_of(first), GradientRecord.empty())
 
     def start_again(self, search: Search, first: Population, draws: Draws) -> Search:
-        return search._replace(archive=self._archive_of(first))
+        return Search(search.descent.on_new_data(), self._archive_of(first), search.record)
 
     def without_values(self, search: Search) -> Search:
         archive = search.archive

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxmoea.definition.box import Box
+from jaxmoea.definition.box import Box, Rows
 from jaxmoea.gradients.members import Members, Scales, Signs
 from jaxmoea.gradients.optimiser import BoxAdam, Optax
 from jaxmoea.gradients.scalarisation import Gradients, Scalarisation
@@ -66,12 +66,22 @@ class FrontDescent(NamedTuple):
         )
         return moved._replace(members=members), signs
 
+    def on_new_data(self) -> Self:
+        """The next change in cost then says nothing of the last move."""
+        last = self.members.last
+        unknown = last._replace(is_comparable=jnp.zeros_like(last.is_known))
+        return self._replace(members=self.members._replace(last=unknown))
+
+    def best_for_targets(self, rows: Population) -> tuple[Rows, Float[Array, " members"]]:
+        """And their costs, which are infinite if no row is valid."""
+        scaled = jnp.where(least_violating(rows)[:, None], self.scales.scaled(rows.f), jnp.inf)
+        costs = (scaled[None] - self.targets[:, None]).max(axis=2)
+        return take(rows.x, costs.argmin(axis=1)), costs.min(axis=1)
+
     def _restarted(self, rows: Population, best: Population, is_due: Array) -> Members:
         """A member that is far behind, as in a local optimum, or that has only ever failed, goes
         to the best design for its target."""
-        scaled = jnp.where(least_violating(best)[:, None], self.scales.scaled(best.f), jnp.inf)
-        costs = (scaled[None] - self.targets[:, None]).max(axis=2)
-        least, own = costs.min(axis=1), (self.scales.scaled(rows.f) - self.targets).max(axis=1)
-        is_behind = least < own - _BEHIND
-        is_chosen = (is_due & is_behind) | (~self.members.last.is_known & (least < jnp.inf))
-        return self.members.sent_to(take(best.x, costs.argmin(axis=1)), is_chosen)
+        x, least = self.best_for_targets(best)
+        is_behind = least < (self.scales.scaled(rows.f) - self.targets).max(axis=1) - _BEHIND
+        is_lost = ~self.members.last.is_known & (least < jnp.inf)
+        return self.members.sent_to(x, (is_due & is_behind) | is_lost)

@@ -52,12 +52,13 @@ class Visit(NamedTuple):
     weights: OfOutputs
     slope: Each  # The change in cost that its gradient promised for the move from there.
     is_known: Flags
+    is_comparable: Flags  # Whether it is known, and of the present data.
 
 
 class Signs(NamedTuple):
     """What a step showed of each member's gradient."""
 
-    is_zero: Flags
+    zeros: Each  # Their share of the continuous variables.
     is_not_finite: Flags
     was_tested: Flags
     has_misled: Flags  # Whether the cost changed otherwise than the slopes at both ends said.
@@ -96,7 +97,7 @@ class Members(NamedTuple):
             jnp.zeros_like(rows.g),
             typical_size(rows.g, rows.valid[:, None]),
             no,
-            Visit(x, values, values, zeros, no),
+            Visit(x, values, values, zeros, no, no),
             jnp.zeros((), x.dtype),
         )
 
@@ -126,11 +127,12 @@ class Members(NamedTuple):
         is_finite = (abs(found.of_cost * box.span[None]) < _LARGEST) | ~box.is_continuous[None]
         gradient = jnp.where(is_sound[:, None] & is_finite, found.of_cost, 0)
         gradient = jnp.where(box.is_continuous[None], gradient, 0)
-        is_not_finite, was_tested = is_sound & ~is_finite.all(axis=1), is_sound & last.is_known
+        is_not_finite, was_tested = is_sound & ~is_finite.all(axis=1), is_sound & last.is_comparable
         slope, changes = (gradient * (x - last.x)).sum(axis=1), found.values - last.values
         change = ((last.weights + found.weights) * changes).sum(axis=1)
         has_misled = abs(change - last.slope - slope) > (abs(last.slope) + abs(slope)) / 2
-        signs = Signs(is_sound & ~gradient.any(axis=1), is_not_finite, was_tested, has_misled)
+        moving = (gradient != 0).sum(axis=1, dtype=x.dtype) / box.is_continuous.sum().item()
+        signs = Signs(jnp.where(is_sound, 1 - moving, 0), is_not_finite, was_tested, has_misled)
 
         is_held = jnp.where(gradient > 0, x <= box.least[None], x >= box.greatest[None])
         free = jnp.where(is_held, 0, gradient)
@@ -155,7 +157,8 @@ class Members(NamedTuple):
         onward = jnp.where(is_sound[:, None], onward, (x + last.x) / 2)
         onward = box.normalised(jnp.where(box.is_continuous[None], onward, x))
 
-        here = Visit(x, found.values, found.weights, (gradient * (onward - x)).sum(1), is_sound)
+        promised = (gradient * (onward - x)).sum(axis=1)
+        here = Visit(x, found.values, found.weights, promised, is_sound, is_sound)
         back = last._replace(slope=last.slope / 2)
         multipliers = self.multipliers + _MULTIPLIER_RATE * (
             found.weights[:, m:] - self.multipliers
@@ -174,7 +177,8 @@ class Members(NamedTuple):
         ), signs
 
     def sent_to(self, x: Rows, chosen: Flags) -> Self:
-        last = self.last._replace(is_known=self.last.is_known & ~chosen)
+        is_known, is_comparable = (own & ~chosen for own in self.last[-2:])
+        last = self.last._replace(is_known=is_known, is_comparable=is_comparable)
         return self._replace(x=_where(chosen, x, self.x), last=last)
 
     def _sizes_after(self, changes: OfOutputs, span: Array) -> Float[Array, " constraints"]:

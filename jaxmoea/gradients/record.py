@@ -27,7 +27,7 @@ class GradientRecord(NamedTuple):
 
     def update(self, signs: Signs) -> Self:
         dtype, steps = self.steps.dtype, self.steps + 1
-        zero, not_finite = (own.mean(dtype=dtype) for own in (signs.is_zero, signs.is_not_finite))
+        zero, not_finite = (own.mean(dtype=dtype) for own in (signs.zeros, signs.is_not_finite))
         agrees = (signs.was_tested & ~signs.has_misled).sum(dtype=dtype)
         tested = signs.was_tested.sum(dtype=dtype)
         agreement = jnp.where(tested > 0, agrees / tested, self.agreement)
@@ -35,7 +35,8 @@ class GradientRecord(NamedTuple):
         return type(self)(
             self.zero + rate * (zero - self.zero),
             self.not_finite + rate * (not_finite - self.not_finite),
-            self.agreement + _RATE * (agreement - self.agreement),
+            self.agreement
+            + jnp.maximum(_RATE, 1 / jnp.maximum(steps - 1, 1)) * (agreement - self.agreement),
             steps,
         )
 

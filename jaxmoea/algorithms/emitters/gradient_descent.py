@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
+from jaxmoea.algorithms.emitters.gains import Gains
 from jaxmoea.algorithms.ensemble.emitter import Context, Emitter
 from jaxmoea.algorithms.state import Proposal
-from jaxmoea.common.pytree import Rate, count, rate
+from jaxmoea.common.pytree import Rate, count, rate, select
 from jaxmoea.definition.problem import Problem
 from jaxmoea.gradients.front_descent import FrontDescent
 from jaxmoea.gradients.optimiser import BoxAdam
@@ -16,64 +17,95 @@ from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 from jaxmoea.results.result import GradientUse
 
-_EVEN_AT = 10  # With so many variables, it takes half of its greatest share.
+_LEAST_SHARE = 0.015
+_EVEN_AT = 30  # With more variables a gradient's gain counts for more, since it lasts longer.
+_LATEST_RETRIAL, _RETRIAL_AT_VARIABLES = 0.6, 20
 
 
-class Progression(NamedTuple):
+class Trials(NamedTuple):
     descent: FrontDescent
-    record: GradientRecord
+    record: GradientRecord  # Of the latest trial, and since.
+    gains: Gains
+    is_second: Bool[Array, ""]
+    was_told: Bool[Array, ""]  # Between `tell` and `observe`.
 
 
 class GradientDescent(Emitter):
     """Each row of a generation follows the gradient towards its own part of the front.
 
-    It has the first generations to itself. It stops for good when most gradients are zero or not
-    finite, or when most steps change the cost otherwise than the gradients at both ends say.
+    It opens the run with a trial of long steps. If the gradients foretell the changes in cost, it
+    then shares the generations with the other emitters by how far each advances the front. If not,
+    as on a rugged function, it has a second trial later, with short steps from the best designs.
 
     Attributes:
-        greatest_share: of the generations, with very many continuous variables and no others.
+        greatest_share: of the generations, if all variables are continuous.
         trial: the generations that it has before it is judged.
+        long_step, short_step: the first step of each trial, as a share of the box.
     """
 
     repeats_designs = True
     needs_gradients = True
 
     greatest_share: Rate = rate(default=0.97)
-    trial: int = count(default=6)
+    trial: int = count(default=3, minimum=2)
+    long_step: Rate = rate(default=0.2, minimum=1e-9)
+    short_step: Rate = rate(default=0.005, minimum=1e-9)
 
     def suits(self, problem: Problem, size: int) -> bool:
         return bool(problem.box.is_continuous.any())
 
-    def start(self, first: Population, context: Context, draws: Draws) -> Progression:
-        descent = FrontDescent.at(first[: context.size], BoxAdam(context.box))
-        return Progression(descent, GradientRecord.empty())
+    def start(self, first: Population, context: Context, draws: Draws) -> Trials:
+        descent = FrontDescent.at(first[: context.size], BoxAdam(context.box, self.long_step))
+        gains, no = Gains.of(first, context.normalisation), jnp.bool_(False)
+        return Trials(descent, GradientRecord.empty(), gains, no, no)
 
     def start_again(
-        self, state: Progression, first: Population, context: Context, draws: Draws
-    ) -> Progression:
-        return state
+        self, state: Trials, first: Population, context: Context, draws: Draws
+    ) -> Trials:
+        best, violation, *_ = Gains.of(first, context.normalisation)
+        gains = state.gains._replace(best=best, violation=violation)
+        return state._replace(descent=state.descent.on_new_data(), gains=gains)
 
-    def share(self, state: Progression, context: Context) -> Float[Array, ""]:
+    def share(self, state: Trials, context: Context) -> Float[Array, ""]:
         own, variables = context.box.is_continuous.sum().item(), len(context.box.least)
-        share = self.greatest_share * own / (variables + _EVEN_AT)
+        mine, theirs = state.gains.means + 1e-12
+        odds = jnp.where(state.gains.weights[1] > 0, (own / _EVEN_AT * mine / theirs) ** 2, 1)
+        most = self.greatest_share * own / (variables + 2)
+        share = jnp.clip(1 - 1 / (1 + odds), _LEAST_SHARE, most)
+        if context.samples:  # Luck would decide the gains.
+            share = jnp.full_like(share, most)
         share = jnp.where(self.gradient_use(state, context) == GradientUse.USED, share, 0)
-        return jnp.where(state.record.steps < self.trial, 1, share)
+        is_on_trial = (state.record.steps < self.trial) | self._is_due_again(state, context)
+        return jnp.where(is_on_trial, 1, share)
 
-    def ask(self, state: Progression, context: Context, draws: Draws) -> Proposal:
-        scalarisation = state.descent.scalarisation(context.progress)
+    def ask(self, state: Trials, context: Context, draws: Draws) -> Proposal:
+        descent = state.descent
+        best = descent.best_for_targets(context.members)[0]
+        x = jnp.where(self._is_due_again(state, context), best, descent.members.x)
         one_key = jnp.zeros(context.size, jnp.int32)
-        return Proposal(state.descent.members.x, None, None, one_key, scalarisation)
+        return Proposal(x, None, None, one_key, descent.scalarisation(context.progress))
 
-    def tell(
-        self, state: Progression, offspring: Population, context: Context, draws: Draws
-    ) -> Progression:
+    def tell(self, state: Trials, offspring: Population, context: Context, draws: Draws) -> Trials:
         (_, gradients), rows, box = offspring.extra, offspring.replace(extra=None), context.box
+        is_again = self._is_due_again(state, context)
+        afresh = FrontDescent.at(rows, BoxAdam(box, self.short_step)), GradientRecord.empty()
+        descent, record = select(is_again, afresh, (state.descent, state.record))
         best = rows if context.samples else context.members  # Only the rows share their noise.
-        descent, signs = state.descent.update(
-            rows, gradients, best, box, BoxAdam(box), context.progress
-        )
-        return Progression(descent, state.record.update(signs))
+        descent, signs = descent.update(rows, gradients, best, box, BoxAdam(box), context.progress)
+        is_second = state.is_second | is_again
+        return Trials(descent, record.update(signs), state.gains, is_second, jnp.bool_(True))
 
-    def gradient_use(self, state: Progression, context: Context) -> Int[Array, ""]:
+    def observe(self, state: Trials, offspring: Population, context: Context) -> Trials:
+        gains = state.gains.update(offspring, state.was_told, context.normalisation)
+        return state._replace(gains=gains, was_told=jnp.bool_(False))
+
+    def gradient_use(self, state: Trials, context: Context) -> Int[Array, ""]:
         """Under noise, a change in cost says nothing of the gradients."""
         return state.record.use(is_tested=context.samples is None)
+
+    def _is_due_again(self, state: Trials, context: Context) -> Bool[Array, ""]:
+        """The more variables, the less a black box can do in the meantime."""
+        due = min(_RETRIAL_AT_VARIABLES / context.box.is_continuous.sum().item(), _LATEST_RETRIAL)
+        has_failed = self.gradient_use(state, context) > GradientUse.USED
+        has_failed &= state.record.steps >= self.trial
+        return has_failed & ~state.is_second & (context.progress > due)

@@ -30,6 +30,7 @@ _STEP_SIZE_RATE, _UPWARD_DRIFT = 0.03, 0.18
 _PAST_THE_BOUNDS, _CHANCE_VARIATION = 2.5, 0.35
 _SHRINKAGE = 0.7
 _TIME_TO_SPREAD, _LEAST_SPREAD, _SHARE_IF_COLLAPSED = 0.15, 3, 0.05
+_FEW_VARIABLES = 20
 _TINY = 1e-19
 
 
@@ -168,11 +169,12 @@ def _has_collapsed(state: ParetoSet, context: Context) -> Bool[Array, ""]:
     """On a concave front all centres can end up at one end, from which no slope leads away."""
     box, around, objectives = context.box, state.around, context.members.f.shape[1]
     is_flat = jnp.ptp(around.levels, axis=0) < _LEAST_SPREAD * around.even_sizes.mean(axis=0)
-    is_near = (
-        jnp.ptp(box.clip(state.centres), axis=0) <= _LEAST_SPREAD * state.step_sizes * box.span
-    )
+    spreads = jnp.ptp(box.clip(state.centres), axis=0)
+    is_near = ((spreads <= _LEAST_SPREAD * state.step_sizes * box.span) | ~box.is_numeric).all()
+    # Many variables perturbed at once can hide a spread, and the other emitters do little there.
+    is_sure = is_near | (box.is_numeric.sum() <= _FEW_VARIABLES)
     has_had_time = (objectives > 1) & (context.progress > _TIME_TO_SPREAD)
-    return is_flat[:objectives].any() & (is_near | ~box.is_numeric).all() & has_had_time
+    return is_flat[:objectives].any() & is_sure & has_had_time
 
 
 def _by_chance(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:
