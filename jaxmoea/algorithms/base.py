@@ -223,7 +223,7 @@ def warn_of_budget(algorithm: Algorithm, budget: int) -> None:
 
 
 def _known(algorithm: Algorithm) -> Checksums:
-    return sums_ahead(algorithm.problem.data)
+    return sums_ahead(algorithm.problem.evaluator.data)
 
 
 def _is_true(flag: Bool[Array, ""]) -> bool:

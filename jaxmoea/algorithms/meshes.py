@@ -42,7 +42,7 @@ def _with_automatic_axes(function: Callable[..., Any], arguments: tuple[Any, ...
     mesh = next((m for m in (jax.sharding.get_abstract_mesh(), *meshes) if not m.empty), None)
     if mesh is None or not mesh.explicit_axes:
         return function(*arguments)
-    data = jax.tree.leaves(arguments[0].problem.data)
+    data = jax.tree.leaves(arguments[0].problem.evaluator.data)
     of_data = jax.tree.leaves([tuple(jax.typeof(leaf).sharding.spec) for leaf in data])
     with jax.sharding.use_abstract_mesh(mesh):
         if axes := tuple(axis for axis in mesh.explicit_axes if axis not in of_data):
@@ -57,9 +57,9 @@ def _as_on_one_device(function: Callable[..., Any], *arguments: Any) -> Any:
     if not (axes := varying_axes(arguments)):
         return function(*arguments)
     problem = arguments[0].problem
-    if problem.data is not None:
+    if problem.evaluator.data is not None:
         # A function may reduce sharded data itself. Along such an axis all devices search alike.
-        data = {id(leaf) for leaf in jax.tree.leaves(problem.data)}
+        data = {id(leaf) for leaf in jax.tree.leaves(problem.evaluator.data)}
         others = [leaf for leaf in jax.tree.leaves(arguments) if id(leaf) not in data]
         axes = varying_axes(others) | _axes_of_values(problem)
     results = function(*jax.tree.map(lambda array: _unvarying(array, axes), arguments))

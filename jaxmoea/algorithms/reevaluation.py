@@ -34,9 +34,9 @@ _LEAST_MUTATION = 1e-4  # Of a variable's range.
 
 def data_seen(problem: Problem, known: Checksums | None = None) -> DataSeen | None:
     """For a state whose values are all of the problem's present data."""
-    if problem.data is None:
+    if problem.evaluator.data is None:
         return None
-    own = checksum(problem.data, known)
+    own = checksum(problem.evaluator.data, known)
     own = jax.lax.psum(own, tuple(varying_axes(own)))  # Devices that share a search must agree.
     return DataSeen(own, own, jnp.bool_(False))
 

@@ -1,11 +1,15 @@
 """What passes between the steps of a run."""
 
+import sys
 from dataclasses import field
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree, UInt32
 
+from jaxmoea.common.constants import Constant, released
 from jaxmoea.common.pytree import Pytree
 from jaxmoea.gradients.scalarisation import Scalarisation
 
@@ -90,8 +94,43 @@ class State(Pytree):
         """The share of the budget that is spent."""
         return self.evaluations.astype(float) / self.budget.astype(float)
 
+    def flattening(self, children: list[Any]) -> list[Any]:
+        """Orbax refuses an array with no entries, such as the `g` of a problem with no constraints.
+        So those are part of the structure."""
+        if "flax.serialization" in sys.modules:
+            _register_with_flax()
+        leaves, structure = jax.tree.flatten(children)
+        hidden: list[Any] = structure.unflatten(
+            _empty(leaf.shape, leaf.dtype) if 0 in getattr(leaf, "shape", ()) else leaf
+            for leaf in leaves
+        )
+        return hidden
+
+    @classmethod
+    def unflattening(cls, children: Any) -> Any:
+        return released([*children])
+
 
 def leaf_names(state: State) -> list[str]:
     """The name under which each of its arrays is stored."""
     paths = (path for path, _ in jax.tree.leaves_with_path(state))
     return [jax.tree_util.keystr(path, simple=True, separator=".") for path in paths]
+
+
+@cache
+def _empty(shape: tuple[int, ...], dtype: np.dtype) -> Constant:
+    with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+        return Constant(jax.device_put(np.zeros(shape, dtype)), (shape, dtype))
+
+
+@cache
+def _register_with_flax() -> None:
+    """Flax takes a second to import, so this waits until the user has."""
+
+    def as_dict(state: State) -> dict[str, Any]:
+        return dict(zip(leaf_names(state), jax.tree.leaves(state), strict=True))
+
+    def from_dict(like: State, stored: dict[str, Any]) -> Any:
+        return jax.tree.structure(like).unflatten(stored[name] for name in leaf_names(like))
+
+    sys.modules["flax.serialization"].register_serialization_state(State, as_dict, from_dict)

@@ -59,6 +59,14 @@ class Pytree:
             cls, _flatten_with_keys, partial(_unflatten, cls), _flatten
         )
 
+    def flattening(self, children: list[Any]) -> list[Any]:
+        """The children as JAX is to see them."""
+        return children
+
+    @classmethod
+    def unflattening(cls, children: Any) -> Any:
+        return children
+
     def __post_init__(self) -> None:
         for field in fields(self):
             check, value = field.metadata.get("check"), getattr(self, field.name)
@@ -131,7 +139,7 @@ def _flatten(tree: Pytree) -> tuple[list[Any], Any]:
     for name, is_static, is_rate in _kinds(cast(Hashable, type(tree))):
         value = getattr(tree, name)
         (statics if is_static or (is_rate and callable(value)) else leaves)[name] = value
-    return list(leaves.values()), (tuple(leaves), tuple(statics.items()))
+    return tree.flattening([*leaves.values()]), (tuple(leaves), tuple(statics.items()))
 
 
 def _flatten_with_keys(tree: Pytree) -> tuple[list[tuple[Any, Any]], Any]:
@@ -143,7 +151,7 @@ def _unflatten(cls: type[Pytree], structure: Any, leaves: Any) -> Pytree:
     # JAX rebuilds trees from tracers and placeholders, which no check should see.
     names, statics = structure
     tree = object.__new__(cls)
-    tree.__dict__.update(zip(names, leaves, strict=True), **dict(statics))
+    tree.__dict__.update(zip(names, cls.unflattening(leaves), strict=True), **dict(statics))
     return tree
 
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.common import checks
+from jaxmoea.common.constants import with_only_parameters
 from jaxmoea.definition.structure import Structure, is_number
 from jaxmoea.definition.variables import Floats, Variable
 from jaxmoea.fronts.columns import name_of
@@ -63,6 +64,7 @@ class Declaration(NamedTuple):
     @classmethod
     def around(cls, x0: Any, step_size: Any) -> Self:
         """Within bounds too wide to matter."""
+        x0 = with_only_parameters(x0)
         like = _Arrays.of("x0", x0)
         centres, steps = like.read("x0", x0), like.read("step_size", step_size)
         if not checks.is_traced((centres, steps)):

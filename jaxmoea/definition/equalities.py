@@ -8,6 +8,7 @@ import jax
 from jaxtyping import Array, Float
 
 from jaxmoea.common import checks
+from jaxmoea.common.constants import released
 from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.returns import traced_vector
@@ -55,6 +56,6 @@ class Equalities(Pytree):
 
 
 def _of_row(function: Callable[..., Any], layout: Layout, row: Array, data: Any) -> Array:
-    returned = function(layout.unflatten(row), *(() if data is None else (data,)))
+    returned = function(*released((layout.unflatten(row), *(() if data is None else (data,)))))
     values = list(returned.values()) if isinstance(returned, Mapping) else returned
     return traced_vector("equalities", values, row.dtype)

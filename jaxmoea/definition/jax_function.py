@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmoea.common import checks, debugging
+from jaxmoea.common.constants import released, with_only_arrays
 from jaxmoea.common.digests import digest
 from jaxmoea.common.pytree import Pytree, static
 from jaxmoea.definition import jaxprs, tracing
@@ -154,8 +155,10 @@ class JaxEvaluator(Pytree):
 
     def with_data(self, data: Any) -> Self:
         """Data of other shapes needs another trace, which may return another number of values."""
-        changed = self.replace(data=data)
-        types = [jax.tree.map(_shape_and_dtype, each) for each in (self.data, data)]
+        changed = self.replace(data=with_only_arrays(data))
+        types = [
+            jax.tree.flatten(jax.tree.map(_shape_and_dtype, own.data)) for own in (self, changed)
+        ]
         return changed if types[0] == types[1] else changed.traced()
 
     def of_row(
@@ -226,7 +229,7 @@ class _OfRow:
     names: Names
 
     def __call__(self, row: Array, key: Any, data: Any) -> tuple[Vectors, dict[str, Any]]:
-        arguments = (self.layout.unflatten(row), *(() if data is None else (data,)))
+        arguments = released((self.layout.unflatten(row), *(() if data is None else (data,))))
         keywords = {} if key is None else {"key": key}
         returned = [fn(*arguments, **keywords) if fn else () for fn in self.functions]
         refuse_groups(returned[0], self.names.objectives)

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxmoea.common import checks, debugging
+from jaxmoea.common.constants import released, with_only_arrays
 from jaxmoea.common.pytree import Pytree, fields, static, unchecked_replace
 from jaxmoea.definition import lookups, pymoo_adapter
 from jaxmoea.definition.box import Box, Rows
@@ -51,7 +52,8 @@ class Problem(Pytree, init=False):
         lower, upper: the bounds, both included. Pytrees make the candidate a pytree. A single
             number stands for every variable.
         variables: a kind of variable, such as `Real` or `Choice`, or a dict of them.
-        x0, step_size: a point to start from, and how far to look around it at first.
+        x0, step_size: a point to start from, or an equinox or nnx model; and how far to look
+            around it at first.
         constraints: returns values that are feasible where <= 0.
         equalities: returns values that are feasible within `tolerance` of 0.
         repair: move each child onto `equalities` before it is evaluated.
@@ -112,7 +114,7 @@ class Problem(Pytree, init=False):
 
         space = Space.of(declaration, on_host=False)
         names = read_names(space.names, objective_names, constraint_names)
-        evaluator = JaxEvaluator(data, functions, options, space.layout, names)
+        evaluator = JaxEvaluator(with_only_arrays(data), functions, options, space.layout, names)
         self._assemble(space, evaluator.traced(), about)
 
     @classmethod
@@ -247,7 +249,7 @@ class Problem(Pytree, init=False):
 
     @property
     def data(self) -> Any:
-        return self.evaluator.data
+        return released(self.evaluator.data)
 
     @property
     def lower(self) -> Any:
@@ -286,7 +288,9 @@ class Problem(Pytree, init=False):
         outputs = Outputs.checked(
             evaluator.counts, self.maximize, self.outputs.noise, self.tolerance
         )
-        before, now = ([*map(np.shape, jax.tree.leaves(own))] for own in (self.data, data))
+        before, now = (
+            [*map(np.shape, jax.tree.leaves(own.data))] for own in (self.evaluator, evaluator)
+        )
         if before != now:  # A table may have become shorter.
             lookups.check(evaluator, self.space, self.tolerance)
         return unchecked_replace(self, evaluator=evaluator, outputs=outputs)

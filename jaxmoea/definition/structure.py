@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxmoea.common import checks
+from jaxmoea.common.constants import Constant
 from jaxmoea.common.pytree import children
 
 
@@ -42,7 +43,8 @@ def is_nested(value: Any) -> bool:
 
 def _matched(source: str, places: Any, x: Any, absent: Any) -> Iterator[tuple[int, Any]]:
     """Each number in the pytree `places`, with what `x` has there."""
-    if places is None or isinstance(places, np.ndarray) or (absent is not None and is_number(x)):
+    is_whole = places is None or isinstance(places, np.ndarray | Constant)
+    if is_whole or (absent is not None and is_number(x)):
         yield from ((int(place), x) for place in jax.tree.leaves(places))
         return
     wanted, is_dict = dict(children(places)[0]), isinstance(x, Mapping)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 from numpy.typing import NDArray
 
+from jaxmoea.common.constants import released
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.names import NO_NAMES, Names
 
@@ -84,7 +85,7 @@ class Front:
             is_plain = self.names.on_host and column.ndim == 1
             return values.item() if is_plain else values[0]
 
-        design = jax.tree.map(of, self.x)
+        design = released(jax.tree.map(of, self.x))
         return (
             {key: design[key] for key in self.names.variables}
             if isinstance(design, dict) and self.names.variables

@@ -23,7 +23,7 @@ _PENALTY, _MULTIPLIER_RATE, _SIZE_RATE = 10.0, 0.05, 0.05
 _STEP_RATE, _UPWARD_DRIFT, _SHORTER, _DECAY = 0.1, 0.2, 0.7, 0.75
 _SHORTEST = 1e-12
 _OUTLIER, _NORM_RATE, _LARGEST = 3.0, 0.2, 1e14
-_OFF_A_BOUND = 1e-6  # Of the box.
+_OFF_A_BOUND, _NEAR_A_BOUND, _SETTLING_FROM = 1e-6, 1e-3, 0.95
 
 
 class Scales(NamedTuple):
@@ -152,8 +152,7 @@ class Members(NamedTuple):
         steps = jnp.where(last.is_known, steps, self.steps).clip(_SHORTEST, optimiser.greatest_step)
         move *= steps[:, None] * jnp.maximum(1 - progress, 0) ** _DECAY
         keeps_off = self.keeps_off | is_not_finite
-        margin = jnp.where(keeps_off[:, None], _OFF_A_BOUND * box.span[None], 0)
-        onward = jnp.clip(x + move, box.least[None] + margin, box.greatest[None] - margin)
+        onward = _within(box, x + move, keeps_off, progress)
         onward = jnp.where(is_sound[:, None], onward, (x + last.x) / 2)
         onward = box.normalised(jnp.where(box.is_continuous[None], onward, x))
 
@@ -188,6 +187,17 @@ class Members(NamedTuple):
         ratios = typical_size(of_g / along_front, is_counted)
         rate = jnp.maximum(_SIZE_RATE, 1 / jnp.maximum(self.moves, 1))
         return self.sizes * jnp.where(is_counted.any(axis=0), ratios / self.sizes, 1) ** rate
+
+
+def _within(box: Box, x: Rows, keeps_off: Flags, progress: Array) -> Rows:
+    """Near the end no gradient is needed, so those that have kept off a bound settle on it."""
+    least, greatest, is_late = box.least[None], box.greatest[None], progress > _SETTLING_FROM
+    span = jnp.where(keeps_off[:, None], box.span[None], 0)
+    near = jnp.where(is_late, _NEAR_A_BOUND, _OFF_A_BOUND) * span
+    gap = jnp.where(is_late, 0, near)
+    return jnp.where(
+        x < least + near, least + gap, jnp.where(x > greatest - near, greatest - gap, x)
+    )
 
 
 def _where(chosen: Flags, a: Array, b: Array) -> Array:

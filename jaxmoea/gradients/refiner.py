@@ -49,26 +49,31 @@ class Refiner(Pytree):
         given = given.join(given[extremes])
         is_end = (jnp.arange(count + m, dtype=jnp.int32) >= count)[:, None]
         rays = jnp.where(given.defined[:, None], scales.scaled(given.f), 0) + _BEYOND_IDEAL
-        lines = rays / rays.mean(axis=1, keepdims=True) if self.method == "tchebycheff" else 1
+        has_rays = self.method == "tchebycheff"
+        lines = rays / rays.mean(axis=1, keepdims=True) if has_rays else 1
         scale = scales.span[None] * jnp.where(is_end, 1, lines)
         outwards = jnp.pad(jnp.asarray(ends(m), designs.dtype), ((count, 0), (0, 0)))
 
         def step(number: Array, carry: _Carry) -> _Carry:
             members, shifts, best, line_searches = carry
             progress = (number / jnp.maximum(steps, 1)).astype(designs.dtype)
-            centre = given.f + scale * jnp.where(is_end, outwards, shifts)
+            # The rays start at the ideal point, which moves with the best designs.
+            origins = given.f + (Scales.of(best).ideal - scales.ideal)[None] * has_rays
+            centre = origins + scale * jnp.where(is_end, outwards, shifts)
             costs = members.scalarisation(centre, scale, progress)
             own_key = key if key is None else jax.random.fold_in(key, number)
             here, found, costs = self._evaluated(members.x, given.mask, costs, own_key)
 
-            gains = (here.f - given.f) / scale
-            errors = (gains - gains.mean(axis=1, keepdims=True)).clip(
-                -_GREATEST_ERROR, _GREATEST_ERROR
-            )
+            losses = jnp.where(given.feasible[:, None] & ~is_end, (here.f - given.f) / scale, -1)
+            is_allowed = (losses <= 0).all(axis=1)
+            errors = jnp.where(is_allowed[:, None], (here.f - origins) / scale, losses)
+            errors -= errors.mean(axis=1, keepdims=True)
+            errors = errors.clip(-_GREATEST_ERROR, _GREATEST_ERROR)
             shifts -= _SHIFT_RATE * jnp.where(here.defined[:, None], errors, 0)
-            is_allowed = ~given.feasible | (gains <= 0).all(axis=1) | is_end[:, 0]
-            now, before = (((own.f - given.f) / scale - outwards).max(1) for own in (here, best))
-            is_better = here.feasible & is_allowed & (now < before)
+            now, before = (((own.f - origins) / scale - outwards).max(1) for own in (here, best))
+            is_better = (
+                here.feasible & is_allowed & ((now < before) | (here.f <= best.f).all(axis=1))
+            )
             is_better |= here.violation < best.violation
             if self.problem.stochastic:  # The best would be the luckiest.
                 is_better = here.defined

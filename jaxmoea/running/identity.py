@@ -46,7 +46,7 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
         "maximize": list(problem.maximize),
         "tolerance": float(problem.tolerance),
         "bounds": digest([box.least, box.greatest, box.is_integer]),
-        "data": digest(problem.data),
+        "data": digest(problem.evaluator.data),
         "code": problem.evaluator.digest,
         "variables": variables if layout.is_typed else None,
         "kinds": digest(repr(box.kinds)),

@@ -9,9 +9,6 @@ import pytest
 from contract import assert_sound, design_igd, design_problem
 
 import jaxmoea as jm
-from jaxmoea.definition.box import Box
-from jaxmoea.gradients.descent import common_descent
-from jaxmoea.gradients.refine import _Refiner
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -50,7 +47,7 @@ def test_a_thousand_variables_with_nan_gradients_on_a_bound():
     refined = jm.refine(problem, given, ADAM, steps=120)
     assert_sound(refined, problem)
     assert_none_worse(refined, given)
-    assert refined.evaluations == 60 * 121
+    assert refined.evaluations == 60 + 120 * 62
     assert moocore.igd(refined.f, jm.problems.get("zdt1").pareto_front()) < 0.015
     assert refined.f[0, 0] == 0 and refined.f[0, 1] < given.f[0, 1] / 2
 
@@ -84,14 +81,39 @@ def test_a_wild_optimiser_makes_nothing_worse():
 def test_a_line_search_is_counted():
     problem = jm.Problem(lambda x: (((x - 1) ** 2).sum(), ((x + 1) ** 2).sum()), [-3, -3], 3)
     refined = jm.refine(problem, front_at(problem, np.float32([[1, -1]])), optax.lbfgs(), steps=5)
-    assert refined.evaluations > 6
-    np.testing.assert_allclose(refined.f, [[2, 2]], atol=0.05)
+    assert refined.evaluations > 1 + 5 * 3
+    assert abs(refined.f - 2).max(axis=1).min() < 0.05
 
 
-def test_the_common_direction_improves_every_objective():
-    slopes = jnp.array(np.random.default_rng(0).normal(size=(3, 8)))
-    direction = common_descent(slopes, jnp.zeros(8), Box(-jnp.ones(8), jnp.ones(8))) @ slopes
-    assert (slopes @ direction > 0.95 * direction @ direction).all()
+def spheres(x):
+    return ((x - 1) ** 2).mean(), ((x + 1) ** 2).mean()
+
+
+def test_the_ends_move_outwards():
+    problem = jm.Problem(spheres, np.full(6, -3), 3)
+    given = front_at(problem, np.linspace(-0.2, 0.2, 4, dtype=np.float32)[:, None].repeat(6, 1))
+    refined = jm.refine(problem, given, steps=200)
+    assert_none_worse(refined, given)
+    assert refined.f.min(axis=0).max() < 0.01 and refined.evaluations == 4 + 200 * (4 + 2)
+
+
+def test_a_padded_front_is_refined_under_jit_and_vmap():
+    problem = jm.Problem(
+        lambda x: (spheres(x)[0], -spheres(x)[1]), np.full(6, -3), 3, maximize=[False, True]
+    )
+
+    def both(key):
+        given = jm.solve(jm.NSGA2(problem, pop_size=8), key, evaluations=8)
+        return given, jm.refine(problem, given, optax.adam(0.1), steps=150)
+
+    fronts = jax.jit(jax.vmap(both))(jax.random.split(jax.random.key(0), 2))
+    given, refined = (
+        jm.Front.from_padded(jax.tree.map(lambda a: a[1], own), problem.maximize) for own in fronts
+    )
+    assert len(given) < 8
+    assert_sound(refined, problem)
+    assert_none_worse(refined, given)
+    np.testing.assert_allclose(np.sqrt(abs(refined.f)).sum(axis=1), 2, atol=0.03)
 
 
 def test_mistakes():
@@ -133,15 +155,6 @@ def test_it_says_when_nothing_improved():
     problem = jm.Problem(lambda x: (jnp.round(x[0]), -jnp.round(x[0]) + jnp.round(x[1])), 0, [3, 3])
     with pytest.warns(RuntimeWarning, match="improved none of the 2 points"):
         jm.refine(problem, front_at(problem, np.float32([[0, 1], [1, 1]])), ADAM, steps=5)
-
-
-def test_every_product_asks_for_full_precision():
-    problem = design_problem()
-    refiner = _Refiner(problem, jnp.ones(2), ADAM, "common_descent")
-    arguments = jnp.ones((3, 5)), jnp.ones((3, 2)), jnp.ones((3, 2)), None, 1
-    text = jax.jit(refiner.run).lower(*arguments).as_text()
-    products = [line for line in text.splitlines() if "dot_general" in line]
-    assert products and all("HIGHEST" in line for line in products)
 
 
 def test_long_steps_shorten_to_follow_a_curved_constraint():

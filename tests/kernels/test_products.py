@@ -9,7 +9,7 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.algorithms import ALGORITHMS
-from jaxmoea.gradients.refine import _Refiner
+from jaxmoea.gradients.refiner import Refiner
 
 pytestmark = pytest.mark.filterwarnings("ignore:RNSGA2 has no", "ignore:OMOEA takes")
 
@@ -60,9 +60,8 @@ def test_searches(name):
 
 @pytest.mark.parametrize("method", ["tchebycheff", "common_descent"])
 def test_refine(method):
-    refiner = _Refiner(sphere(), jnp.ones(3), optax.adam(0.1), method)
-    x, f, g = (np.ones((5, width), np.float32) for width in (4, 3, 1))
-    assert vague_in(refiner.run, x, f, g, None, 3) == []
+    refiner = Refiner(sphere(), optax.adam(0.1), method)
+    assert vague_in(refiner.run, np.ones((5, 4), np.float32), np.ones(5, bool), None, None, 3) == []
 
 
 @pytest.mark.parametrize("objectives", [2, 3])
