@@ -25,6 +25,13 @@ SMALL_ARCHIVES = {
     "odemo": {"capacity": 40, "grid_after": 20},
 }
 
+# These need a host function, discrete moves, or other noise for each design. test_descent.py has
+# ask and tell, and transformations, on problems that suit it.
+BROKEN_BY_DESIGN = {
+    "descent": {"host_function", "ask_and_tell", "empty_slots", "ties", "transformations"}
+    | {"mixed_variables", "mixed_ask_and_tell"}
+}
+
 
 class Simulator:
     """Counts its calls, and checks that it is only ever given points that it could build."""
@@ -54,8 +61,9 @@ def build(name, problem, pop_size=POP_SIZE):
 
 
 def every_algorithm():
-    """Parameters that keep an algorithm's tests in one process, where they share compiled code."""
-    return [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ALGORITHMS]
+    """That needs no gradients. Each one's tests stay in one process, and share compiled code."""
+    names = (name for name in ALGORITHMS if name != "descent")
+    return [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in names]
 
 
 def contract_cases(usual):
@@ -73,7 +81,8 @@ def contract_cases(usual):
                 group = "contract" if is_usual and name != "nsga2" else name
                 marks = [pytest.mark.xdist_group(group), *[pytest.mark.exhaustive] * (not is_usual)]
                 label = f"{name}-{precision}-{rules.split()[0]}"
-                yield pytest.param(name, precision, rules.split(), marks=marks, id=label)
+                if own := [r for r in rules.split() if r not in BROKEN_BY_DESIGN.get(name, ())]:
+                    yield pytest.param(name, precision, own, marks=marks, id=label)
 
 
 def assert_keeps(name, precision, rules):

@@ -184,8 +184,8 @@ def test_a_released_result_state_and_study_open_whole():
 
 
 def arrays_of(file):
-    """Those of the state, in the order of its fields, which is that of the leaves."""
-    return [array for name, array in np.load(file).items() if name.startswith("state.")]
+    """Those of the state that hold anything, in the order of its leaves."""
+    return [a for name, a in np.load(file).items() if name.startswith("state.") and a.size]
 
 
 @pytest.mark.parametrize(
@@ -230,6 +230,13 @@ def test_autos_states_open_with_their_whole_archive_and_go_on(name):
     assert state.evaluations == raw["state.evaluations"] + 3 * len(x) == state.search.spent
     after = jm.Front.from_padded(algorithm.front(state), OUTSIDE.maximize)
     assert {*map(tuple, before.f)} < {*map(tuple, after.f)}
+
+
+def test_descents_state_opens_whole():
+    file, problem = STORED / "states-5" / "descent.npz", jm.problems.get("srn")
+    state = jm.load_state(file, jm.Descent(problem, capacity=20))
+    assert state.evaluations == 60 and state.pending
+    assert_same_bits(jax.tree.leaves(state), arrays_of(file))
 
 
 def test_every_algorithm_has_a_stored_state():

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
 
 from jaxmoea.algorithms import surrogate_ea
 from jaxmoea.algorithms.emitters.gradient_descent import GradientDescent
 from jaxmoea.algorithms.emitters.surrogate import Surrogate
-from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble, Search
+from jaxmoea.algorithms.ensemble.algorithm import GENERATIONS, LARGEST_GENERATION, Ensemble
 from jaxmoea.algorithms.ensemble.emitter import Emitter
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import option, static
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.gradients.scalarisation import require_gradients
-from jaxmoea.results.result import GradientUse
 
 _EVALUATIONS_BY_MODELS = 2_000
 _MOST_VARIABLES_FOR_MODELS = 200
@@ -64,19 +61,15 @@ class Auto(Ensemble):
         table = surrogate_ea.GENERATIONS if is_mostly_models else GENERATIONS
         sizes = self.sizes_for(evaluations, table, has_sample=bool(models))
         decided = {"models": models} if self.models is None else {}
-        if self.gradients is None and self._would_try_gradients(evaluations):
-            evaluator = self.problem.evaluator
-            if isinstance(evaluator, JaxEvaluator) and evaluator.is_differentiable:
-                decided["gradients"] = True
-        elif self.gradients is None:
-            decided["gradients"] = False
+        if self._would_try_gradients(evaluations) and self._has_gradients:
+            decided["gradients"] = True
         return decided | sizes
 
-    def gradient_use(self, search: Search) -> Int[Array, ""]:
-        """A plan leaves `gradients` undecided only if there are none."""
-        if self.gradients is None:
-            return jnp.int32(GradientUse.MISSING)
-        return super().gradient_use(search)
+    def misses_gradients(self, evaluations: int) -> bool:
+        return self._would_try_gradients(evaluations) and not self._has_gradients
+
+    def resolved_defaults(self) -> dict[str, Any]:
+        return super().resolved_defaults() | {"gradients": False}
 
     def budget_warning(self, evaluations: int) -> str | None:
         models = self.settings_for(evaluations).get("models", self.models or False)
@@ -94,8 +87,18 @@ class Auto(Ensemble):
         fewest = _MOST_VARIABLES_FOR_MODELS + 1 if problem.stochastic else _FEWEST_FOR_GRADIENTS
         is_benchmark = isinstance(problem.evaluator, JaxEvaluator) and problem.evaluator.is_built_in
         is_large = problem.box.is_continuous.sum() >= fewest
-        is_own = not (is_benchmark or self.emitters or self.models is True)
-        return bool(is_large and is_own and evaluations >= _LEAST_BUDGET_FOR_GRADIENTS)
+        is_left_to_us = self.gradients is None and not (self.emitters or self.models is True)
+        return bool(
+            is_large
+            and is_left_to_us
+            and not is_benchmark
+            and evaluations >= _LEAST_BUDGET_FOR_GRADIENTS
+        )
+
+    @property
+    def _has_gradients(self) -> bool:
+        evaluator = self.problem.evaluator
+        return isinstance(evaluator, JaxEvaluator) and evaluator.is_differentiable
 
     def _models_for(self, evaluations: int) -> bool | int:
         has_too_many = self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS

@@ -108,7 +108,11 @@ class Algorithm(Pytree):
 
     def gradient_use(self, search: Any) -> Int[Array, ""]:
         """The number of a `GradientUse`, for the result."""
-        return jnp.int32(GradientUse.UNUSED)
+        return jnp.asarray(GradientUse.UNUSED, jnp.int32)
+
+    def misses_gradients(self, evaluations: int) -> bool:
+        """Whether it would have tried them with this budget, if the function had any."""
+        return False
 
     def refund(self, search: Any, rows: Int[Array, ""]) -> Any:
         """For a search that counts evaluations itself: so many rows of the last batch were free."""

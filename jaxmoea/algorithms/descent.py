@@ -74,7 +74,8 @@ class Descent(Algorithm):
 
     def without_values(self, search: Search) -> Search:
         archive = search.archive
-        return search._replace(archive=archive.replace(members=archive.members.only(False)))
+        none = archive.members.only(jnp.zeros((), bool))
+        return search._replace(archive=archive.replace(members=none))
 
     def propose(self, search: Search, draws: Draws, progress: Array) -> Proposal:
         members, key = search.descent.members, draws.bits(2)

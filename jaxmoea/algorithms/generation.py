@@ -173,6 +173,7 @@ def _waiting(
 def to_sample(problem: Problem, proposal: Proposal) -> Proposal:
     """With the problem's `repeats` of the whole batch, each under new keys."""
     x, mask, extra, key_of, scalarisation = proposal
+    scalarisation = scalarisation and unfused(scalarisation)
     assert mask is not None
     if problem.common_noise is not None or not problem.stochastic:
         key_of = jnp.zeros(len(x), jnp.int32) if problem.common_noise else None

@@ -99,10 +99,8 @@ class State(Pytree):
         So those are part of the structure."""
         if "flax.serialization" in sys.modules:
             _register_with_flax()
-        leaves, structure = jax.tree.flatten(children)
-        hidden: list[Any] = structure.unflatten(
-            _empty(leaf.shape, leaf.dtype) if 0 in getattr(leaf, "shape", ()) else leaf
-            for leaf in leaves
+        hidden: list[Any] = jax.tree.map(
+            lambda a: _empty(a.shape, a.dtype) if 0 in getattr(a, "shape", ()) else a, children
         )
         return hidden
 
@@ -131,6 +129,6 @@ def _register_with_flax() -> None:
         return dict(zip(leaf_names(state), jax.tree.leaves(state), strict=True))
 
     def from_dict(like: State, stored: dict[str, Any]) -> Any:
-        return jax.tree.structure(like).unflatten(stored[name] for name in leaf_names(like))
+        return jax.tree.unflatten(jax.tree.structure(like), [stored[n] for n in leaf_names(like)])
 
     sys.modules["flax.serialization"].register_serialization_state(State, as_dict, from_dict)

@@ -27,7 +27,7 @@ def released(tree: Any) -> Any:
     leaves, structure = jax.tree.flatten(tree, is_leaf=is_constant)
     if not any(map(is_constant, leaves)):
         return tree
-    return structure.unflatten(leaf.value if is_constant(leaf) else leaf for leaf in leaves)
+    return jax.tree.unflatten(structure, [a.value if is_constant(a) else a for a in leaves])
 
 
 def with_only_parameters(tree: Any) -> Any:
@@ -56,7 +56,7 @@ def _in_models(change: Callable[[Any], Any], tree: Any) -> Any:
     nodes, structure = jax.tree.flatten(tree, is_leaf=lambda node: _is_of(node, "Module"))
     if not any(_is_of(node, "Module") for node in nodes):
         return tree
-    return structure.unflatten(change(node) if _is_of(node, "Module") else node for node in nodes)
+    return jax.tree.unflatten(structure, [change(n) if _is_of(n, "Module") else n for n in nodes])
 
 
 def _is_of(node: Any, name: str) -> bool:

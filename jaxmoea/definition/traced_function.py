@@ -149,7 +149,7 @@ class Derivative(NamedTuple):
         """`function(row, *others)`, whose derivative in the row is this one, in reverse mode."""
         if (pullback := self.pullback) is None:
             return function(row, *others)
-        values = jax.custom_vjp(lambda row, others: function(row, *others))
+        values: Any = jax.custom_vjp(lambda row, others: function(row, *others))
         values.defvjp(
             lambda row, others: (function(row, *others), (row, *others)),
             lambda arguments, weights: (pullback(*arguments, weights), None),
@@ -159,7 +159,7 @@ class Derivative(NamedTuple):
 
 
 def _pullback(mode: str, function: Callable[..., Array], row: Array, *others: Any) -> Any:
-    def weighted(row: Array) -> Array:
+    def weighted(row: Array) -> Any:
         return (others[-1] * function(row, *others[:-1])).sum()
 
     return MODES[mode](weighted)(row)

@@ -52,7 +52,7 @@ class Visit(NamedTuple):
     weights: OfOutputs
     slope: Each  # The change in cost that its gradient promised for the move from there.
     is_known: Flags
-    is_comparable: Flags  # Whether it is known, and of the present data.
+    is_comparable: Flags  # Whether all its values are known, and of the present data.
 
 
 class Signs(NamedTuple):
@@ -121,13 +121,14 @@ class Members(NamedTuple):
         span: Float[Array, " objectives"],
         progress: Float[Array, ""],
     ) -> tuple[Self, Signs]:
-        """After the evaluation of `rows`. A member whose evaluation failed goes halfway back."""
+        """After the evaluation of `rows`. A member that shows nothing, not even a broken
+        constraint, goes halfway back."""
         x, last, m = rows.x, self.last, rows.f.shape[1]
-        is_sound = rows.defined & jnp.isfinite(found.values).all(axis=1)
+        is_sound, is_whole = rows.valid, jnp.isfinite(found.values).all(axis=1)
         is_finite = (abs(found.of_cost * box.span[None]) < _LARGEST) | ~box.is_continuous[None]
         gradient = jnp.where(is_sound[:, None] & is_finite, found.of_cost, 0)
         gradient = jnp.where(box.is_continuous[None], gradient, 0)
-        is_not_finite, was_tested = is_sound & ~is_finite.all(axis=1), is_sound & last.is_comparable
+        is_not_finite, was_tested = is_sound & ~is_finite.all(axis=1), is_whole & last.is_comparable
         slope, changes = (gradient * (x - last.x)).sum(axis=1), found.values - last.values
         change = ((last.weights + found.weights) * changes).sum(axis=1)
         has_misled = abs(change - last.slope - slope) > (abs(last.slope) + abs(slope)) / 2
@@ -157,7 +158,8 @@ class Members(NamedTuple):
         onward = box.normalised(jnp.where(box.is_continuous[None], onward, x))
 
         promised = (gradient * (onward - x)).sum(axis=1)
-        here = Visit(x, found.values, found.weights, promised, is_sound, is_sound)
+        values = jnp.where(jnp.isfinite(found.values), found.values, 0)
+        here = Visit(x, values, found.weights, promised, is_sound, is_whole)
         back = last._replace(slope=last.slope / 2)
         multipliers = self.multipliers + _MULTIPLIER_RATE * (
             found.weights[:, m:] - self.multipliers

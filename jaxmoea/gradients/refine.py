@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, overload
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -37,12 +37,8 @@ class RefinedFront(Front):
     evaluations: int = 0
 
 
-@overload
-def refine(problem: Problem, front: Front, optimizer: Any = ..., **_: Any) -> RefinedFront: ...
-@overload
-def refine(problem: Problem, front: PaddedFront, optimizer: Any = ..., **_: Any) -> PaddedFront: ...
 @debugging.suspended()
-def refine(  # type: ignore[misc]
+def refine(
     problem: Problem,
     front: Front | PaddedFront,
     optimizer: Any = None,
@@ -104,7 +100,7 @@ def _refined(refiner: Refiner, front: Front, steps: int, key: Any) -> RefinedFro
     if problem.stochastic:
         rows, samples = np.concatenate([designs, found.x[has_moved]]), _samples(steps)
         refined = _measured(problem, rows, jax.random.fold_in(key, _FRESH), samples)
-        evaluations += len(rows) * samples
+        evaluations = evaluations + len(rows) * samples
     else:
         found = jax.tree.map(lambda own: own[np.asarray(found.valid)], found)
         f = np.where(front.maximize, -found.f, found.f)

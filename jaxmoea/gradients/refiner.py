@@ -58,7 +58,7 @@ class Refiner(Pytree):
             members, shifts, best, line_searches = carry
             progress = (number / jnp.maximum(steps, 1)).astype(designs.dtype)
             # The rays start at the ideal point, which moves with the best designs.
-            origins = given.f + (Scales.of(best).ideal - scales.ideal)[None] * has_rays
+            origins = given.f + (Scales.of(best).ideal - scales.ideal)[None] * float(has_rays)
             centre = origins + scale * jnp.where(is_end, outwards, shifts)
             costs = members.scalarisation(centre, scale, progress)
             own_key = key if key is None else jax.random.fold_in(key, number)
@@ -133,11 +133,11 @@ class Refiner(Pytree):
     def _line_searches(self, members: Members) -> Int[Array, ""]:
         """The evaluations that the optimiser made itself in its last step."""
         if self.optimizer is None:
-            return jnp.int32(0)
+            return jnp.zeros((), jnp.int32)
         import optax
 
         counts = optax.tree.get_all_with_path(members.optimiser, "num_linesearch_steps")
-        return sum((own.sum(dtype=jnp.int32) for _, own in counts), jnp.int32(0))
+        return jnp.asarray(sum(own.sum() for _, own in counts), jnp.int32)
 
 
 def _keys(key: Any, count: int) -> Any:

@@ -34,9 +34,10 @@ class Scalarisation(NamedTuple):
     is_wanted: Bool[Array, "*rows"] | None = None
 
     def cost(self, values: Float[Array, " outputs"], outputs: Outputs) -> Float[Array, ""]:
-        """Of one row."""
+        """Of one row. A value that is not finite has no part in it."""
         m, inequalities, _ = outputs.counts
-        f, g, h = jnp.split((values - self.centre) / self.scale, [m, m + inequalities])
+        z = jnp.where(jnp.isfinite(values), values - self.centre, 0) / self.scale
+        f, g, h = jnp.split(z, [m, m + inequalities])
         worst = self.smoothing * jax.nn.logsumexp(f / self.smoothing)
         penalties = (jnp.maximum(g, 0) ** 2).sum() + (h**2).sum()
         return worst + self.augmentation * f.sum() + penalties / 2

@@ -15,7 +15,7 @@ from jaxtyping import Bool
 from jaxmoea.algorithms.generation import generation_cost
 from jaxmoea.evaluation.scheduler import Seed
 from jaxmoea.evaluation.store import Store
-from jaxmoea.results.result import SeedResult
+from jaxmoea.results.result import GradientUse, SeedResult
 from jaxmoea.running.checkpoint import Checkpoint, Progress, Saved
 from jaxmoea.running.confirming import FEWEST_SAMPLES
 from jaxmoea.running.final_front import Candidates, Final, Fronts
@@ -192,6 +192,7 @@ class Block:
             checks = own.check_calls + max(spent + own.spent - self.run.plan.evaluations, 0)
             invalid, entries = invalid + own.invalid, [*progress.entries]
             tallies = evaluations, invalid, dropped, entries, repairs, checks
+            use = GradientUse.MISSING.value if self.run.plan.misses_gradients else use
             results.append(SeedResult(own.front, *tallies, own.ties, use))
         return results
 

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.algorithms.base import Algorithm
-from jaxmoea.algorithms.ensemble.algorithm import Search
 from jaxmoea.algorithms.state import State, leaf_names
 from jaxmoea.common.pytree import at_generation
 from jaxmoea.evaluation.function import Function
@@ -59,8 +58,6 @@ def refitted(state: State, before: State, now: State, start: Callable[[], Any]) 
 def started_from(algorithm: Algorithm, before: Algorithm, search: Any) -> Any:
     """A search whose first batch is all the candidates of one `before`, repeated if too few."""
     algorithm, key = at_generation(algorithm, jnp.int32(0)), np.zeros(2, np.uint32)
-    if isinstance(search, Search) and not jax.tree.leaves(search.samples):
-        search = search._replace(samples=None)
     candidates = before.candidates(search)
     size = max(len(candidates), algorithm.pop_size)
     first = candidates[jnp.arange(size, dtype=jnp.int32) % len(candidates)]

@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     starts: Starts
     known: Known | None
     settings: dict[str, Any]
+    misses_gradients: bool
 
     @classmethod
     def of(
@@ -62,9 +63,9 @@ class Plan(NamedTuple):
         if decided := decided_by(algorithm, budget):
             settings["plan"] = decided
         warn_of_budget(algorithm, budget)
-        return cls(
-            planned(algorithm, budget), function, evaluations, budget, starts, known, settings
-        )
+        misses = algorithm.misses_gradients(budget // problem.repeats)
+        algorithm = planned(algorithm, budget)
+        return cls(algorithm, function, evaluations, budget, starts, known, settings, misses)
 
     @property
     def is_confirmed(self) -> bool:

@@ -13,7 +13,7 @@ from jaxmoea.studies.measures import Yardstick
 pytestmark = pytest.mark.filterwarnings("ignore:RNSGA2 has no")
 
 PROBLEM = jm.problems.get("dtlz2", n_variables=8)
-NOT_IN_USE = {"precision", "front_size", "reference_points", "weights"}
+NOT_IN_USE = {"precision", "front_size", "reference_points", "weights", "optimizer"}
 CASES = [(name, {}) for name in ALGORITHMS] + [
     ("spea2", {"encoding": "binary", "offspring": 7}),
     ("game", {"mutation": "1/bits"}),

@@ -22,7 +22,7 @@ _EVEN_AT = 30  # With more variables a gradient's gain counts for more, since it
 _LATEST_RETRIAL, _RETRIAL_AT_VARIABLES = 0.6, 20
 
 
-class Trials(NamedTuple):
+class DescentTrials(NamedTuple):
     descent: FrontDescent
     record: GradientRecord  # Of the latest trial, and since.
     gains: Gains
@@ -54,19 +54,19 @@ class GradientDescent(Emitter):
     def suits(self, problem: Problem, size: int) -> bool:
         return bool(problem.box.is_continuous.any())
 
-    def start(self, first: Population, context: Context, draws: Draws) -> Trials:
+    def start(self, first: Population, context: Context, draws: Draws) -> DescentTrials:
         descent = FrontDescent.at(first[: context.size], BoxAdam(context.box, self.long_step))
         gains, no = Gains.of(first, context.normalisation), jnp.bool_(False)
-        return Trials(descent, GradientRecord.empty(), gains, no, no)
+        return DescentTrials(descent, GradientRecord.empty(), gains, no, no)
 
     def start_again(
-        self, state: Trials, first: Population, context: Context, draws: Draws
-    ) -> Trials:
+        self, state: DescentTrials, first: Population, context: Context, draws: Draws
+    ) -> DescentTrials:
         best, violation, *_ = Gains.of(first, context.normalisation)
         gains = state.gains._replace(best=best, violation=violation)
         return state._replace(descent=state.descent.on_new_data(), gains=gains)
 
-    def share(self, state: Trials, context: Context) -> Float[Array, ""]:
+    def share(self, state: DescentTrials, context: Context) -> Float[Array, ""]:
         own, variables = context.box.is_continuous.sum().item(), len(context.box.least)
         mine, theirs = state.gains.means + 1e-12
         odds = jnp.where(state.gains.weights[1] > 0, (own / _EVEN_AT * mine / theirs) ** 2, 1)
@@ -78,14 +78,16 @@ class GradientDescent(Emitter):
         is_on_trial = (state.record.steps < self.trial) | self._is_due_again(state, context)
         return jnp.where(is_on_trial, 1, share)
 
-    def ask(self, state: Trials, context: Context, draws: Draws) -> Proposal:
+    def ask(self, state: DescentTrials, context: Context, draws: Draws) -> Proposal:
         descent = state.descent
         best = descent.best_for_targets(context.members)[0]
         x = jnp.where(self._is_due_again(state, context), best, descent.members.x)
         one_key = jnp.zeros(context.size, jnp.int32)
         return Proposal(x, None, None, one_key, descent.scalarisation(context.progress))
 
-    def tell(self, state: Trials, offspring: Population, context: Context, draws: Draws) -> Trials:
+    def tell(
+        self, state: DescentTrials, offspring: Population, context: Context, draws: Draws
+    ) -> DescentTrials:
         (_, gradients), rows, box = offspring.extra, offspring.replace(extra=None), context.box
         is_again = self._is_due_again(state, context)
         afresh = FrontDescent.at(rows, BoxAdam(box, self.short_step)), GradientRecord.empty()
@@ -93,17 +95,19 @@ class GradientDescent(Emitter):
         best = rows if context.samples else context.members  # Only the rows share their noise.
         descent, signs = descent.update(rows, gradients, best, box, BoxAdam(box), context.progress)
         is_second = state.is_second | is_again
-        return Trials(descent, record.update(signs), state.gains, is_second, jnp.bool_(True))
+        return DescentTrials(descent, record.update(signs), state.gains, is_second, jnp.bool_(True))
 
-    def observe(self, state: Trials, offspring: Population, context: Context) -> Trials:
+    def observe(
+        self, state: DescentTrials, offspring: Population, context: Context
+    ) -> DescentTrials:
         gains = state.gains.update(offspring, state.was_told, context.normalisation)
         return state._replace(gains=gains, was_told=jnp.bool_(False))
 
-    def gradient_use(self, state: Trials, context: Context) -> Int[Array, ""]:
+    def gradient_use(self, state: DescentTrials, context: Context) -> Int[Array, ""]:
         """Under noise, a change in cost says nothing of the gradients."""
         return state.record.use(is_tested=context.samples is None)
 
-    def _is_due_again(self, state: Trials, context: Context) -> Bool[Array, ""]:
+    def _is_due_again(self, state: DescentTrials, context: Context) -> Bool[Array, ""]:
         """The more variables, the less a black box can do in the meantime."""
         due = min(_RETRIAL_AT_VARIABLES / context.box.is_continuous.sum().item(), _LATEST_RETRIAL)
         has_failed = self.gradient_use(state, context) > GradientUse.USED

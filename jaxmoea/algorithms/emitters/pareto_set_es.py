@@ -174,7 +174,7 @@ def _has_collapsed(state: ParetoSet, context: Context) -> Bool[Array, ""]:
     # Many variables perturbed at once can hide a spread, and the other emitters do little there.
     is_sure = is_near | (box.is_numeric.sum() <= _FEW_VARIABLES)
     has_had_time = (objectives > 1) & (context.progress > _TIME_TO_SPREAD)
-    return is_flat[:objectives].any() & is_sure & has_had_time
+    return jnp.logical_and(is_flat[:objectives].any() & is_sure, has_had_time)
 
 
 def _by_chance(centres: Centres, steps: Float[Array, "1 variables"]) -> Centres:

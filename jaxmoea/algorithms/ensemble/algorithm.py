@@ -213,7 +213,7 @@ class Ensemble(Algorithm):
 
     def candidates(self, search: Search) -> Population:
         members = search.archive.members
-        if search.samples is None:
+        if not jax.tree.leaves(search.samples):  # A released format's state has no arrays there.
             return members
         # By its mean alone, a lucky draw behind the front of the bounds would lead the front.
         return search.samples.means(members).only(on_front(members))
