@@ -4,7 +4,7 @@ Usage: taskset -c 0 python experiments/quality/gradients.py [JOB ...] [--seeds N
 
     times       a network with two teachers, and a truss: hypervolume and warm seconds
     shapes      a concave front, three objectives and unequal scales, at equal numbers of gradients
-    misleading  a rugged function, a staircase and a chaotic simulation, against gradients=False
+    misleading  two rugged functions, a staircase and a chaotic system, against gradients=False
     sizes       networks of up to 100,000 weights on minibatches: time and memory
 
 A figure is a median over the seeds. Nothing was tuned on the problems of the last three jobs.
@@ -12,10 +12,11 @@ A figure is a median over the seeds. Nothing was tuned on the problems of the la
 
 import argparse
 import multiprocessing
-import resource
+import re
 import time
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -179,9 +180,13 @@ def shapes():
 
 
 def misleading():
-    def rugged(z):
-        """Levy's, as a mean."""
-        return jnp.mean((z / 4) ** 2 * (1 + 10 * jnp.sin(jnp.pi * z) ** 2) + jnp.sin(4 * z) ** 2)
+    def schaffer(z):
+        """His seventh function."""
+        radii = jnp.sqrt(z[1:] ** 2 + z[:-1] ** 2 + 1e-12)
+        return jnp.mean(jnp.sqrt(radii) * (1 + jnp.sin(50 * radii**0.2) ** 2)) ** 2
+
+    def alpine(z):
+        return jnp.mean(abs(3 * z * jnp.sin(3 * z) + 0.3 * z) + 0.1 * abs(z))
 
     def staircase(z):
         return jnp.mean(jnp.floor(5 * abs(z + 0.5 * jnp.roll(z, 1))) / 5)
@@ -197,7 +202,7 @@ def misleading():
         return abs(jax.lax.scan(step, jnp.ones((3, len(z))), length=1_500)[1].mean() - 24) / 3
 
     front = jm.problems.get("zdt1").pareto_front()
-    for distance in rugged, staircase, chaotic:
+    for distance in schaffer, alpine, staircase, chaotic:
 
         def function(x, distance=distance):
             place, g = (x[0] + 4) / 8, 1 + distance(x[1:] - np.linspace(-1, 1, 23))
@@ -233,7 +238,8 @@ def train(width):
     search()
     began = time.process_time()
     front = search().front()
-    seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds = time.process_time() - began
+    peak = int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1])
     f = [errors(front.design(i), jax.random.key(2), 8_192) for i in range(len(front))]
     print(
         f"{problem.n_variables:,} weights: {seconds:.1f} s, {peak / 2**20:.2f} GiB; "

@@ -105,7 +105,7 @@ class Descent(Algorithm):
         return search.archive.members
 
     def gradient_use(self, search: Search) -> Int[Array, ""]:
-        return search.record.use(is_tested=False)
+        return search.record.use()
 
     def _archive_of(self, rows: Population) -> Archive:
         return Archive.empty(rows, self._capacity).add(rows)

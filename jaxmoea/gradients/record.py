@@ -9,7 +9,7 @@ from jaxmoea.gradients.members import Signs
 from jaxmoea.results.result import GradientUse
 
 _RATE = 0.25
-_MOSTLY, _LEAST_AGREEMENT = 0.8, 0.5
+_MOSTLY = 0.8
 
 
 class GradientRecord(NamedTuple):
@@ -40,12 +40,12 @@ class GradientRecord(NamedTuple):
             steps,
         )
 
-    def use(self, is_tested: bool) -> Int[Array, ""]:
-        """A `GradientUse`. Only if they are tested can the gradients count as misleading."""
+    def use(self, least_agreement: Float[Array, ""] | float = 0) -> Int[Array, ""]:
+        """The number of a `GradientUse`."""
         cases = {
             GradientUse.UNUSED: self.steps == 0,
             GradientUse.NOT_FINITE: self.not_finite > _MOSTLY,
             GradientUse.ZERO: self.zero > _MOSTLY,
-            GradientUse.MISLEADING: (self.agreement < _LEAST_AGREEMENT) & is_tested,
+            GradientUse.MISLEADING: self.agreement < least_agreement,
         }
         return jnp.select([*cases.values()], [*map(jnp.int32, cases)], jnp.int32(GradientUse.USED))

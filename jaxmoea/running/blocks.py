@@ -285,8 +285,6 @@ class Block:
         run, spent = self.run, self.run.loop.spent(state, len(self.positions))
         if self._latest:
             self._latest.settle()
-            if self._latest.is_full:
-                self._store_latest()
         gained = int(spent.sum() - self.spent.sum()) - self._scheduler.take_shown()
         self.state, self.spent, self._told = state, spent, [seed.told for seed in self.seeds]
         run.exhausted.update(

@@ -185,7 +185,7 @@ class Loop:
                 values = self._evaluated("evaluation", request, placed, latest)
             carry = tell_and_ask(self._settings, carry, (*goal, values, status), placed)[0]
             is_overdue = self.mode.in_python and time.perf_counter() > deadline
-            if failure or is_overdue or (latest and latest.is_full):
+            if failure or is_overdue:
                 break
             if is_large:  # Calls that wait in a queue hold their memory already.
                 carry[1].words.block_until_ready()

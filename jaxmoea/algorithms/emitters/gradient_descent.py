@@ -18,6 +18,7 @@ from jaxmoea.pareto.population import Population
 from jaxmoea.results.result import GradientUse
 
 _LEAST_SHARE = 0.015
+_LEAST_AGREEMENT, _CAUTION = 0.5, 0.35
 _EVEN_AT = 30  # With more variables a gradient's gain counts for more, since it lasts longer.
 _LATEST_RETRIAL, _RETRIAL_AT_VARIABLES = 0.6, 20
 
@@ -104,8 +105,11 @@ class GradientDescent(Emitter):
         return state._replace(gains=gains, was_told=jnp.bool_(False))
 
     def gradient_use(self, state: DescentTrials, context: Context) -> Int[Array, ""]:
-        """Under noise, a change in cost says nothing of the gradients."""
-        return state.record.use(is_tested=context.samples is None)
+        """Where a black box does well, a little doubt is enough to put the gradients off."""
+        if context.samples:  # A change in cost then says nothing of them.
+            return state.record.use()
+        ease = min(_EVEN_AT / context.box.is_continuous.sum().item(), 1)
+        return state.record.use(_LEAST_AGREEMENT + jnp.where(state.is_second, 0, _CAUTION * ease))
 
     def _is_due_again(self, state: DescentTrials, context: Context) -> Bool[Array, ""]:
         """The more variables, the less a black box can do in the meantime."""
