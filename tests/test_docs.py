@@ -48,9 +48,9 @@ def test_code_runs(page, tmp_path, monkeypatch, quick_compiles):
 def test_the_walk_with_a_model(tmp_path, monkeypatch, quick_compiles):
     monkeypatch.chdir(tmp_path)
     found = run_code("docs/walks/model.md")
-    evolved, refined = found["evolved"], found["refined"]
-    assert (refined.f[0] < evolved.f[0] * [0.9, 1]).all()
-    assert found["weights"]["slopes"].shape == (10,) and Path("networks.html").is_file()
+    (least_loss, widest_gap), (_, least_gap) = found["checked"][0], found["checked"][-1]
+    assert least_loss < 0.3 and widest_gap > 0.2 and least_gap < 0.05  # Guessing loses 0.69.
+    assert found["chosen"](found["unseen"][0][0]).shape == () and Path("networks.html").is_file()
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -133,11 +133,12 @@ def truss():
 
 
 def times():
-    for job, steps, budget in (two_teachers, (300, 1_500), 10_000), (truss, (100, 400), 3_000):
+    jobs = (two_teachers, (300, 1_500), (5_000, 15_000)), (truss, (100, 400), (3_000, 6_000))
+    for job, steps, budgets in jobs:
         problem, peer, corner = job()
         searches = {f"Adam, {count} steps": peer(count) for count in steps}
-        searches[f"Descent, {budget:,}"] = ours(jm.Descent(problem), budget)
-        searches[f"Auto, {2 * budget:,}"] = ours(jm.Auto(problem), 2 * budget)
+        for cls, budget in zip((jm.Descent, jm.Auto), budgets, strict=True):
+            searches[f"{cls.__name__}, {budget:,}"] = ours(cls(problem), budget)
         for label, search in searches.items():
             volume, seconds = measured(search, corner)
             print(f"{job.__name__}, {label}: {volume:.4f} in {seconds:.2f} s", flush=True)

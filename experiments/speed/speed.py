@@ -402,7 +402,7 @@ def variables():
 
 def waiting():
     """The time beyond the warm standard job, in a new process and with a new objective."""
-    for name in "nsga2", "auto":
+    for name in "nsga2", "auto", "auto-gradients":
         rows = []
         for _ in range(OPTIONS.rounds):
             with tempfile.TemporaryDirectory() as folder:
@@ -434,7 +434,9 @@ def cold():
         return x[0], g * (1 - jax.numpy.sqrt(x[0] / g))
 
     def job():
-        return ours(jm.algorithms.ALGORITHMS[OPTIONS.only[0]](jm.Problem(zdt1, np.zeros(30), 1)))()
+        black_box = partial(jm.Auto, gradients=False)
+        build = {"nsga2": jm.NSGA2, "auto": black_box, "auto-gradients": jm.Auto}[OPTIONS.only[0]]
+        return ours(build(jm.Problem(zdt1, np.zeros(30), 1)))()
 
     def whole_job():
         return [genoxide(seed) for seed in range(SEEDS)]

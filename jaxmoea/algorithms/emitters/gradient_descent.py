@@ -13,6 +13,7 @@ from jaxmoea.definition.problem import Problem
 from jaxmoea.gradients.front_descent import FrontDescent
 from jaxmoea.gradients.optimiser import BoxAdam
 from jaxmoea.gradients.record import GradientRecord
+from jaxmoea.kernels.branches import when
 from jaxmoea.kernels.draws import Draws
 from jaxmoea.pareto.population import Population
 from jaxmoea.results.result import GradientUse
@@ -80,9 +81,10 @@ class GradientDescent(Emitter):
         return jnp.where(is_on_trial, 1, share)
 
     def ask(self, state: DescentTrials, context: Context, draws: Draws) -> Proposal:
-        descent = state.descent
-        best = descent.best_for_targets(context.members)[0]
-        x = jnp.where(self._is_due_again(state, context), best, descent.members.x)
+        descent, is_again = state.descent, self._is_due_again(state, context)
+        x = when(
+            is_again, lambda _: descent.best_for_targets(context.members)[0], descent.members.x
+        )
         one_key = jnp.zeros(context.size, jnp.int32)
         return Proposal(x, None, None, one_key, descent.scalarisation(context.progress))
 
