@@ -27,6 +27,7 @@ test-as-users: $(VENV)/.installed-test
 test-newest: $(VENV)/.installed-test
 	$(BIN)/pytest -q -rfEs -n auto --maxprocesses 8 -W error::DeprecationWarning \
 		tests/running tests/evaluation tests/definition tests/test_stored.py \
+		tests/gradients/test_libraries.py \
 		tests/kernels/test_callbacks.py tests/kernels/test_draws_in_loops.py \
 		tests/kernels/test_fusion.py tests/algorithms/test_changed_data.py \
 		tests/algorithms/test_meshes.py \

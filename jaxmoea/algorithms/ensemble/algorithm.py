@@ -213,7 +213,8 @@ class Ensemble(Algorithm):
 
     def candidates(self, search: Search) -> Population:
         members = search.archive.members
-        if not jax.tree.leaves(search.samples):  # A released format's state has no arrays there.
+        # A state of a released format has no arrays there.
+        if search.samples is None or not jax.tree.leaves(search.samples):
             return members
         # By its mean alone, a lucky draw behind the front of the bounds would lead the front.
         return search.samples.means(members).only(on_front(members))
