@@ -108,7 +108,7 @@ PARTS = {
 def scores(evaluations, seeds, **options):
     found = []
     for problem in problems():
-        algorithm = jm.Auto(problem, **options)
+        algorithm = jm.Auto(problem, gradients=False, **options)
         result = jm.run(
             algorithm, evaluations=evaluations, seeds=seeds, progress=False, one_program=False
         )

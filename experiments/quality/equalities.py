@@ -108,7 +108,8 @@ def volume_ratio(front, reference):
 
 
 def fronts_of(cls, problem, seeds):
-    result = jm.run(cls(problem), evaluations=EVALUATIONS, seeds=seeds)
+    algorithm = jm.Auto(problem, gradients=False) if cls is jm.Auto else cls(problem)
+    result = jm.run(algorithm, evaluations=EVALUATIONS, seeds=seeds)
     return map(result.front, range(seeds)), result.repair_calls.mean() / EVALUATIONS
 
 

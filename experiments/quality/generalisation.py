@@ -72,7 +72,8 @@ def scores_of(label, function, number, problem, budget):
     data = {"number": np.int32(number), "order": shuffle.argsort(), "scale": scale}
     posed = jm.Problem(function, problem.lower[shuffle], problem.upper[shuffle], data=data)
     with warnings.catch_warnings(action="ignore"):
-        result = jm.run(ALGORITHMS[name](posed), evaluations=budget, seeds=STUDY["seeds"])
+        algorithm = jm.Auto(posed, gradients=False) if name == "auto" else ALGORITHMS[name](posed)
+        result = jm.run(algorithm, evaluations=budget, seeds=STUDY["seeds"])
 
     reference = problem.pareto_front() * signs(problem)
     least, span = reference.min(axis=0), np.ptp(reference, axis=0)

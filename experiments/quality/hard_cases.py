@@ -172,7 +172,7 @@ def tail(arguments):
         return jnp.append((0.2 + x[0]) * (1 + waste) * shares, 10 ** (-9 * x[0]))
 
     problem = jm.Problem(costs_and_risk, np.zeros(10), np.ones(10))
-    for front in fronts(jm.Auto(problem), 25_000, arguments.seeds or 3):
+    for front in fronts(jm.Auto(problem, gradients=False), 25_000, arguments.seeds or 3):
         print(np.histogram(front.x[:, 0], 9, (0, 1))[0])
 
 
@@ -199,7 +199,7 @@ def choices(arguments):
     """Median scaled IGD+ over one run on each of several instances."""
     for budget, is_shuffled in itertools.product((100, 200), (False, True)):
         problems = [with_choices(seed, is_shuffled) for seed in range(arguments.seeds or 20)]
-        found = [fronts(jm.Auto(problem), budget, 1)[0].f for problem in problems]
+        found = [fronts(jm.Auto(problem, gradients=False), budget, 1)[0].f for problem in problems]
         order = "shuffled" if is_shuffled else "in order"
         print(budget, order, f"{median_score(found, problems[0]):.4f}")
 
@@ -211,7 +211,7 @@ def maf(arguments):
         for number, theirs in enumerate(map(float, published.split()), start=1):
             problem = jm.problems.get(f"maf{number}", n_objectives=count)
             budget = max(100_000, 10_000 * problem.n_variables)
-            found = fronts(jm.Auto(problem), budget, arguments.seeds or 2, 240)
+            found = fronts(jm.Auto(problem, gradients=False), budget, arguments.seeds or 2, 240)
             ratios.append(np.mean([igd(front, problem) for front in found]) / theirs)
             print(problem.name, count, f"{ratios[-1]:.2f}")
         print(count, f"objectives: {gmean(ratios):.3f}")
@@ -231,7 +231,7 @@ def two_spheres(variables):
 
 def variables(arguments):
     problem = two_spheres(1_000)
-    found = fronts(jm.Auto(problem), 200_000, arguments.seeds or 3)
+    found = fronts(jm.Auto(problem, gradients=False), 200_000, arguments.seeds or 3)
     print("IGD+:", *(f"{median_score([front.f], problem):.4f}" for front in found))
 
 

@@ -13,7 +13,7 @@ from jaxmoea.algorithms.ensemble.emitter import Emitter
 from jaxmoea.common import checks
 from jaxmoea.common.pytree import option, static
 from jaxmoea.definition.jax_function import JaxEvaluator
-from jaxmoea.gradients.scalarisation import require_gradients
+from jaxmoea.gradients.scalarisation import MOST_RESIDUAL_BYTES, require_gradients
 
 _EVALUATIONS_BY_MODELS = 2_000
 _MOST_VARIABLES_FOR_MODELS = 200
@@ -88,17 +88,15 @@ class Auto(Ensemble):
         is_benchmark = isinstance(problem.evaluator, JaxEvaluator) and problem.evaluator.is_built_in
         is_large = problem.box.is_continuous.sum() >= fewest
         is_left_to_us = self.gradients is None and not (self.emitters or self.models is True)
-        return bool(
-            is_large
-            and is_left_to_us
-            and not is_benchmark
-            and evaluations >= _LEAST_BUDGET_FOR_GRADIENTS
-        )
+        is_long = evaluations >= _LEAST_BUDGET_FOR_GRADIENTS
+        return bool(is_large and is_long and is_left_to_us and not is_benchmark)
 
     @property
     def _has_gradients(self) -> bool:
         evaluator = self.problem.evaluator
-        return isinstance(evaluator, JaxEvaluator) and evaluator.is_differentiable
+        return (
+            isinstance(evaluator, JaxEvaluator) and evaluator.residual_bytes <= MOST_RESIDUAL_BYTES
+        )
 
     def _models_for(self, evaluations: int) -> bool | int:
         has_too_many = self.problem.n_variables > _MOST_VARIABLES_FOR_MODELS

@@ -132,11 +132,11 @@ class JaxEvaluator(Pytree):
         return self.written.has_callbacks
 
     @property
-    def is_differentiable(self) -> bool:
-        """In reverse mode."""
+    def residual_bytes(self) -> float:
+        """The memory for one row's gradient, as far as it is known; infinite if there is none."""
         if self.written.has_users_derivatives:
-            return self._derivative.pullback is not None
-        return self._traces().compiled.has_gradient
+            return 0 if self._derivative.pullback else np.inf
+        return self._traces().compiled.residual_bytes
 
     @property
     def is_built_in(self) -> bool:

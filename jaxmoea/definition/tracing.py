@@ -81,18 +81,20 @@ class Trace:
         )
 
     @cached_property
-    def has_gradient(self) -> bool:
-        """Whether reverse mode can differentiate its first result in its first argument."""
+    def residual_bytes(self) -> float:
+        """About what reverse mode keeps, to differentiate its first result in its first argument;
+        infinite if it cannot."""
 
         def pulled_back(first: Any, *others: Any) -> Any:
             returned, pull_back = jax.vjp(lambda first: self(first, *others)[0], first)
-            return pull_back(returned)
+            return jax.tree.leaves(pull_back), pull_back(returned)
 
         try:
-            frozen(pulled_back, *self.program.in_avals)
+            residuals = frozen(pulled_back, *self.program.in_avals).shapes[0]
         except Exception:  # Each operation without a rule refuses in its own way.
-            return False
-        return True
+            return math.inf
+        given = {np.shape(own) for own in (*self.program.in_avals, *self._constants)}
+        return float(sum(a.size * a.dtype.itemsize for a in residuals if a.shape not in given))
 
     @cached_property
     def _identity(self) -> Any:

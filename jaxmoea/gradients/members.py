@@ -54,6 +54,19 @@ class Visit(NamedTuple):
     is_known: Flags
     is_comparable: Flags  # Whether all its values are known, and of the present data.
 
+    def tested(self, found: Gradients, slope: Each) -> tuple[Flags, Flags]:
+        """Which moves from here can be tested by the trapezoidal rule, and which fail that."""
+        change = ((self.weights + found.weights) * (found.values - self.values)).sum(axis=1)
+        error, size = abs(change - self.slope - slope), abs(self.slope) + abs(slope)
+        return self.is_comparable & jnp.isfinite(found.values).all(axis=1), error > size / 2
+
+    def after(self, rows: Population, found: Gradients, slope: Each) -> Self:
+        is_finite = jnp.isfinite(found.values)
+        values = jnp.where(is_finite, found.values, 0)
+        here = rows.x, values, found.weights, slope, rows.valid, is_finite.all(axis=1)
+        halfway = self._replace(slope=self.slope / 2)
+        return type(self)(*(_where(rows.valid, *both) for both in zip(here, halfway, strict=True)))
+
 
 class Signs(NamedTuple):
     """What a step showed of each member's gradient."""
@@ -123,57 +136,39 @@ class Members(NamedTuple):
     ) -> tuple[Self, Signs]:
         """After the evaluation of `rows`. A member that shows nothing, not even a broken
         constraint, goes halfway back."""
-        x, last, m = rows.x, self.last, rows.f.shape[1]
-        is_sound, is_whole = rows.valid, jnp.isfinite(found.values).all(axis=1)
+        x, last, is_valid = rows.x, self.last, rows.valid
         is_finite = (abs(found.of_cost * box.span[None]) < _LARGEST) | ~box.is_continuous[None]
-        gradient = jnp.where(is_sound[:, None] & is_finite, found.of_cost, 0)
-        gradient = jnp.where(box.is_continuous[None], gradient, 0)
-        is_not_finite, was_tested = is_sound & ~is_finite.all(axis=1), is_whole & last.is_comparable
-        slope, changes = (gradient * (x - last.x)).sum(axis=1), found.values - last.values
-        change = ((last.weights + found.weights) * changes).sum(axis=1)
-        has_misled = abs(change - last.slope - slope) > (abs(last.slope) + abs(slope)) / 2
+        gradient = jnp.where(
+            is_valid[:, None] & is_finite & box.is_continuous[None], found.of_cost, 0
+        )
+        slope = (gradient * (x - last.x)).sum(axis=1)  # Of the last move, at its end.
         moving = (gradient != 0).sum(axis=1, dtype=x.dtype) / box.is_continuous.sum().item()
-        signs = Signs(jnp.where(is_sound, 1 - moving, 0), is_not_finite, was_tested, has_misled)
+        signs = Signs(
+            jnp.where(is_valid, 1 - moving, 0),
+            is_valid & ~is_finite.all(axis=1),
+            *last.tested(found, slope),
+        )
 
         is_held = jnp.where(gradient > 0, x <= box.least[None], x >= box.greatest[None])
-        free = jnp.where(is_held, 0, gradient)
-        norm = jnp.linalg.norm(free * box.span[None], axis=1)
-        usual = jnp.where(self.norms > 0, self.norms, norm)
-        clipped = jnp.minimum(norm, _OUTLIER * usual)
-        move, state = optimiser.update(
-            free * jnp.where(norm > 0, clipped / norm, 0)[:, None], self.optimiser, x
-        )
-
-        # A step grows while the last move still leads downhill, and shrinks once it overshoots.
-        steps = self.steps * jnp.exp(_STEP_RATE * (_UPWARD_DRIFT - jnp.sign(slope)))
-        is_too_long = ~is_sound | ((slope > 0) & (norm > clipped))
-        steps = jnp.where(
-            is_too_long, _SHORTER * self.steps, jnp.where(slope == 0, self.steps, steps)
-        )
-        steps = jnp.where(last.is_known, steps, self.steps).clip(_SHORTEST, optimiser.greatest_step)
+        free, norms, was_clipped = self._clipped(jnp.where(is_held, 0, gradient), box)
+        move, state = optimiser.update(free, self.optimiser, x)
+        steps = self._adapted(slope, is_too_long=~is_valid | (was_clipped & (slope > 0)))
+        steps = steps.clip(_SHORTEST, optimiser.greatest_step)
         move *= steps[:, None] * jnp.maximum(1 - progress, 0) ** _DECAY
-        keeps_off = self.keeps_off | is_not_finite
-        onward = _within(box, x + move, keeps_off, progress)
-        onward = jnp.where(is_sound[:, None], onward, (x + last.x) / 2)
+        keeps_off = self.keeps_off | signs.is_not_finite
+        onward = _where(is_valid, _within(box, x + move, keeps_off, progress), (x + last.x) / 2)
         onward = box.normalised(jnp.where(box.is_continuous[None], onward, x))
 
-        promised = (gradient * (onward - x)).sum(axis=1)
-        values = jnp.where(jnp.isfinite(found.values), found.values, 0)
-        here = Visit(x, values, found.weights, promised, is_sound, is_whole)
-        back = last._replace(slope=last.slope / 2)
-        multipliers = self.multipliers + _MULTIPLIER_RATE * (
-            found.weights[:, m:] - self.multipliers
-        )
-        is_usable = is_sound[:, None] & jnp.isfinite(multipliers)
+        changes = jnp.where(signs.was_tested[:, None], found.values - last.values, 0)
         return self._replace(
             x=onward,
             optimiser=state,
             steps=steps,
-            norms=usual + _NORM_RATE * (clipped - usual),
-            multipliers=jnp.where(is_usable, multipliers, self.multipliers),
-            sizes=self._sizes_after(jnp.where(was_tested[:, None], changes, 0), span),
+            norms=norms,
+            multipliers=self._multipliers_after(found.weights[:, len(span) :], is_valid),
+            sizes=self._sizes_after(changes, span),
             keeps_off=keeps_off,
-            last=Visit(*(_where(is_sound, *both) for both in zip(here, back, strict=True))),
+            last=last.after(rows, found, (gradient * (onward - x)).sum(axis=1)),
             moves=self.moves + 1,
         ), signs
 
@@ -181,6 +176,26 @@ class Members(NamedTuple):
         is_known, is_comparable = (own & ~chosen for own in self.last[-2:])
         last = self.last._replace(is_known=is_known, is_comparable=is_comparable)
         return self._replace(x=_where(chosen, x, self.x), last=last)
+
+    def _clipped(self, gradient: Rows, box: Box) -> tuple[Rows, Each, Flags]:
+        """The gradients, at most a few times their usual length; the next `norms`; and which were
+        longer."""
+        norm = jnp.linalg.norm(gradient * box.span[None], axis=1)
+        usual = jnp.where(self.norms > 0, self.norms, norm)
+        clipped = jnp.minimum(norm, _OUTLIER * usual)
+        gradient *= jnp.where(norm > 0, clipped / norm, 0)[:, None]
+        return gradient, usual + _NORM_RATE * (clipped - usual), norm > clipped
+
+    def _adapted(self, slope: Each, is_too_long: Flags) -> Each:
+        """A step grows while the last move still leads downhill, and shrinks once it overshoots."""
+        factor = jnp.where(slope == 0, 1, jnp.exp(_STEP_RATE * (_UPWARD_DRIFT - jnp.sign(slope))))
+        return self.steps * jnp.where(
+            self.last.is_known, jnp.where(is_too_long, _SHORTER, factor), 1
+        )
+
+    def _multipliers_after(self, weights: Array, is_valid: Flags) -> Array:
+        moved = self.multipliers + _MULTIPLIER_RATE * (weights - self.multipliers)
+        return jnp.where(is_valid[:, None] & jnp.isfinite(moved), moved, self.multipliers)
 
     def _sizes_after(self, changes: OfOutputs, span: Array) -> Float[Array, " constraints"]:
         of_f, of_g = jnp.split(abs(changes), [len(span)], axis=1)

@@ -18,6 +18,9 @@ from jaxmoea.definition.problem import Problem
 OfOutputs = Float[Array, "*rows outputs"]
 """Objectives, inequalities and equalities side by side."""
 
+MOST_RESIDUAL_BYTES = 2**29
+"""Of the rows that are differentiated at once. A long simulation keeps each of its steps."""
+
 
 class Scalarisation(NamedTuple):
     """With z = (output - centre) / scale, the cost is a smooth maximum of the objectives' z (Lin et
@@ -59,7 +62,7 @@ def require_gradients(problem: Problem, who: str) -> None:
         )
     if not problem.box.is_continuous.any():
         raise ValueError(f"{problem.name} has no continuous variable for {who} to move; use Auto.")
-    if not problem.evaluator.is_differentiable:
+    if problem.evaluator.residual_bytes == np.inf:
         raise TypeError(
             f"{who} needs gradients, and jax.grad fails on {problem.name}, as on a callback or a "
             "while_loop. Give such a loop a fixed length with jax.lax.scan, or use Auto."
@@ -87,7 +90,8 @@ def differentiated(
         return Gradients(values, weights, *pull_back(weights))
 
     def with_gradients() -> Gradients:
-        rows, size = (x, keys, scalarisation), evaluator.batch_size or len(x)
+        fitting = max(int(MOST_RESIDUAL_BYTES / max(evaluator.residual_bytes, 1)), 1)
+        rows, size = (x, keys, scalarisation), evaluator.batch_size or fitting
         found: Gradients = (
             jax.lax.map(lambda row: of_row(*row), rows, batch_size=size)
             if size < len(x)

@@ -61,9 +61,12 @@ def test_who_gets_them():
     def tries(problem, evaluations=6_000, **options):
         return jm.Auto(problem, **options).settings_for(evaluations).get("gradients", False)
 
+    def long(z):
+        return jax.lax.scan(lambda y, _: (jnp.sin(y), None), z, length=10**7)[0].sum()
+
     smooth, few = posed(valley), jm.Problem(lambda x: x, [0, 0], 1)
     assert tries(smooth) and not tries(smooth, 200) and not tries(smooth, gradients=False)
-    assert not any(map(tries, (few, posed(looping), jm.problems.get("zdt1"))))
+    assert not any(map(tries, (few, posed(looping), posed(long), jm.problems.get("zdt1"))))
     assert jm.Auto(posed(looping)).misses_gradients(6_000)
     with pytest.raises(TypeError, match="gradients=True needs gradients"):
         jm.Auto(posed(looping), gradients=True)

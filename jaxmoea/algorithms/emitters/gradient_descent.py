@@ -41,7 +41,7 @@ class GradientDescent(Emitter):
 
     Attributes:
         greatest_share: of the generations, if all variables are continuous.
-        trial: the generations that it has before it is judged.
+        trial: the most generations that it has before it is judged.
         long_step, short_step: the first step of each trial, as a share of the box.
     """
 
@@ -77,8 +77,7 @@ class GradientDescent(Emitter):
         if context.samples:  # Luck would decide the gains.
             share = jnp.full_like(share, most)
         share = jnp.where(self.gradient_use(state, context) == GradientUse.USED, share, 0)
-        is_on_trial = (state.record.steps < self.trial) | self._is_due_again(state, context)
-        return jnp.where(is_on_trial, 1, share)
+        return jnp.where(self._is_on_trial(state) | self._is_due_again(state, context), 1, share)
 
     def ask(self, state: DescentTrials, context: Context, draws: Draws) -> Proposal:
         descent, is_again = state.descent, self._is_due_again(state, context)
@@ -113,9 +112,13 @@ class GradientDescent(Emitter):
         ease = min(_EVEN_AT / context.box.is_continuous.sum().item(), 1)
         return state.record.use(_LEAST_AGREEMENT + jnp.where(state.is_second, 0, _CAUTION * ease))
 
+    def _is_on_trial(self, state: DescentTrials) -> Bool[Array, ""]:
+        """A plain failure ends it at once."""
+        has_failed = state.record.use(_LEAST_AGREEMENT / 2) > GradientUse.USED
+        return (state.record.steps < self.trial) & ~has_failed
+
     def _is_due_again(self, state: DescentTrials, context: Context) -> Bool[Array, ""]:
         """The more variables, the less a black box can do in the meantime."""
         due = min(_RETRIAL_AT_VARIABLES / context.box.is_continuous.sum().item(), _LATEST_RETRIAL)
         has_failed = self.gradient_use(state, context) > GradientUse.USED
-        has_failed &= state.record.steps >= self.trial
-        return has_failed & ~state.is_second & (context.progress > due)
+        return has_failed & ~self._is_on_trial(state) & ~state.is_second & (context.progress > due)
