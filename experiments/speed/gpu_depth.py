@@ -414,7 +414,9 @@ def _sampled_trips(plan, search, function, traced, keys):
         carry = carry, jax.tree.map(blank, shapes.request)
         only_ask = *goal, blank(search.values_for(shapes.request)), status + np.int32([1, 0, 0])
         carry, _ = tell_and_ask(search.leaves, carry, only_ask, seeds)
-        (values,), trips = evaluate(function.leaves, carry[-2:], seeds)
+        (values,), trips = evaluate(
+            function.leaves, carry[-len(jax.tree.leaves(shapes.request)) :], seeds
+        )
         yield trips | tell_and_ask(search.leaves, carry, (*goal, values, status), seeds)[1]
 
 

@@ -92,7 +92,8 @@ def test_refine_measures_its_designs_afresh():
     front = jm.Front(x, lucky[:, :2], lucky[:, 2:], PROBLEM.maximize)
     refined = jm.refine(PROBLEM, front, optax.adam(0.02), steps=400, key=KEYS[0])
     assert np.abs(errors_of(refined, 0.7)).max() < 4 * NOISE / 40**0.5
-    assert (refined.samples == 40).all() and 50 * 40 < refined.evaluations - 30 * 401 <= 60 * 40
+    measuring = refined.evaluations - 30 - 400 * 32  # Two more members push the ends.
+    assert (refined.samples == 40).all() and 50 * 40 < measuring <= 62 * 40
     np.testing.assert_allclose(refined.f_error.mean(), NOISE / 40**0.5, rtol=0.15)
     assert refined.feasible and np.abs(refined.x[:, 1] - 0.5).max() < 0.1
     np.testing.assert_allclose(refined.table()["twice"], 2 * refined.f[:, 0], atol=1e-5)

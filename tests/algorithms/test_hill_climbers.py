@@ -60,7 +60,7 @@ def test_a_trial_is_a_step_in_one_real_variable_or_a_move_along_the_pattern():
     )
     search = PatternSearch(steps, pattern, x, np.arange(4000) == 7)
     jumps = Proposal(x + 1, extra=Trials(0 * variables, variables, 0 * variables))
-    rows, _, (climber, _, kinds) = jax.jit(
+    rows, _, (climber, _, kinds), *_ = jax.jit(
         lambda own: own.propose(Draws(KEY), BOX, jumps, 0.4, 0.1)
     )(search)
     shifts, is_step = np.asarray(rows) - x, np.asarray(kinds) == TrialKind.STEP

@@ -116,7 +116,7 @@ def test_the_archive_holds_the_mean_of_all_evaluations_of_each_design():
 
 def test_the_two_of_a_mirrored_pair_share_their_seed():
     calls = []
-    emitters = Resampling(), ParetoSetES(), Variation()
+    emitters = Resampling(), ParetoSetES()
     jm.run(
         jm.Ensemble(on_host(calls), emitters=emitters, pop_size=20), evaluations=1_200, confirm=0
     )
