@@ -2,6 +2,7 @@
 
 import weakref
 import zlib
+from collections import UserDict
 from typing import Any
 
 import jax
@@ -19,7 +20,8 @@ _GOLDEN = np.uint32(0x9E3779B9)
 _LARGE = 2**13
 _NO_MESH = jax.sharding.AbstractMesh((), ())
 
-_of_living_arrays: dict[int, np.uint32] = {}
+# No plain dict, since a change of one of those counts as a patch of our code.
+_of_living_arrays: UserDict[int, np.uint32] = UserDict()
 
 
 def mix(word: UInt32[Array, "*shape"]) -> UInt32[Array, "*shape"]:

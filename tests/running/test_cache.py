@@ -7,14 +7,15 @@ import sys
 from functools import partial
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from contract import arrays, assert_same_bits, assert_sound
 
 import jaxmoea as jm
 from jaxmoea.algorithms import nsga2
-from jaxmoea.compiling import cache, environment
-from jaxmoea.kernels import backends
+from jaxmoea.compiling import cache, environment, patches
+from jaxmoea.kernels import backends, hashing
 from jaxmoea.running import cache_keys, compiler, steps
 from jaxmoea.running.user_algorithms import code_digest
 
@@ -363,3 +364,8 @@ def test_processes_share_a_folder_that_jaxs_own_cache_uses_too(tmp_path, monkeyp
         entry.unlink()
     from_jaxs_cache, again = printed(1), printed(1)
     assert entries and len({*together, *from_jaxs_cache, *again}) == 1
+
+
+def test_large_data_are_no_patch_of_our_code():
+    data = jnp.ones(10_000)
+    assert hashing.sums_ahead(data) and not patches.changed()
