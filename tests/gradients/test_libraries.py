@@ -25,8 +25,9 @@ KEY, INPUTS = jax.random.key(0), jnp.linspace(-1, 1, 8)[:, None]
 
 @cache
 def network_class():
-    # flax 0.12.12 imports a private name that jax 0.12.2 does not have.
-    nnx = pytest.importorskip("flax.nnx", exc_type=ImportError)
+    if jax.__version_info__ >= (0, 12, 2):  # flax 0.12.12 imports a private name that it lacks.
+        pytest.importorskip("flax.nnx", exc_type=ImportError)
+    from flax import nnx
 
     class Network(nnx.Module):
         def __init__(self, seed):
