@@ -244,7 +244,7 @@ def absorbed(
     assert mask is not None
     rows, invalid = as_population(problem, sampled, f, g), count_invalid(sampled.x, mask, f, g)
     algorithm, draws, first = as_of(algorithm, state), Draws(stream), state.search is None
-    if algorithm.drops_copies and not (first or problem.box.is_continuous.any()):
+    if algorithm.drops_copies and problem.box.has_copies and not first:
         copies = are_copies(draws, problem.box, rows, algorithm.candidates(state.search))
         is_new = mask & ~jnp.tile(copies, problem.repeats)
         rows = as_population(problem, sampled._replace(mask=is_new), f, g)

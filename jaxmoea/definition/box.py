@@ -9,6 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxmoea.common.pytree import Pytree, static
+from jaxmoea.definition.steps import StepGrid
+from jaxmoea.fronts.conditions import Conditions, active_columns
 from jaxmoea.kernels.row_orders import argsort_rows
 from jaxmoea.kernels.selecting import clipped
 
@@ -33,10 +35,14 @@ class Box(Pytree):
     An integer is searched as a real number, half a unit past each bound so that every whole
     number has an equal share. A real on a log scale is searched as its logarithm. An order is
     searched as the place of each item, and decoded by sorting. Shares are scaled to their total.
+    A variable in steps is searched as the integer that counts them; or, on a log scale, as its
+    logarithm. An inactive variable keeps its value in the search, for when it is active again.
 
     Attributes:
-        limits: if any column is a logarithm, the bounds of the values themselves.
+        limits: if any column is a logarithm or in steps, the bounds of the values themselves.
         centre, radius: if the user gave no bounds, the part of the box in which a search starts.
+        grid: the values of the columns that are `stepped`.
+        conditions: by columns.
     """
 
     least: Float[Array, " variables"]
@@ -46,6 +52,9 @@ class Box(Pytree):
     limits: Float[Array, "2 variables"] | None = None
     centre: Float[Array, " variables"] | None = None
     radius: Float[Array, " variables"] | None = None
+    grid: StepGrid | None = None
+    stepped: tuple[int, ...] = static(default=())
+    conditions: Conditions = static(default=())
 
     @property
     def is_integer(self) -> Flags:
@@ -53,7 +62,12 @@ class Box(Pytree):
 
     @property
     def is_continuous(self) -> Flags:
-        return ~self.flags(self.integer, *self.kinds.orders)
+        return ~self.flags(self.integer, self.stepped, *self.kinds.orders)
+
+    @property
+    def has_copies(self) -> bool:
+        """Whether a search often comes upon the very same design again."""
+        return bool(self.conditions) or not self.is_continuous.any()
 
     @property
     def is_numeric(self) -> Flags:
@@ -68,15 +82,27 @@ class Box(Pytree):
 
     @property
     def lower(self) -> Float[Array, " variables"]:
-        return self.least - self._overhang if self.integer else self.least
+        return self._past(self.least, 0) if self.integer or self.stepped else self.least
 
     @property
     def upper(self) -> Float[Array, " variables"]:
-        return self.greatest + self._overhang if self.integer else self.greatest
+        return self._past(self.greatest, 1) if self.integer or self.stepped else self.greatest
+
+    def _past(self, bound: Array, end: int) -> Float[Array, " variables"]:
+        """Half a step beyond it."""
+        half = end - 0.5
+        past = bound + jnp.asarray(half * self.is_integer, bound.dtype)
+        if self.grid is None or self.limits is None or not self._is_stepped_logarithm.any():
+            return past
+        step = self.grid.step * self.grid.factor / self.grid.divisor
+        share = jnp.maximum(
+            half * step / jnp.where(self.limits[end] > 0, self.limits[end], 1), -0.5
+        )
+        return jnp.where(self._is_stepped_logarithm, bound + jnp.log1p(share), past)
 
     @property
-    def _overhang(self) -> Float[Array, " variables"]:
-        return jnp.asarray(0.5 * self.is_integer, self.least.dtype)
+    def _is_stepped_logarithm(self) -> Flags:
+        return np.asarray(self.flags(self.stepped) & ~self.is_integer)
 
     @property
     def corners(self) -> tuple[Float[Array, " variables"], Float[Array, " variables"]]:
@@ -102,28 +128,57 @@ class Box(Pytree):
     @property
     def decodes(self) -> bool:
         """Whether `decode` changes anything."""
-        return bool(self.integer) or any(self.kinds)
+        return bool(self.integer or self.conditions) or any(self.kinds)
 
     def decode(self, x: Points) -> Points:
         """The points as the user sees them."""
         return self.decode_continuous(self.decode_discrete(x))
 
+    def is_active(self, x: Points) -> Bool[Array, "*rows variables"]:
+        """Whether each value's variable exists in its design."""
+        flags: Array = active_columns(self.conditions, self._unscaled(self.rounded(x)))
+        return flags
+
+    def canonical(self, x: Points) -> Points:
+        """`rounded`, and alike for all points that differ only in inactive variables."""
+        if not self.conditions:
+            return self.rounded(x)
+        return jnp.where(self.is_active(x), self.rounded(x), _like(x, self._if_inactive))
+
+    @property
+    def _if_inactive(self) -> Float[Array, " variables"]:
+        return with_blocks(self.least, self.kinds.orders, lambda _, own: jnp.arange(len(own)))
+
     def decode_discrete(self, x: Points) -> Points:
         orders = self.kinds.orders
-        return with_blocks(self.rounded(x), orders, lambda keys, _: argsort_rows(keys))
+        return with_blocks(self.canonical(x), orders, lambda keys, _: argsort_rows(keys))
 
     def decode_continuous(self, x: Points) -> Points:
         """The part of `decode` that has derivatives."""
-        if self.limits is not None:
+        return self.normalised(self._unscaled(x))
+
+    def _unscaled(self, x: Points) -> Points:
+        """With values in place of logarithms and of the places of steps."""
+        if self.kinds.logarithmic and self.limits is not None:
             least, greatest = (_like(x, limit) for limit in self.limits)
             is_logarithm = _like(x, self.flags(self.kinds.logarithmic))
             values = jnp.exp(jnp.where(is_logarithm, x, 0))
             exact = jnp.where(x <= _like(x, self.least), least, jnp.clip(values, least, greatest))
             exact = jnp.where(x >= _like(x, self.greatest), greatest, exact)
             x = jnp.where(is_logarithm, _with_slope_of(values, exact), x)
-        return self.normalised(x)
+        if self.grid is None or self.limits is None:
+            return x
+        grid = StepGrid(*(_like(x, own) for own in self.grid))
+        # XLA would multiply by the reciprocal of a divisor that all rows share, and round twice.
+        grid = grid._replace(divisor=jnp.where(jnp.isnan(x), 1, grid.divisor))
+        places = jnp.where(_like(x, self.is_integer), x, jnp.round(grid.places(x)))
+        values = jnp.clip(grid.values(places), *(_like(x, limit) for limit in self.limits))
+        return jnp.where(_like(x, self.flags(self.stepped)), values, x)
 
     def rounded(self, x: Points) -> Points:
+        if self._is_stepped_logarithm.any():
+            is_logarithm = _like(x, self._is_stepped_logarithm)
+            x = jnp.where(is_logarithm, jnp.log(jnp.where(is_logarithm, self._unscaled(x), 1)), x)
         if not self.integer:
             return x
         whole = clipped(jnp.round(x), _like(x, self.least), _like(x, self.greatest))
@@ -146,6 +201,9 @@ class Box(Pytree):
     def encode(self, designs: Any) -> Any:
         """Points that `decode` to these rows. NumPy's stay NumPy's."""
         xp = np if isinstance(designs, np.ndarray) else jnp
+        if self.grid is not None:
+            places = xp.round(StepGrid(*(own[None] for own in self.grid)).places(designs))
+            designs = xp.where((self.flags(self.stepped) & self.is_integer)[None], places, designs)
         if self.kinds.logarithmic:
             is_logarithm = self.flags(self.kinds.logarithmic)[None]
             designs = xp.where(is_logarithm, xp.log(xp.where(is_logarithm, designs, 1)), designs)

@@ -141,6 +141,7 @@ class HostEvaluator(Pytree):
 
     def _arguments(self, takes_seed: bool, x: Designs, draws: Draws) -> tuple[Any, dict[str, Any]]:
         point = self.layout.unflatten((x if self.calling.batched else x[0]).astype(np.float64))
+        point = point if self.calling.batched else self.names.existing(point)
         return point, {"seed": seed_of(draws) * self.stochastic} if takes_seed else {}
 
     def _read(self, output: Any, count: int) -> tuple[Values, list[Extras] | None]:

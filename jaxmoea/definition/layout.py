@@ -1,18 +1,22 @@
 """The map between designs, as a function takes them, and flat rows."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from jaxmoea.common import checks
 from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.segments import Segment, segment_of
 from jaxmoea.definition.structure import Structure, is_nested
 from jaxmoea.definition.variables import Binary, Floats, Integer
+from jaxmoea.definition.when import conditions_of
+from jaxmoea.fronts.conditions import Conditions, active_columns
 
 _MOST_VARIABLES = 2**24
+_ABSENT = object()
 
 
 class Layout(NamedTuple):
@@ -20,11 +24,13 @@ class Layout(NamedTuple):
 
     Attributes:
         on_host: whether a choice stands as its object, and a single value as a number of Python.
+        conditions: by columns.
     """
 
     structure: Structure
     segments: tuple[Segment, ...]
     on_host: bool = False
+    conditions: Conditions = ()
 
     @classmethod
     def of(cls, declaration: Declaration, on_host: bool) -> Self:
@@ -34,7 +40,8 @@ class Layout(NamedTuple):
             start += segments[-1].size
         checks.whole_number("n_variables", start, maximum=_MOST_VARIABLES)
         layout = cls(declaration.structure, tuple(segments))
-        return layout._replace(on_host=on_host and layout.is_typed)
+        conditions = conditions_of(declaration.variables, segments)
+        return layout._replace(on_host=on_host and layout.is_typed, conditions=conditions)
 
     @classmethod
     def flat(cls, size: int) -> Self:
@@ -54,12 +61,30 @@ class Layout(NamedTuple):
         segments = self.segments
         return np.repeat([own.kind is Integer for own in segments], [own.size for own in segments])
 
+    def is_stepped(self) -> Bool[np.ndarray, " variables"]:
+        """Where a variable has a step, as an integer on a log scale does."""
+        segments = self.segments
+        return np.repeat([bool(own.step) for own in segments], [own.size for own in segments])
+
     def with_switches_as_integers(self) -> Self:
         segments = (s._replace(kind=Integer) if s.kind is Binary else s for s in self.segments)
         return self._replace(segments=tuple(segments))
 
     def label(self, column: int) -> str:
         return next(own for own in self.segments if column < own.columns.stop).label(column)
+
+    def is_active(self, rows: Any) -> Bool[Any, "*rows variables"]:
+        """Whether each value's variable exists in its design."""
+        return active_columns(self.conditions, rows)
+
+    def canonical(self, rows: Any) -> Float[Any, "*rows variables"]:
+        """The one row that stands for all that differ only in inactive variables."""
+        if not self.conditions:
+            return rows
+        xp: Any = np if isinstance(rows, np.ndarray) else jnp
+        fixed = np.concatenate([own.if_inactive or np.zeros(own.size) for own in self.segments])
+        fixed = np.expand_dims(fixed.astype(rows.dtype), (*range(rows.ndim - 1),))
+        return xp.where(self.is_active(rows), rows, fixed)
 
     def unflatten(self, rows: Any) -> Any:
         """The variables, with the leading axes of `rows` on each."""
@@ -71,7 +96,10 @@ class Layout(NamedTuple):
         return self.structure.unflatten(values)
 
     def flatten(self, source: str, x: Any) -> Any:
-        """Flat rows, checked, from one of the user's points, a list of them, or a batch."""
+        """Flat rows, checked, from one of the user's points, a list of them, or a batch.
+
+        A point may lack its inactive variables.
+        """
         xp = jnp if checks.is_traced(x) else np
         try:
             pairs = self._paired(source, x)
@@ -79,12 +107,26 @@ class Layout(NamedTuple):
             if not (type(x) in (list, tuple) and x and is_nested(x[0])):
                 raise
             return xp.concatenate([self.flatten(source, point) for point in x])
-        rows = [own.rows(source, given) for own, given in pairs]
-        counts = {len(part): own.name for own, part in zip(self.segments, rows, strict=True)}
+        rows = {own: own.rows(source, given) for own, given in pairs if given is not _ABSENT}
+        counts = {len(part): own.name for own, part in rows.items()}
         if len(counts) > 1:
             found = ", ".join(f"{count} for {name}" for count, name in counts.items())
             raise ValueError(f"{source} holds different numbers of points ({found}); match them.")
-        return xp.concatenate(rows, axis=1)
+        parts = (
+            rows[own] if own in rows else np.tile(own.if_inactive, (*counts, 1))
+            for own in self.segments
+        )
+        joined = xp.concatenate([*parts], axis=1)
+        if len(rows) < len(pairs) and xp is np:
+            self._require_inactive(source, joined, [own for own, _ in pairs if own not in rows])
+        return self.canonical(joined)
+
+    def _require_inactive(self, source: str, rows: np.ndarray, absent: list[Segment]) -> None:
+        is_active = self.is_active(rows).any(axis=0)
+        if names := [own.name for own in absent if is_active[own.start]]:
+            raise ValueError(
+                f"{source} lacks {', '.join(names)}; give a value for each variable that exists."
+            )
 
     def parts(self, rows: Any) -> Any:
         """As `unflatten`, but every variable is still its columns of floats."""
@@ -102,4 +144,6 @@ class Layout(NamedTuple):
         )
 
     def _paired(self, source: str, x: Any) -> list[tuple[Segment, Any]]:
+        if self.conditions and isinstance(x, Mapping):
+            x = {own.name: _ABSENT for own in self.segments if own.if_inactive} | dict(x)
         return [*zip(self.segments, self.structure.leaves(source, x), strict=True)]

@@ -21,6 +21,7 @@ from jaxmoea.common.jax_settings import UNOPTIMISED
 from jaxmoea.definition import jaxprs, watched_lookups
 from jaxmoea.definition.jax_function import JaxEvaluator
 from jaxmoea.definition.space import Space
+from jaxmoea.definition.steps import StepGrid
 from jaxmoea.definition.watched_lookups import Lookup, Substitute, Watched
 
 Designs = Float[np.ndarray, "rows variables"]
@@ -155,13 +156,16 @@ def _call(function: Callable[..., Any], watched: Watched, *arguments: Any) -> An
 def _random_designs(space: Space) -> Designs:
     box, random = space.exact_box, np.random.default_rng(0)
     (least, greatest), unit = space.bounds, random.random((_RANDOM_DESIGNS, space.layout.size))
-    unit = np.where(box.is_integer, np.clip(3 * unit - 1, 0, 1), unit)  # Often at a bound.
+    is_whole = box.flags(box.integer, box.stepped)
+    unit = np.where(is_whole, np.clip(3 * unit - 1, 0, 1), unit)  # Often at a bound.
     rows: Designs = np.asarray(least) + unit * np.asarray(greatest - least)
     for own in box.kinds.orders:
         rows[:, own] = np.argsort(unit[:, own])
     for own in box.kinds.simplices:
         rows[:, own] *= np.asarray(greatest)[own.start] / rows[:, own].sum(axis=1, keepdims=True)
-    return np.where(box.is_integer, np.round(rows), rows)
+    grid = box.grid or StepGrid(0, 1)
+    rows = np.where(is_whole, grid.values(np.round(grid.places(rows))), rows)
+    return np.asarray(space.layout.canonical(rows))
 
 
 def _off_the_bounds(space: Space, rows: Designs) -> Designs:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.common import checks
+from jaxmoea.definition.steps import as_typed, decimals_of, without_rounding_errors
 from jaxmoea.definition.variables import (
     Binary,
     Choice,
@@ -30,7 +31,12 @@ SUM_TOLERANCE = 1e-4
 
 
 class Segment(NamedTuple):
-    """A choice stands in its columns as its index. A plain array of bounds has no name."""
+    """A choice stands in its columns as its index. A plain array of bounds has no name.
+
+    Attributes:
+        decimals: the places that its steps need.
+        if_inactive: what its columns hold in a design in which it does not exist.
+    """
 
     name: str
     kind: type
@@ -38,6 +44,9 @@ class Segment(NamedTuple):
     options: Options | None = None
     total: float = 1  # Of a simplex.
     start: int = 0
+    step: float | None = None
+    decimals: int | None = None
+    if_inactive: tuple[float, ...] = ()
 
     @property
     def size(self) -> int:
@@ -64,9 +73,10 @@ class Segment(NamedTuple):
         """As the function takes them."""
         if self.kind is Binary:
             return columns != 0
+        if (in_numpy := isinstance(columns, np.ndarray)) and self.decimals is not None:
+            columns = without_rounding_errors(columns, self.decimals)
         if self.kind not in (Integer, Permutation, Choice):
             return columns
-        in_numpy = isinstance(columns, np.ndarray)
         if in_numpy or self.kind is Integer:
             whole = columns.astype(int)
         else:  # The mask changes no value, and shows in the trace how small they all are.
@@ -140,7 +150,44 @@ class Segment(NamedTuple):
 
 
 def segment_of(name: str, variable: Variable | Floats, start: int, on_host: bool) -> Segment:
-    """Of a variable whose first column is `start`, with its shape and options checked."""
+    """Of a variable whose first column is `start`, with its shape, options and step checked."""
+    segment = _with_step(_shaped(name, variable, start, on_host), variable)
+    if getattr(variable, "when", None) is None:
+        return segment
+    if segment.kind is Permutation:
+        least: Any = np.arange(segment.size)
+    elif segment.kind is Simplex:
+        least = segment.total / segment.size
+    else:
+        least = _fixed_lower(name, variable, "when") if hasattr(variable, "lower") else 0
+    values = np.broadcast_to(np.asarray(least, float), segment.shape)
+    return segment._replace(if_inactive=tuple(values.ravel().tolist()))
+
+
+def _with_step(segment: Segment, variable: Any) -> Segment:
+    name, step = f"Variable {segment.name}: step", getattr(variable, "step", None)
+    if segment.kind is Integer:
+        step = checks.whole_number(name, 1 if step is None else step, maximum=2**53)
+        step = step if step > 1 or variable.log else None
+    elif step is not None:
+        checks.real_number(name, step, 1e-300)
+    if step is None:
+        return segment
+    step, lower = float(as_typed(step)), _fixed_lower(segment.name, variable, "step or log")
+    decimals = decimals_of(np.append(lower[np.isfinite(lower)], step))
+    return segment._replace(step=step, decimals=decimals)
+
+
+def _fixed_lower(name: str, variable: Any, option: str) -> np.ndarray:
+    if checks.is_traced((variable.lower, variable.upper)):
+        raise TypeError(f"Variable {name} has traced bounds; with {option}, give plain numbers.")
+    lower = np.asarray(variable.lower, float)
+    if isinstance(variable, Integer):
+        return np.asarray(np.ceil(lower))
+    return lower if variable.step is None else as_typed(variable.lower)
+
+
+def _shaped(name: str, variable: Variable | Floats, start: int, on_host: bool) -> Segment:
     if isinstance(variable, Floats):
         return Segment(name, Floats, variable.shape, start=start)
     kind = next(kind for kind in Variable.__args__ if isinstance(variable, kind))

@@ -1,5 +1,6 @@
 """A problem's variables, as the search sees them and as the user does."""
 
+import itertools
 import math
 from typing import Any, Self
 
@@ -15,8 +16,13 @@ from jaxmoea.definition.box import Box
 from jaxmoea.definition.declaration import Declaration
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.segments import SUM_TOLERANCE
+from jaxmoea.definition.steps import StepGrid
+from jaxmoea.definition.when import by_names
 from jaxmoea.fronts.front import Front, PaddedFront
 from jaxmoea.fronts.names import Names
+
+_MOST_COMBINATIONS = 4_096
+_OFF_A_STEP = 3e-7  # As a share of the value, for float32.
 
 
 class Space(Pytree):
@@ -56,6 +62,7 @@ class Space(Pytree):
             choices=tuple((own.name, own.options) for own in layout.segments if own.options),
             is_typed=layout.is_typed,
             on_host=layout.on_host,
+            conditions=by_names(layout.conditions, layout.segments),
         )
 
     @property
@@ -66,26 +73,42 @@ class Space(Pytree):
     @property
     def designs(self) -> float:
         """How many there are, or infinity if that is more than any budget."""
-        box = self.exact_box
-        spans, kinds = np.asarray(box.greatest - box.least), box.kinds
-        if (spans[box.is_continuous] > 0).any():
+        box, (least, greatest) = self.exact_box, map(np.asarray, self.bounds)
+        if (greatest > least)[box.is_continuous].any():
             return math.inf
-        orders = sum(math.lgamma(len(own) + 1) for own in kinds.orders)
-        logarithm = np.log1p(spans[box.is_integer]).sum() + orders
-        return round(math.exp(logarithm)) if logarithm < math.log(2**31) else math.inf
+        grid = box.grid or StepGrid(0 * least, 1)
+        first, last = np.round(grid.places(np.stack([least, greatest])))
+        counts = np.where(box.is_continuous, 1, last - first + 1)
+        for own in box.kinds.orders:
+            counts[own] = 1 + np.arange(len(own))
+        parents = [*{parent.start for _, own in box.conditions for parent, _ in own}]
+        if math.prod(counts[parents].tolist()) > _MOST_COMBINATIONS:
+            return math.inf
+        # A row for each combination of the variables on which others depend.
+        each = [*itertools.product(*(np.arange(first[i], last[i] + 1) for i in parents))]
+        places, counts[parents] = np.tile(first, (len(each), 1)), 1
+        places[:, parents] = each
+        rows = np.unique(self.layout.canonical(grid.values(places)), axis=0)
+        logarithms = self.layout.is_active(rows) @ np.log(counts)
+        return round(np.exp(logarithms).sum()) if logarithms.max() < math.log(2**31) else math.inf
 
     def allows(
         self, rows: Float[np.ndarray, "rows variables"]
     ) -> Bool[np.ndarray, "rows variables"]:
         """Whether each value of these decoded rows could be a design's."""
         box, is_allowed = self.exact_box, self._are_within_bounds(rows)
-        is_allowed &= box.is_continuous | (rows == np.round(rows))
+        nearest = np.round(rows)
+        if box.grid is not None:
+            step = box.grid.values(np.round(box.grid.places(rows)))
+            is_near = np.abs(step - rows) <= _OFF_A_STEP * np.abs(rows)
+            nearest = np.where(box.flags(box.stepped), np.where(is_near, rows, step), nearest)
+        is_allowed &= box.is_continuous | (rows == nearest)
         for own in box.kinds.orders:
             is_allowed[:, own] &= np.sort(rows[:, own]) == np.arange(len(own))
         for own in box.kinds.simplices:
             excess = rows[:, own].sum(axis=1, keepdims=True) / np.asarray(box.greatest)[own.start]
             is_allowed[:, own] &= np.abs(excess - 1) <= SUM_TOLERANCE
-        return is_allowed
+        return np.asarray(is_allowed | ~self.layout.is_active(rows))
 
     def contains(self, rows: Float[np.ndarray, "rows variables"]) -> Bool[np.ndarray, " rows"]:
         return np.asarray(self.allows(rows).all(axis=1))

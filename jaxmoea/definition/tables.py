@@ -18,7 +18,8 @@ def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
     Then the objectives and the constraints."""
     layout, names = problem.space.layout, problem.names
     places = layout.parts(np.arange(layout.size)[None])
-    ways = columns.of_variables(places, names._replace(choices=())), columns.unnamed("x", places)
+    plain = names._replace(choices=(), conditions=())
+    ways = columns.of_variables(places, plain), columns.unnamed("x", places)
     return (
         [[name for name, _ in sorted(way, key=lambda pair: pair[1][0])] for way in ways],
         [*map(names.objective, range(problem.n_objectives))],

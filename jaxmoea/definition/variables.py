@@ -5,27 +5,37 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 Shape = int | tuple[int, ...]
+When = Mapping[str, Any] | None
+"""Such as {"family": ["tree", "forest"]}: the variable exists only then."""
 
 
 @dataclass(frozen=True, eq=False)
 class Real:
-    """A number from `lower` to `upper`; with `log`, each power of ten is searched alike."""
+    """A number from `lower` to `upper`; with `log`, each power of ten is searched alike.
+
+    With a `step`, it is `lower`, or `lower + step`, and so on.
+    """
 
     lower: Any
     upper: Any
     _: KW_ONLY
     log: bool = False
+    step: float | None = None
     shape: Shape = ()
+    when: When = None
 
 
 @dataclass(frozen=True, eq=False)
 class Integer:
-    """A whole number from `lower` to `upper`, both included."""
+    """A whole number from `lower` to `upper`, both included. `log` and `step` are as in `Real`."""
 
     lower: Any
     upper: Any
     _: KW_ONLY
+    log: bool = False
+    step: int = 1
     shape: Shape = ()
+    when: When = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,7 @@ class Binary:
 
     _: KW_ONLY
     shape: Shape = ()
+    when: When = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +59,7 @@ class Choice:
     _: KW_ONLY
     ordered: bool = False
     shape: Shape = ()
+    when: When = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +67,8 @@ class Permutation:
     """The integers from 0 to `size` - 1, in some order."""
 
     size: int
+    _: KW_ONLY
+    when: When = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +78,7 @@ class Simplex:
     size: int
     _: KW_ONLY
     total: float = 1
+    when: When = None
 
 
 Variable = Real | Integer | Binary | Choice | Permutation | Simplex

@@ -215,7 +215,8 @@ class Log:
         return self._logged(entries, current.holds(entries))
 
     def _logged(self, entries: Any, is_wanted: Flags) -> Logged:
-        x, is_own = self._translation.from_log(entries.x), entries.search == self._search
+        x = self._layout.canonical(self._translation.from_log(entries.x))
+        is_own = entries.search == self._search
         rows = np.flatnonzero(is_wanted & (entries.purpose == SEARCH) & self._layout.contains(x))
         is_earlier, starts = entries.id <= self._last_earlier, entries.start[rows[is_own[rows]]]
         found = Evaluations(x, entries.values, entries.draw, entries.extras, is_earlier).take(rows)

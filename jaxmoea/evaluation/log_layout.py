@@ -23,11 +23,13 @@ class LogLayout(NamedTuple):
         about: as JSON, all that is needed to read a log without its problem.
         choices: the columns of each choice.
         contains: which designs the problem allows.
+        canonical: the designs, with today's values for their inactive variables.
     """
 
     about: dict[str, Any]
     choices: Mapping[str, range]
     contains: Callable[[Designs], Flags]
+    canonical: Callable[[Designs], Designs]
 
 
 class Translation:

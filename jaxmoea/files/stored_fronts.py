@@ -89,8 +89,11 @@ def names_as_json(names: Names) -> dict[str, Any]:
 def names_from_json(stored: dict[str, Any]) -> Names:
     choices = [(key, Options(values, labels)) for key, values, labels in stored["choices"]]
     items = (stored | {"choices": choices}).items()
-    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in items}
-    return Names(**fields)
+    return Names(**{name: _as_tuples(value) for name, value in items})
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def outline_of(tree: Any, name: str, arrays: Arrays) -> Any:

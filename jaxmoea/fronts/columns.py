@@ -13,8 +13,11 @@ Column = tuple[str, np.ndarray]
 
 
 def of_variables(x: Any, names: Names) -> Iterator[Column]:
-    """`height`, `open[0]` and `layer.weights[0,1]`; or x1, x2 and so on for a plain vector."""
-    choices = dict(names.choices)
+    """`height`, `open[0]` and `layer.weights[0,1]`; or x1, x2 and so on for a plain vector.
+
+    Where a variable is inactive, a column of numbers has NaN, and one of text is empty.
+    """
+    choices, is_active = dict(names.choices), names.activity(x)
     if isinstance(x, np.ndarray):
         x = choices["x"].shown(x) if choices else x
         if x.ndim != 2:
@@ -23,10 +26,12 @@ def of_variables(x: Any, names: Names) -> Iterator[Column]:
         return zip(labels, x.T, strict=True)
     keys = names.variables if isinstance(x, Mapping) and names.variables else [None]
     return (
-        column
+        (name, _where(is_active[key], column) if key in is_active else column)
         for key in keys
         for path, leaf in jax.tree.leaves_with_path(x if key is None else {key: x[key]})
-        for column in _spread(name_of(path), choices[key].shown(leaf) if key in choices else leaf)
+        for name, column in _spread(
+            name_of(path), choices[key].shown(leaf) if key in choices else leaf
+        )
     )
 
 
@@ -86,6 +91,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(each) for each in value]
     return value if isinstance(value, int | float | str | None) else str(value)
+
+
+def _where(is_active: np.ndarray, column: np.ndarray) -> np.ndarray:
+    return np.where(is_active, column, "" if column.dtype.kind == "U" else np.nan)
 
 
 def _spread(name: str, leaf: np.ndarray) -> Iterator[Column]:

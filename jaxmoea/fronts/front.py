@@ -86,7 +86,7 @@ class Front:
             return values.item() if is_plain else values[0]
 
         design = released(jax.tree.map(of, self.x))
-        return (
+        return self.names.existing(
             {key: design[key] for key in self.names.variables}
             if isinstance(design, dict) and self.names.variables
             else design

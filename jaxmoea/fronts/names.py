@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxmoea.fronts.conditions import Conditions, activity
+
 
 class Options:
     """The values of a choice, and the label that stands for each in tables and files."""
@@ -107,6 +109,7 @@ class Names(NamedTuple):
         is_typed: whether the variables were given by their kinds.
         on_host: whether a design goes to a host function.
         is_built_in: whether the names are ours, and so no part of the problem's identity.
+        conditions: by names, with the values that a table has.
     """
 
     objectives: tuple[str, ...] = ()
@@ -116,6 +119,7 @@ class Names(NamedTuple):
     is_typed: bool = False
     on_host: bool = False
     is_built_in: bool = False
+    conditions: Conditions = ()
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self._asdict().items() if value)
@@ -124,6 +128,20 @@ class Names(NamedTuple):
     @property
     def are_the_users(self) -> bool:
         return bool(self.objectives or self.constraints or self.is_typed) and not self.is_built_in
+
+    def activity(self, x: Any) -> dict[str, np.ndarray]:
+        """For each conditional variable, the designs of `x` in which it exists."""
+        choices = dict(self.choices)
+        return activity(
+            self.conditions, lambda key: choices[key].shown(x[key]) if key in choices else x[key]
+        )
+
+    def existing(self, design: Any) -> Any:
+        """One design, as a host function takes it: without its inactive variables."""
+        if not (self.conditions and self.on_host):
+            return design
+        is_active = self.activity({k: np.fromiter([v], object) for k, v in design.items()})
+        return {key: value for key, value in design.items() if is_active.get(key, True)}
 
     def objective(self, i: int) -> str:
         return self.objectives[i] if self.objectives else f"f{i + 1}"

@@ -57,7 +57,7 @@ def renewed(draws: Draws, box: Box, children: Rows, x: Rows, mask: Bool[Array, "
     if box.is_continuous.any():
         return children
     whole = unfused(box.rounded(children) if box.is_numeric.any() else children)
-    return _nudged(draws, box, whole, unfused(DesignHashes(draws, x, mask).has(whole)))
+    return _nudged(draws, box, whole, _are_known(draws, box, whole, x, mask))
 
 
 def scattered(
@@ -68,7 +68,7 @@ def scattered(
     if box.is_continuous.any() or not box.kinds.unordered:
         return renewed(draws, box, children, held.x, held.mask)
     whole = unfused(box.rounded(children) if box.is_numeric.any() else children)
-    copies = unfused(DesignHashes(draws, held.x, held.mask).has(whole))
+    copies = _are_known(draws, box, whole, held.x, held.mask)
     share = _OTHERS_PER_COPY * progress * copies.mean(dtype=progress.dtype)
     is_changed = copies | draws.chance(share, len(whole))
     changes = unfused(jnp.where(is_changed, 1 + draws.integers(_MOST_CHANGES, len(whole)), 0))
@@ -103,6 +103,12 @@ def first_of_design(draws: Draws, box: Box, x: Rows, mask: Array) -> Int[Array, 
     return jnp.where(is_sure, first, jnp.arange(len(x), dtype=jnp.int32))
 
 
+def _are_known(draws: Draws, box: Box, whole: Rows, x: Rows, mask: Array) -> Bool[Array, " rows"]:
+    if box.conditions:
+        whole, x = box.canonical(whole), box.canonical(x)
+    return unfused(DesignHashes(draws, x, mask).has(whole))
+
+
 def _bits(values: Rows) -> UInt32[Array, "rows variables"]:
     """Those of a float, with the high ones, in which small integers differ, also among the low."""
     words = jax.lax.bitcast_convert_type(values, jnp.uint32)
@@ -118,7 +124,7 @@ def _settled(box: Box, x: Rows) -> Rows:
         found: Array = jax.lax.cond((keys == jnp.floor(keys)).all(), lambda: keys, sort)
         return found
 
-    return with_blocks(box.rounded(x), box.kinds.orders, places)
+    return with_blocks(box.canonical(x), box.kinds.orders, places)
 
 
 def _nudged(draws: Draws, box: Box, x: Rows, rows: Bool[Array, " rows"]) -> Rows:

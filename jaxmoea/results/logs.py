@@ -79,6 +79,7 @@ def describe(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
         "x": outline,
         "columns": {name: leaf.tolist() for name, leaf in leaves.items()},
         "kinds": {own.name: own.kind.__name__ for own in layout.segments if layout.is_typed},
+        "decimals": {own.name: own.decimals for own in layout.segments if own.step},
         "names": stored_fronts.names_as_json(problem.names),
         "n_equalities": problem.n_equalities,
         "stochastic": problem.stochastic,
@@ -121,6 +122,7 @@ def _designs(about: dict[str, Any], choices: Any, on_host: bool, rows: np.ndarra
     def typed(path: Any, part: np.ndarray) -> Any:
         name = path[0].key if path else "x"
         kind = next(kind for kind in kinds if kind.__name__ == about["kinds"][name])
-        return Segment(name, kind, part.shape[1:], choices.get(name)).values(part, on_host)
+        segment = Segment(name, kind, part.shape[1:], choices.get(name))
+        return segment._replace(decimals=about.get("decimals", {}).get(name)).values(part, on_host)
 
     return jax.tree.map_with_path(typed, x) if about["kinds"] else x

@@ -35,7 +35,8 @@ def merged(fronts: Sequence[Front]) -> Front:
 def with_ties(front: Front, others: Sequence[Front | None]) -> Front:
     """With each other design that has the objectives of one on the `front`, and is as feasible."""
     pool = concatenated([front, *(own for own in others if own is not None)])
-    objectives, table = {*map(tuple, front.f.tolist())}, columns.of_variables(pool.x, pool.names)
+    objectives = {*map(tuple, front.f.tolist())}
+    table = columns.of_variables(pool.x, pool.names._replace(conditions=()))  # With no NaN.
     designs = zip(*(column.tolist() for _, column in table), strict=True)
     is_as_feasible, first = pool.violation <= front.violation.max(initial=0), dict[Any, int]()
     for row, (point, design) in enumerate(zip(map(tuple, pool.f.tolist()), designs, strict=True)):

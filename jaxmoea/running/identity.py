@@ -29,8 +29,11 @@ def describe(algorithm: Algorithm) -> dict[str, Any]:
 
 def _of_problem(problem: Problem) -> dict[str, Any]:
     names, box, layout = problem.names, problem.space.exact_box, problem.space.layout
+    conditions = dict(names.conditions)
     variables = [
         f"{own.name}: {own.kind.__name__}{own.options or ''}{own.shape or ''}"
+        + (f" in steps of {own.step}" if own.step else "")
+        + (f" when {dict(conditions[own.name])}" if own.name in conditions else "")
         for own in layout.segments
     ]
     # A stored run may be declared noisy, or be given its first version, when it goes on.
@@ -45,7 +48,7 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
         "n_constraints": problem.n_constraints,
         "maximize": list(problem.maximize),
         "tolerance": float(problem.tolerance),
-        "bounds": digest([box.least, box.greatest, box.is_integer]),
+        "bounds": digest([box.least, box.greatest, box.is_integer, *(box.grid or ())]),
         "data": digest(problem.evaluator.data),
         "code": problem.evaluator.digest,
         "variables": variables if layout.is_typed else None,

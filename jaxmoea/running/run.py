@@ -187,7 +187,7 @@ def _log(
     traced = digest([settings["problem"][name] for name in ("code", "data")])
     return Log(
         function,
-        LogLayout(about, space.choices, space.contains),
+        LogLayout(about, space.choices, space.contains, space.layout.canonical),
         None if path is None else Path(path),
         spare if evaluator.on_host else None,
         None if evaluator.calls_python else traced,

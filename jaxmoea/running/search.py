@@ -138,8 +138,8 @@ class CompiledSearch:
             state = _like(self._states.told, self.shapes.state.unpack(packed))
             return (), report(self._algorithm_of(leaves), state)
 
-        kinds = self._algorithm.problem.box.kinds
-        has_arithmetic = bool(kinds.logarithmic or kinds.simplices)
+        box = self._algorithm.problem.box
+        has_arithmetic = bool(box.kinds.logarithmic or box.kinds.simplices or box.stepped)
         spec = self._spec("report", report_, (self.leaves, (), self.shapes.state.packed))
         return spec._replace(
             is_optimised=has_arithmetic or self.shapes.candidates > _FEW_CANDIDATES

@@ -39,7 +39,9 @@ def test_each_seed_is_told_true_values_and_pays_once_for_a_design(threads, batch
         calling = Calling(batched, pool)
         function = function_of(lambda x: calls.extend(x.tolist()) or true(x), calling=calling)
         known = Known(Means.of(Evaluations.of(given, true(given)), 2), function, np.zeros(2), True)
-        log = Log(function, LogLayout({"settings": {"problem": {}}}, {}, None), is_costly=False)
+        log = Log(
+            function, LogLayout({"settings": {"problem": {}}}, {}, None, None), is_costly=False
+        )
         scheduler = Scheduler(Executor(function), log)
         seeds = [Seed(label, Store(2, 2), [known]) for label in range(3)]
         x, mask = np.zeros((3, 7, 2)), np.zeros((3, 7), bool)

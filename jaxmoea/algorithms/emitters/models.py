@@ -164,24 +164,33 @@ def _centre_and_spread(
 ) -> tuple[Float[Array, "1 variables"], Float[Array, ""], Choices | None]:
     """Of the points in the unit box; and the choices, at the same scale."""
     is_counted = seen.mask[:, None] & ~box.flags(box.kinds.unordered)[None]
+    is_counted &= box.is_active(seen.x) if box.conditions else True
     unit = jnp.where(is_counted, box.to_unit(box.rounded(seen.x)), 0)
     count = jnp.maximum(seen.mask.sum(dtype=unit.dtype), 1)
-    centre = unit.sum(axis=0, keepdims=True) / count
+    each = (
+        jnp.maximum(is_counted.sum(axis=0, dtype=unit.dtype), 1)[None] if box.conditions else count
+    )
+    centre = unit.sum(axis=0, keepdims=True) / each
     variance = (jnp.where(is_counted, unit - centre, 0) ** 2).sum() / count
     if not box.kinds.unordered:
         return centre, jnp.sqrt(variance) + 1e-9, None
     columns = jnp.array(box.kinds.unordered, jnp.int32)
-    options = (box.greatest - box.least + 1)[columns]
+    is_conditional = box.flags(*(own for own, _ in box.conditions))
+    options = (box.greatest - box.least + (1 + is_conditional).astype(np.int8))[columns]
     spread = jnp.sqrt(variance + _ONE_HOT_HEIGHT**2 * (1 - 1 / options).sum()) + 1e-9
     return centre, spread, Choices(columns, options, _ONE_HOT_HEIGHT / spread)
 
 
 def _points(box: Box, x: Rows, centre: Array, spread: Array) -> Points:
-    """Of about unit size; but a choice stays a whole number, so that equal options are equal."""
-    points = (box.to_unit(x) - centre) / spread
+    """Of about unit size; but a choice stays a whole number, so that equal options are equal.
+    An inactive number lies at the centre, and an inactive choice is an option of its own."""
+    points, options = (box.to_unit(x) - centre) / spread, box.rounded(x)
+    if box.conditions:
+        is_active = box.is_active(x)
+        points, options = jnp.where(is_active, points, 0), jnp.where(is_active, options, -1)
     if not box.kinds.unordered:
         return points
-    return jnp.where(box.flags(box.kinds.unordered)[None], box.rounded(x), points)
+    return jnp.where(box.flags(box.kinds.unordered)[None], options, points)
 
 
 def _grouped(

@@ -153,7 +153,7 @@ def most_promising(
     A point's gain is its maximin improvement: how much worse it could be in every objective before
     a known point dominated it. A chosen one then counts as known, so that the next goes elsewhere.
     """
-    designs = predictor.box.rounded(candidates)
+    designs = predictor.box.canonical(candidates)
     means, deviations = predictor.with_deviations(designs)
     # With common random numbers, a twin of a chosen candidate has nothing to gain.
     noise = exploration * draws.normal((_SAMPLES // 2, len(means), 1))
@@ -182,5 +182,5 @@ def most_promising(
         gains = jnp.minimum(gains, (samples[:, best][:, None] - samples).max(axis=2))
         return (gains, is_taken.at[best].set(True)), best.astype(jnp.int32)
 
-    is_copy = DesignHashes(draws, predictor.box.rounded(seen.x), seen.mask).has(designs)
+    is_copy = DesignHashes(draws, predictor.box.canonical(seen.x), seen.mask).has(designs)
     return jax.lax.scan(choose, (gains, is_copy), None, count)[1]

@@ -133,7 +133,7 @@ class ODEMO(Algorithm):
     ) -> Search:
         """Algorithm 5: each child meets its parent; where neither wins, both go on to be ranked."""
         parents, box = search.population, self.problem.box
-        if not box.is_continuous.any():  # `drops_copies` sees only the archive.
+        if box.has_copies:  # `drops_copies` sees only the archive.
             offspring = offspring.only(~are_copies(draws, box, offspring, parents))
         won = beats_in_constraint_space(offspring, parents)
         lost = beats_in_constraint_space(parents, offspring)
