@@ -17,7 +17,7 @@ LAYERS = [
     {"operators", "problems", "gradients", "plots"},
     {"algorithms"},
     {"running", "parts", "emitters"},
-    {"studies", "contract"},
+    {"studies", "contract", "campaigns"},
     {"analysis"},
     {"cli"},
     {"__main__"},

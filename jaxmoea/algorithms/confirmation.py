@@ -30,8 +30,9 @@ def confirmed_front(
     holds those bounds, since means would make the front look feasible.
     """
     problem, rows = algorithm.problem, algorithm.candidates(state.search)
-    slots, designs = min(math.isqrt(evaluations), len(rows)), problem.box.decode(rows.x)
-    chosen, count = _spread(designs, rows.f, generation.on_front(rows), slots)
+    (designs, *_), on_front = generation.flat_candidates(algorithm, state.search)
+    slots = min(math.isqrt(evaluations), len(rows))
+    chosen, count = _spread(designs, rows.f, on_front, slots)
 
     own = jnp.arange(evaluations, dtype=jnp.int32) % jnp.maximum(count, 1)
     keys = generation.noise_keys(Draws(key).fork(_STREAM).bits(2), evaluations)
@@ -42,8 +43,10 @@ def confirmed_front(
     f, g = jnp.split(means.values, [problem.n_objectives], axis=1)
     bounds = g + _margins(means, evaluations)[:, problem.n_objectives :]
     occupied = jnp.arange(slots, dtype=jnp.int32) < count
+    g, bounds = (problem.outputs.with_thresholds(f, own) for own in (g, bounds))
     found = Population.of(rows.x[chosen], problem.outputs.flip(f), bounds, occupied)
-    found = found.replace(g=jnp.where(found.feasible[:, None], g, found.g))
+    is_feasible = found.without_last_constraints(len(problem.outputs.thresholds)).feasible
+    found = found.replace(g=jnp.where(is_feasible[:, None], g, found.g))
     return generation.users_front(problem, found.join(found.empty(len(rows) - slots)))
 
 

@@ -66,7 +66,7 @@ class Descent(Algorithm):
     def start(self, first: Population, draws: Draws) -> Search:
         size = self.generation_size
         rows = first if len(first) == size else truncate_by_crowding(first, size)
-        descent = FrontDescent.at(rows, self._optimiser)
+        descent = FrontDescent.at(self._differentiated(rows), self._optimiser)
         return Search(descent, self._archive_of(first), GradientRecord.empty())
 
     def start_again(self, search: Search, first: Population, draws: Draws) -> Search:
@@ -97,7 +97,12 @@ class Descent(Algorithm):
             search = self.without_values(search)
         archive = search.archive.add(rows)
         descent, signs = search.descent.update(
-            rows, gradients, archive.members, self.problem.box, self._optimiser, progress
+            self._differentiated(rows),
+            gradients,
+            archive.members,
+            self.problem.box,
+            self._optimiser,
+            progress,
         )
         return Search(descent, archive, search.record.update(signs))
 
@@ -106,6 +111,9 @@ class Descent(Algorithm):
 
     def gradient_use(self, search: Search) -> Int[Array, ""]:
         return search.record.use()
+
+    def _differentiated(self, rows: Population) -> Population:
+        return rows.without_last_constraints(len(self.problem.outputs.thresholds))
 
     def _archive_of(self, rows: Population) -> Archive:
         return Archive.empty(rows, self._capacity).add(rows)

@@ -126,8 +126,13 @@ def on_front(rows: Population) -> Bool[Array, " rows"]:
 
 
 def _decoded(problem: Problem, rows: Population) -> tuple[PaddedFront, Array]:
-    x, f = problem.box.decode(rows.x), problem.outputs.flip(rows.f)
-    return PaddedFront(x, f, rows.g, rows.defined), on_front(rows)
+    """While no row meets the thresholds, the front is that of all feasible rows."""
+    x, f, best = problem.box.decode(rows.x), problem.outputs.flip(rows.f), rows
+    if thresholds := len(problem.outputs.thresholds):
+        is_inside = rows.feasible
+        rows = rows.without_last_constraints(thresholds)
+        best = rows.only(is_inside | ~is_inside.any())
+    return PaddedFront(x, f, rows.g, rows.defined), on_front(best)
 
 
 def _padded(rows: PaddedFront, mask: Bool[Array, " rows"]) -> PaddedFront:
@@ -201,6 +206,7 @@ def as_population(problem: Problem, sampled: Proposal, f: Array, g: Array) -> Po
         means = SampleMeans.of(samples, jnp.arange(len(x), dtype=jnp.int32) % size, size).values
         f, g = jnp.split(means, [problem.n_objectives], axis=1)
         x, mask = x[:size], mask.reshape(-1, size).any(axis=0)
+    g = problem.outputs.with_thresholds(f, g)
     return Population.of(x, problem.outputs.flip(f), g, mask).replace(extra=extra)
 
 

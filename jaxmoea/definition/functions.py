@@ -23,8 +23,14 @@ _ROWS_FOR_EXTRAS = 16
 def function_of(problem: Problem, rows_at_once: int) -> Function:
     """A JAX function gets just so many rows at once, so that it is compiled for one shape."""
     evaluator, tolerance = problem.evaluator, float(problem.tolerance)
+    thresholds = {i: float(own) for i, own in problem.outputs.thresholds.items()}
     if isinstance(evaluator, HostEvaluator):
-        return replace(evaluator.function(), maximize=problem.maximize, tolerance=tolerance)
+        return replace(
+            evaluator.function(),
+            maximize=problem.maximize,
+            tolerance=tolerance,
+            thresholds=thresholds,
+        )
     return Function(
         partial(_evaluate, evaluator, min(rows_at_once, evaluator.batch_size or rows_at_once)),
         lambda x, draws: (x, {"draws": draws}),
@@ -37,6 +43,7 @@ def function_of(problem: Problem, rows_at_once: int) -> Function:
         is_cached=False,
         calling=Calling(batched=True),
         draws=_draws_of,
+        thresholds=thresholds,
     )
 
 

@@ -22,7 +22,7 @@ from jaxmoea.definition.jax_function import Functions, JaxEvaluator, JaxOptions,
 from jaxmoea.definition.known_constraints import KnownConstraints, no_objectives
 from jaxmoea.definition.layout import Layout
 from jaxmoea.definition.named_returns import check_counts, maximised, read_names
-from jaxmoea.definition.outputs import Evaluation, Noise, Outputs
+from jaxmoea.definition.outputs import Evaluation, Noise, Outputs, read_thresholds
 from jaxmoea.definition.returns import Counts
 from jaxmoea.definition.space import Space
 from jaxmoea.evaluation.calling import Calling
@@ -36,6 +36,7 @@ class _About(NamedTuple):
 
     name: str
     maximize: Any
+    thresholds: Any
     noise: Noise
     tolerance: float
     pareto_front: Callable[[], Any] | None
@@ -59,6 +60,8 @@ class Problem(Pytree, init=False):
         repair: move each child onto `equalities` before it is evaluated.
         objective_names, constraint_names: for tables, plots and messages. Equalities come last.
         maximize: a bool, one for each objective, or the names of those to maximise.
+        thresholds: by an objective's name, its worst value that is still of interest. The search
+            keeps to them, and they are the hypervolume's reference point.
         integer: a bool, or one for each variable. The function gets whole-valued floats.
         data: a pytree passed as each function's second argument. New data does not recompile.
         stochastic: pass each function a fresh random `key` keyword.
@@ -97,6 +100,7 @@ class Problem(Pytree, init=False):
         repair: bool = True,
         tolerance: float = 1e-4,
         maximize: Any = False,
+        thresholds: Any = None,
         integer: Any = False,
         data: Any = None,
         stochastic: bool = False,
@@ -109,7 +113,9 @@ class Problem(Pytree, init=False):
         functions = Functions(objectives, constraints, equalities).checked()
         options = JaxOptions(stochastic, batch_size, repair).checked()
         noise = Noise(stochastic, common_noise, repeats)
-        about = _About(name or _name(objectives), maximize, noise, tolerance, pareto_front)
+        about = _About(
+            name or _name(objectives), maximize, thresholds, noise, tolerance, pareto_front
+        )
         declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
 
         space = Space.of(declaration, on_host=False)
@@ -146,6 +152,7 @@ class Problem(Pytree, init=False):
         executor: Executor | None = None,
         tolerance: float = 1e-4,
         maximize: Any = False,
+        thresholds: Any = None,
         integer: Any = False,
         name: str | None = None,
         pareto_front: Callable[[], Any] | None = None,
@@ -174,7 +181,7 @@ class Problem(Pytree, init=False):
         functions = Functions(no_objectives, constraints, equalities).checked()
         jax_options = JaxOptions(repair=repair).checked()
         noise = Noise(stochastic, common_noise, repeats)
-        about = _About(name or _name(fn), maximize, noise, tolerance, pareto_front)
+        about = _About(name or _name(fn), maximize, thresholds, noise, tolerance, pareto_front)
         declaration = Declaration.of(lower, upper, integer, variables, x0, step_size)
 
         is_run = fn is not None and not declaration.is_traced
@@ -226,6 +233,10 @@ class Problem(Pytree, init=False):
     @property
     def maximize(self) -> tuple[bool, ...]:
         return self.outputs.maximize
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return {self.names.objective(i): own for i, own in sorted(self.outputs.thresholds.items())}
 
     @property
     def tolerance(self) -> float:
@@ -286,7 +297,11 @@ class Problem(Pytree, init=False):
         evaluator = self.evaluator.with_data(data)
         check_counts(self.names, evaluator.counts)
         outputs = Outputs.checked(
-            evaluator.counts, self.maximize, self.outputs.noise, self.tolerance
+            evaluator.counts,
+            self.maximize,
+            self.outputs.noise,
+            self.tolerance,
+            self.outputs.thresholds,
         )
         before, now = (
             [*map(np.shape, jax.tree.leaves(own.data))] for own in (self.evaluator, evaluator)
@@ -326,7 +341,10 @@ class Problem(Pytree, init=False):
             require_function("pareto_front", about.pareto_front)
         check_counts(names := evaluator.names, evaluator.counts)
         maximize = maximised(about.maximize, names)
-        outputs = Outputs.checked(evaluator.counts, maximize, about.noise, about.tolerance)
+        thresholds = read_thresholds(about.thresholds, names, evaluator.counts.objectives)
+        outputs = Outputs.checked(
+            evaluator.counts, maximize, about.noise, about.tolerance, thresholds
+        )
         if isinstance(evaluator, JaxEvaluator):
             lookups.check(evaluator, space, outputs.tolerance)
         elif evaluator.known:

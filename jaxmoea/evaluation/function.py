@@ -34,6 +34,7 @@ class Function:
         is_cached: whether a seed evaluates a design only once.
         known: from designs to the values of the known constraints, and whether those are all met.
         own: the values that `call` returns. The others are the known constraints.
+        thresholds: by the objective's place.
     """
 
     call: Callable[..., Any]
@@ -50,6 +51,7 @@ class Function:
     draws: Callable[[UInt32[np.ndarray, " 2"], int], Draws] = draws_of
     known: Callable[[Designs], tuple[Any, Any]] | None = None
     own: Bool[np.ndarray, " values"] | slice = field(default_factory=lambda: slice(None))
+    thresholds: dict[int, float] = field(default_factory=dict)
 
     @cached_property
     def objectives(self) -> int:
@@ -61,6 +63,13 @@ class Function:
 
     def has_failed(self, values: Values) -> Flags:
         return has_failed(values, self.objectives)
+
+    def meets_thresholds(self, values: Values) -> Flags:
+        """In the precision of the values."""
+        is_met = np.ones(len(values), bool)
+        for i, threshold in self.thresholds.items():
+            is_met &= values[:, i] >= threshold if self.maximize[i] else values[:, i] <= threshold
+        return is_met
 
     def f_and_g(self, values: Values) -> tuple[Values, Values]:
         """As a front has them, with |h| - tolerance for an equality h."""

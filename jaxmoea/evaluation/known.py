@@ -43,7 +43,8 @@ class Known:
 
 
 def best_first(function: Function, values: Values) -> Int[np.ndarray, " rows"]:
-    """The least violating, and then the least dominated. A front's ends lead it."""
+    """The least violating; then within the thresholds; then the least dominated. A front's ends
+    lead it."""
     import moocore
 
     costs, violation = function.costs_and_violation(values)
@@ -52,4 +53,4 @@ def best_first(function: Function, values: Values) -> Int[np.ndarray, " rows"]:
         own = costs[feasible]
         rank[feasible] = moocore.pareto_rank(own) if own.shape[1] > 1 else own[:, 0]
         chance[feasible[own.argmin(axis=0)]] = -1
-    return np.lexsort([chance, rank, violation])
+    return np.lexsort([chance, rank, ~function.meets_thresholds(values), violation])

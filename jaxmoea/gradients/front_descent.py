@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxmoea.common.pytree import select
 from jaxmoea.definition.box import Box, Rows
 from jaxmoea.gradients.members import Members, Scales, Signs
 from jaxmoea.gradients.optimiser import BoxAdam, Optax
@@ -46,8 +47,13 @@ class FrontDescent(NamedTuple):
         optimiser: BoxAdam | Optax,
         progress: Float[Array, ""],
     ) -> tuple[Self, Signs]:
-        """After the evaluation of `rows`. The `best` designs so far offer new starts."""
+        """After the evaluation of `rows`. The `best` designs so far offer new starts.
+
+        If those have more constraints, these are thresholds, and the designs within set the scales.
+        """
         (ideal, span), now = self.scales, Scales.of(rows, self.scales.span)
+        if best.g.shape[1] > rows.g.shape[1]:
+            now = select(best.feasible.any(), Scales.of(best.only(best.feasible), span), now)
         members, signs = self.members.moved(rows, found, box, optimiser, span, progress)
         growth = jnp.clip(now.span / span, 1 / _GREATEST_CHANGE, _GREATEST_CHANGE) ** _SPAN_RATE
         ideal += jnp.where(rows.defined.any(), _IDEAL_RATE * (now.ideal - ideal), 0)

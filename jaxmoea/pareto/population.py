@@ -102,6 +102,12 @@ class Population(Pytree):
             lambda a, b: jnp.where(jnp.expand_dims(keep, range(1, a.ndim)), a, b), other
         )
 
+    def without_last_constraints(self, count: int) -> Self:
+        if not count:
+            return self
+        f, g = jnp.where(self.defined[:, None], self.f, jnp.nan), self.g[:, :-count]
+        return self.of(self.x, f, g, self.mask).replace(extra=self.extra)
+
     def empty(self, capacity: int) -> Self:
         """`capacity` empty rows of the same kind."""
         return self._map(lambda a: jnp.zeros((capacity, *a.shape[1:]), a.dtype))

@@ -148,7 +148,9 @@ def _spread_out(function: Function, values: Values, count: int) -> Int[np.ndarra
     import moocore
 
     costs, violation = function.costs_and_violation(values)
-    if len(feasible := np.flatnonzero(violation == 0)) and function.objectives > 1:
+    is_inside = (violation == 0) & function.meets_thresholds(values)
+    feasible = np.flatnonzero(is_inside if is_inside.any() else violation == 0)
+    if len(feasible) and function.objectives > 1:
         front = feasible[moocore.is_nondominated(costs[feasible])]
         if len(front) >= count:
             return np.asarray(front[thin(costs[front], count)])

@@ -47,6 +47,7 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
         "n_objectives": problem.n_objectives,
         "n_constraints": problem.n_constraints,
         "maximize": list(problem.maximize),
+        "thresholds": {name: float(own) for name, own in problem.thresholds.items()} or None,
         "tolerance": float(problem.tolerance),
         "bounds": digest([box.least, box.greatest, box.is_integer, *(box.grid or ())]),
         "data": digest(problem.evaluator.data),

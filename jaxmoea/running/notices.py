@@ -76,6 +76,7 @@ def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted
     for message in [
         *_failures(result, fronts, scheduler),
         *_concerns(result, fronts),
+        *_missed_thresholds(fronts, problem, scheduler),
         *unresolved_equalities(max(fronts, key=len), problem),
         *_early_stops(result, problem, exhausted),
     ]:
@@ -125,6 +126,18 @@ def _early_stops(result: Result, problem: Problem, exhausted: int) -> Iterator[s
         yield (
             f"{exhausted} of {len(result)} seeds stopped early, the first after "
             f"{result.evaluations.min():,} evaluations: {reason}."
+        )
+
+
+def _missed_thresholds(
+    fronts: list[Front], problem: Problem, scheduler: Scheduler
+) -> Iterator[str]:
+    meets = scheduler.function.meets_thresholds
+    if missed := sum(front.feasible and not meets(front.f).any() for front in fronts):
+        yield (
+            f"{missed} of {len(fronts)} seeds found no design within the thresholds "
+            f"{problem.thresholds}, so their fronts hold designs outside them. Loosen them, or "
+            "allow more evaluations."
         )
 
 

@@ -57,7 +57,8 @@ class GradientDescent(Emitter):
         return bool(problem.box.is_continuous.any())
 
     def start(self, first: Population, context: Context, draws: Draws) -> DescentTrials:
-        descent = FrontDescent.at(first[: context.size], BoxAdam(context.box, self.long_step))
+        rows = first[: context.size].without_last_constraints(context.thresholds)
+        descent = FrontDescent.at(rows, BoxAdam(context.box, self.long_step))
         gains, no = Gains.of(first, context.normalisation), jnp.bool_(False)
         return DescentTrials(descent, GradientRecord.empty(), gains, no, no)
 
@@ -91,11 +92,14 @@ class GradientDescent(Emitter):
         self, state: DescentTrials, offspring: Population, context: Context, draws: Draws
     ) -> DescentTrials:
         (_, gradients), rows, box = offspring.extra, offspring.replace(extra=None), context.box
-        is_again = self._is_due_again(state, context)
-        afresh = FrontDescent.at(rows, BoxAdam(box, self.short_step)), GradientRecord.empty()
+        is_again, own = (
+            self._is_due_again(state, context),
+            rows.without_last_constraints(context.thresholds),
+        )
+        afresh = FrontDescent.at(own, BoxAdam(box, self.short_step)), GradientRecord.empty()
         descent, record = select(is_again, afresh, (state.descent, state.record))
         best = rows if context.samples else context.members  # Only the rows share their noise.
-        descent, signs = descent.update(rows, gradients, best, box, BoxAdam(box), context.progress)
+        descent, signs = descent.update(own, gradients, best, box, BoxAdam(box), context.progress)
         is_second = state.is_second | is_again
         return DescentTrials(descent, record.update(signs), state.gains, is_second, jnp.bool_(True))
 

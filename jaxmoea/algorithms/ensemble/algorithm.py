@@ -250,6 +250,7 @@ class Ensemble(Algorithm):
             progress = spent / jnp.where(is_open, opening, rest)
         box, size = self.problem.box, self.generation_size
         context = Context(box, search.archive, search.normalisation, size, spent, progress)
+        context = context._replace(thresholds=len(self.problem.outputs.thresholds))
         if search.samples is None:
             return context
         noisiness = search.samples.noisiness(search.archive.front_size, search.normalisation)

@@ -30,6 +30,7 @@ class Context(NamedTuple):
             rest, up to 0.1, and 0 if it is dominated or infeasible.
         samples: on a stochastic problem, of the `members`, which then hold upper confidence bounds.
         noisiness: from 0, where no noise can mislead the search, up to 1.
+        thresholds: how many of the rows' last constraints stand for the problem's thresholds.
     """
 
     box: Box
@@ -42,6 +43,7 @@ class Context(NamedTuple):
     rewards: Float[Array, " size"] | None = None
     samples: Samples | None = None
     noisiness: Float[Array, ""] | float = 0.0
+    thresholds: int = 0
 
     @property
     def budget(self) -> Float[Array, ""]:

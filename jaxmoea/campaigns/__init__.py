@@ -1,0 +1,1 @@
+"""Experiments by hand: from a sheet of results to the designs to try next."""
