@@ -1,4 +1,4 @@
-"""A front to decide on, from a result, a checkpoint, a log or a front file."""
+"""A front to decide on, from a result, a checkpoint, a log, a front file or a sheet."""
 
 import contextlib
 import os
@@ -6,11 +6,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from jaxmoea.analysis.designs import DecisionSet, Designs
+from jaxmoea.campaigns.campaign import ProblemSource
+from jaxmoea.campaigns.measurements import read_measurements, with_repeats_averaged
 from jaxmoea.common import checks
 from jaxmoea.files.cells import Column, folded
 from jaxmoea.files.feasibility import Kind
@@ -48,14 +50,25 @@ def candidates_in(
     maximize: Columns = None,
     constraints: Columns = None,
     with_others: bool = True,
+    problem: ProblemSource | None = None,
 ) -> DecisionSet:
-    """The last options are for a front file, which does not say what its columns mean."""
-    if not isinstance(source, Result | Front | str | os.PathLike):
+    """The options say what the columns of a front file mean, and `problem` those of a sheet."""
+    if problem is None and not isinstance(source, Result | Front | str | os.PathLike):
         raise TypeError(
             f"source is a {type(source).__name__}; pass a result, a front or the path of a file."
         )
     options = options or ReadOptions()
-    if isinstance(source, Result | Front) or is_stored(Path(source)):
+    if problem is not None:
+        is_run = isinstance(source, Result | Front) or (
+            isinstance(source, str | os.PathLike) and is_stored(Path(source))
+        )
+        if is_run or log or options != ReadOptions() or maximize or constraints:
+            raise ValueError(
+                "problem is for a sheet of experiments, and says what its columns mean; leave it "
+                "out for a run, and leave out the log and the options for a front file."
+            )
+        found = _of_sheet(source, problem)
+    elif isinstance(source, Result | Front) or is_stored(Path(source)):
         if options.columns or maximize or constraints:
             raise ValueError(
                 "A result knows its objectives and constraints; columns, maximize and constraints "
@@ -144,8 +157,6 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
 def _of_file(
     path: Path, options: ReadOptions, maximize: Columns, constraints: Columns
 ) -> DecisionSet:
-    import moocore
-
     file = read_whole(path, replace(options, constraints=[*map(str, constraints or ())]))
     designs, notices = _with_roles(path, file, maximize, constraints)
     if not len(designs):
@@ -174,15 +185,62 @@ def _of_file(
         )
         checks.warn(notices[-1], ReadingNotice)
         designs, violation = designs[first], violation[first]
-    is_best = designs.feasible.copy() if designs.feasible.any() else violation == violation.min()
+    front, others = _best_and_others(designs, violation)
+    others = replace(others, rows=np.full(len(others), -1))
+    return DecisionSet(path.name, front, others, [*file.notes, *notices])
+
+
+def _best_and_others(
+    designs: Designs, violation: np.ndarray, is_eligible: np.ndarray | bool = True
+) -> tuple[Designs, Designs]:
+    import moocore
+
+    is_best = designs.feasible & is_eligible
+    if not is_best.any():
+        is_best = is_eligible & (violation == violation.min(where=is_eligible, initial=np.inf))
     costs = (designs.f * signs(designs.maximize))[is_best]
     is_best[is_best] = (
         moocore.is_nondominated(costs, keep_weakly=True)
         if costs.shape[1] > 1
         else costs[:, 0] == costs.min()
     )
-    others = replace(designs[~is_best], rows=np.full((~is_best).sum(), -1))
-    return DecisionSet(path.name, designs[is_best], others, [*file.notes, *notices])
+    return designs[is_best], designs[~is_best]
+
+
+def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
+    """A design's number is its first line in the sheet."""
+    title = Path(source).name if isinstance(source, str | os.PathLike) else "The table"
+    measured = read_measurements(problem, source)
+    rows, (variables, objectives, constraints, statistics) = (
+        with_repeats_averaged(measured),
+        measured.roles,
+    )
+    violation = np.zeros(len(rows.x))
+    for name in constraints:
+        violation += np.nan_to_num(np.maximum(rows.table[name], 0), nan=np.inf)
+    roles = variables, objectives, constraints, rows.problem.maximize
+    designs = Designs(rows.table, *roles, violation == 0, rows.numbers, statistics)
+    is_whole = np.isfinite(designs.f).all(axis=1)
+    if not (is_whole & rows.is_inside).any():
+        raise ValueError(
+            f"{title} has no design yet that has every objective, and is within the bounds."
+        )
+    counts = {
+        "Rows that are pending or failed, and are left out": measured.left_out,
+        "Rows that repeat a design, and are averaged with it": len(measured.x) - len(rows.x),
+        "Designs that lack an objective, and are left out": (~is_whole).sum(),
+        "Designs that lack a limited output, and count as infeasible": np.isinf(
+            violation[is_whole]
+        ).sum(),
+        "Designs outside the bounds or options, and so off the front": (
+            ~rows.is_inside[is_whole]
+        ).sum(),
+    }
+    notices = [f"{text}: {count:,}." for text, count in counts.items() if count]
+    if notices:
+        checks.warn(f"{title}: {' '.join(notices)}", ReadingNotice)
+    parts = _best_and_others(designs[is_whole], violation[is_whole], rows.is_inside[is_whole])
+    return DecisionSet(title, *parts, notices)
 
 
 def _without_repeats(designs: Designs) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaxmoea.version import __version__
 OWN_BUDGET = 25_000
 """The evaluations for a problem that has no usual budget."""
 _PROBLEM = "a built-in problem, or your own as FILE.py:NAME"
+_CAMPAIGN = "a TOML file of variables and objectives, or FILE.py:NAME"
 _ALGORITHM = "a built-in algorithm, or your own as FILE.py:NAME"
 
 
@@ -32,6 +33,7 @@ def parser() -> argparse.ArgumentParser:
         return added
 
     _run_arguments(command("run", "run", "Optimise one problem over many seeds."))
+    _suggest_arguments(command("suggest", "suggest", "Suggest the next experiments for a sheet."))
     _explore_arguments(command("explore", "explore", "Make a page on which to explore a front."))
     _pick_arguments(command("pick", "pick", "Choose one design from a front."))
     _study_arguments(command("study", "study", "Compare algorithms on problems, from a TOML file."))
@@ -76,6 +78,15 @@ def _run_arguments(run: argparse.ArgumentParser) -> None:
     add("--on-error", choices=("raise", "skip"), help="whether a failed call stops the run")
 
 
+def _suggest_arguments(suggest: argparse.ArgumentParser) -> None:
+    add = suggest.add_argument
+    add("problem", help=_CAMPAIGN)
+    add("sheet", type=Path, help="the experiments so far: a .csv or .xlsx file, which may be new")
+    add("--count", type=_count, default=4, metavar="N", help="how many designs; default: 4")
+    add("--seed", type=int, default=0, metavar="N", help="another gives other designs; default: 0")
+    add("--append", action="store_true", help="add them to the sheet, as pending rows")
+
+
 def _export_arguments(export: argparse.ArgumentParser) -> None:
     add = export.add_argument
     add("source", type=Path, help="a log or a run's folder; with --front, also a checkpoint")
@@ -104,8 +115,9 @@ def _pick_arguments(pick: argparse.ArgumentParser) -> None:
 
 
 def _add_source(command: argparse.ArgumentParser) -> None:
-    text = "a run's folder, a result, a checkpoint, a log or a front file"
+    text = "a run's folder, a result, a checkpoint, a log, a front file or a sheet"
     command.add_argument("source", type=Path, help=text)
+    command.add_argument("--problem", help=f"read a sheet of experiments by {_CAMPAIGN}")
     add = command.add_argument_group("for a front file").add_argument
     _add_reading(add)
     add("--constraints", type=_names, metavar="A,B", help="columns that are at most 0 if met")

@@ -1,8 +1,10 @@
-"""Starting points and known designs, from the files that the command line names."""
+"""Starting points, known designs and campaigns, from the files that the command line names."""
 
 from pathlib import Path
 from typing import Any
 
+from jaxmoea.campaigns.campaign import Campaign
+from jaxmoea.campaigns.problem_file import read_problem
 from jaxmoea.definition import tables
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.design_files import FileColumns
@@ -10,6 +12,15 @@ from jaxmoea.files.log_file import is_log
 from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.results.loading import load
 from jaxmoea.results.logs import read_log
+from jaxmoea.studies.sources import load_problem
+from jaxmoea.studies.user_files import split_name
+
+
+def campaign_named(name: str) -> Campaign:
+    """By a TOML file, whose name Notepad may have ended in .txt; or as for `jaxmoea run`."""
+    if split_name(name) or not (Path(name).suffix or Path(name).is_file()):
+        return Campaign.of(load_problem(name, {}).problem)
+    return read_problem(Path(name))
 
 
 def starting_points(path: Path, problem: Problem) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jaxmoea.analysis.designs import DecisionSet
 from jaxmoea.analysis.sources import candidates_in
+from jaxmoea.cli.designs import campaign_named
 from jaxmoea.files.cells import Column
 from jaxmoea.files.front_tables import ReadOptions
 
@@ -15,7 +16,8 @@ def candidates(options: argparse.Namespace, log: Path | None, with_others: bool)
     columns = columns_in(options.columns)
     reading = ReadOptions(columns, options.decimal, options.header, options.skip_invalid)
     roles = options.maximize, options.constraints
-    return candidates_in(options.source, log, reading, *roles, with_others)
+    problem = campaign_named(options.problem) if options.problem else None
+    return candidates_in(options.source, log, reading, *roles, with_others, problem)
 
 
 def columns_in(names: list[str] | None) -> list[Column] | None:

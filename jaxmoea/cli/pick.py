@@ -1,7 +1,6 @@
 """`jaxmoea pick`."""
 
 import argparse
-import math
 import sys
 
 import numpy as np
@@ -14,7 +13,7 @@ from jaxmoea.analysis.sources import NOTHING_FEASIBLE
 from jaxmoea.cli.paths import candidates, require_free
 from jaxmoea.files import progress
 from jaxmoea.files.table_files import columns_to_csv, write_table
-from jaxmoea.files.tables import Table, number, print_table
+from jaxmoea.files.tables import Table, number, print_table, with_error
 
 _MEANS = (
     "Means ± their standard errors. A constraint counts as met if its 95% upper confidence bound "
@@ -69,17 +68,9 @@ def _described(design: Designs, front: Designs) -> list[list[str]]:
 
     def text(name: str, value: np.generic) -> str:
         if name in errors:
-            return _with_error(value, design.table[errors[name]][0])
+            return with_error(value, design.table[errors[name]][0])
         return str(value).lower() if isinstance(value, np.bool_) else str(value)
 
     names = dict.fromkeys([*front.objectives, *front.variables, *front.constraints, *front.table])
     values = {name: design.table[name][0] for name in names if front.role(name) != "error"}
     return [[name, text(name, value), note(name, value)] for name, value in values.items()]
-
-
-def _with_error(mean: np.generic, error: float) -> str:
-    """Both to the second digit of the error. A single evaluation has none."""
-    if not (0 < error < math.inf and 0 < (size := abs(mean.item())) < math.inf):
-        return f"{mean!s} ± {number(error, 2)}" if error >= 0 else str(mean)
-    digits = 2 + math.floor(math.log10(size)) - math.floor(math.log10(error))
-    return f"{number(mean.item(), min(max(digits, 1), 17))} ± {number(error, 2)}"

@@ -17,19 +17,10 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files.design_files import FileColumns
 from jaxmoea.files.log_file import SOUND
-from jaxmoea.files.numerals import is_missing
 from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front
 
-_PENDING = {"tbd", "todo", "to do", "pending", "planned", "queued", "running", "in progress"}
-_PENDING |= {"scheduled", "waiting"}
-_FAILED = {"fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"}
-_FAILED |= {"aborted", "diverged", "invalid"}
-_ADVICE = (
-    " Write `failed` for a design that failed, and `pending` or nothing for one that has no value "
-    "yet."
-)
 _OF_A_LOG = "status", "error", "duration", "version", "purpose"
 
 
@@ -108,11 +99,8 @@ def _of_front(front: Front, problem: Problem, function: Function) -> _Rows:
 
 
 def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
-    table = {str(name): np.asarray(given[name]) for name in getattr(given, "columns", given)}
-    if len({column.shape for column in table.values()}) > 1:
-        raise ValueError("The columns of known differ in length; give a value in every row.")
-    table = {name: column.reshape(-1) for name, column in table.items()}
-    lines = given.lines if isinstance(given, FileColumns) else None
+    table = tables.columns_of("known", given)
+    lines = tables.lines_of(table)
     if is_log := "status" in table and "duration" in table and "seed" in table:
         is_kept = _are_of_one_version(table, problem.version)
         table = {name: column[is_kept] for name, column in table.items()}
@@ -125,10 +113,9 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
     ]
     objectives = tables.picked("known", table, objectives, unnamed[0])
     outputs = objectives + tables.picked("known", table, constraints, unnamed[1])
-    values = tables.numbers("known", table, outputs, _is_gap, _ADVICE)
-    used = {*tables.picked("known", table, *variables), *outputs}
-    states = [n for n in table if n.casefold() in ("status", "state") and n not in used]
-    is_failed = np.any([_says_failed(table[name]) for name in (*outputs, *states)], axis=0)
+    inputs = tables.picked("known", table, *variables)
+    values, is_failed = tables.results_in("known", table, outputs, inputs)
+    used = {*inputs, *outputs}
     values[is_failed, : len(objectives)] = np.nan
 
     statistics, errors, samples = [f"{name}_error" for name in outputs], None, None
@@ -158,16 +145,6 @@ def _are_of_one_version(log: dict[str, np.ndarray], version: str | None) -> Flag
             )
         is_kept &= versions == (version if version in versions else versions[-1])
     return is_kept
-
-
-def _is_gap(word: str) -> bool:
-    return is_missing(word) or word.casefold() in _PENDING or word.casefold() in _FAILED
-
-
-def _says_failed(column: np.ndarray) -> Flags:
-    if column.dtype.kind in "biuf":
-        return np.zeros(len(column), bool)
-    return np.array([str(cell).strip().casefold() in _FAILED for cell in column.tolist()], bool)
 
 
 def _count_left_out(problem: Problem, rows: _Rows, is_inside: Flags, is_pending: Flags) -> None:

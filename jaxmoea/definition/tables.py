@@ -1,5 +1,7 @@
 """Designs and their values from a table of columns: the inverse of `front.table()`."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -8,9 +10,35 @@ import numpy as np
 
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.segments import Segment
+from jaxmoea.definition.variables import Binary
 from jaxmoea.files import numerals
+from jaxmoea.files.cells import folded
 from jaxmoea.files.design_files import FileColumns, read_columns
+from jaxmoea.files.numerals import is_missing
+from jaxmoea.files.wanted import Wanted
 from jaxmoea.fronts import columns
+from jaxmoea.fronts.names import Options
+
+_PENDING = {"tbd", "todo", "to do", "pending", "planned", "queued", "running", "in progress"}
+_PENDING |= {"scheduled", "waiting"}
+_FAILED = {"fail", "failed", "failure", "error", "crash", "crashed", "timeout", "timed out"}
+_FAILED |= {"aborted", "diverged", "invalid"}
+_OF_RESULTS = (
+    " Write `failed` for a design that failed, and `pending` or nothing for one that has no value "
+    "yet."
+)
+# With the words that a spreadsheet program in another language saves for TRUE and FALSE.
+_YES = {"true", "yes", "y", "on", "x", "1", "1.0", "wahr", "vrai", "verdadero", "vero", "waar"}
+_NO = {"false", "no", "n", "off", "falsch", "faux", "falso", "onwaar"}
+_SWITCHES = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+_OF_SWITCHES = " Write yes or no."
+_READ_AS_DATE = re.compile(r"\d+[-/:.]\d+([-/:.]\d+)?|[a-z]{3,9}[- ]?\d+", re.IGNORECASE)
+_MONTH = "(jan|feb|mar|mär|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])"
+_DATE = re.compile(
+    r"(\d+[-/.]\d+[-/.]\d+ ?)?(\d+:\d\d:\d\d( [AP]M)?)?|0\d:\d\d"
+    rf"|\d+(-|\. ?){_MONTH}|{_MONTH}[- ]\d+",
+    re.IGNORECASE,
+)
 
 
 def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
@@ -27,13 +55,31 @@ def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
     )
 
 
+def labels_of(problem: Problem) -> dict[str, tuple[str, ...]]:
+    """Of each column that holds text."""
+    named = spellings(problem)[0][0]
+    segments = (own for own in problem.space.layout.segments if own.options)
+    return {
+        named[i]: own.options.labels
+        for own in segments
+        for i in own.columns
+        if own.options and own.options.labels
+    }
+
+
 def read_table(path: Path, problem: Problem) -> FileColumns:
     """A file's columns under the problem's names, with the labels of its choices as text."""
     (named, unnamed), objectives, constraints = spellings(problem)
-    labelled = tuple(key for key, options in problem.names.choices if options.labels)
-    as_text = [n for n in named if n.partition("[")[0] in labelled or n in labelled]
-    as_text = named if labelled == ("x",) and not problem.names.variables else as_text
-    return read_columns(path, [*named, *unnamed, *objectives, *constraints], as_text)
+    return read_columns(path, Wanted(named + unnamed, objectives + constraints, labels_of(problem)))
+
+
+def columns_of(source: str, given: Any) -> dict[str, np.ndarray]:
+    """Of a dict of columns, or a data frame."""
+    table = {str(name): np.asarray(given[name]) for name in getattr(given, "columns", given)}
+    if len({column.shape for column in table.values()}) > 1:
+        raise ValueError(f"The columns of {source} differ in length; give a value in every row.")
+    table = {name: column.reshape(-1) for name, column in table.items()}
+    return FileColumns(table, given.lines.tolist()) if isinstance(given, FileColumns) else table
 
 
 def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
@@ -41,6 +87,14 @@ def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
     layout, found = problem.space.layout, picked(source, table, *spellings(problem)[0])
     if not layout.is_typed:
         return layout.unflatten(numbers(source, table, found))
+    if layout.conditions:
+        rows = rows_in(source, table, problem)
+        require_values(source, table, rows, found)
+        for i in (i for own in problem.space.choices.values() for i in own):
+            for row in np.flatnonzero(rows[:, i] < 0)[:1]:
+                cell = np.asarray(table[found[i]]).tolist()[row]
+                raise ValueError(f"{source} has {cell!r} for {found[i]}, which is no option of it.")
+        return layout.unflatten(rows)
 
     def part(own: Segment) -> np.ndarray:
         names = found[own.columns.start : own.columns.stop]
@@ -54,14 +108,110 @@ def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
 
 
 def rows_in(source: str, table: Mapping[str, Any], problem: Problem) -> np.ndarray:
-    """Flat and unchecked. An option that the problem lacks is -1."""
-    found, options = picked(source, table, *spellings(problem)[0]), dict(problem.names.choices)
-    of_column = {i: options[key] for key, own in problem.space.choices.items() for i in own}
-    parts = [
-        of_column[i].places(table[name]) if i in of_column else numbers(source, table, [name])
-        for i, name in enumerate(found)
-    ]
-    return np.column_stack(parts).astype(float)
+    """Flat and unchecked. A gap is NaN, and an option that the problem lacks is -1.
+
+    Whatever the cells of inactive variables hold, they get their fixed values.
+    """
+    found, layout = picked(source, table, *spellings(problem)[0]), problem.space.layout
+
+    def column(own: Segment, name: str) -> np.ndarray:
+        if own.options and own.options.labels:
+            return _places(source, table, name, own.options)
+        if own.kind is Binary and np.asarray(table[name]).dtype.kind not in "biuf":
+            cells = [_SWITCHES.get(folded(str(cell).strip()), cell) for cell in table[name]]
+            return numbers(source, _like(table, name, cells), [name], is_missing, _OF_SWITCHES)
+        values = numbers(source, table, [name], is_missing)[:, 0]
+        return (
+            np.where(np.isnan(values), np.nan, own.options.places(values))
+            if own.options
+            else values
+        )
+
+    parts = [column(own, found[i]) for own in layout.segments for i in own.columns]
+    return np.asarray(layout.canonical(np.column_stack(parts).astype(float)))
+
+
+def require_values(
+    source: str, table: Mapping[str, Any], rows: np.ndarray, names: list[str]
+) -> None:
+    for row, column in np.argwhere(~np.isfinite(rows))[:1]:
+        raise ValueError(
+            f"{source} has no value for {names[column]!r} in {place(row, lines_of(table))}; fill "
+            "it in, or remove the row."
+        )
+
+
+def _like(table: Mapping[str, Any], name: str, cells: list[Any]) -> Mapping[str, Any]:
+    column, lines = {name: np.fromiter(cells, object)}, lines_of(table)
+    return column if lines is None else FileColumns(column, lines.tolist())
+
+
+def _places(source: str, table: Mapping[str, Any], name: str, options: Options) -> np.ndarray:
+    """By label: as it is, in another letter case, or as the number that Excel has made of it."""
+    labels = options.labels or ()
+    exact, alike = {label: i for i, label in enumerate(labels)}, defaultdict(list)
+    for i, label in enumerate(labels):
+        alike[_label_key(label)].append(i)
+    has_numerals = any(map(numerals.is_number, labels))
+    cells = np.reshape(np.asarray(table[name], object), -1)
+
+    def refused(row: int, remedy: str) -> ValueError:
+        where = place(row, lines_of(table))
+        return ValueError(f"{source} has {str(cells[row])!r} for {name!r} in {where}, {remedy}")
+
+    def found(row: int) -> float:
+        text = "" if (cell := cells[row]) is None else str(cell)
+        if text in exact:
+            return exact[text]
+        if len(matches := alike.get(_label_key(text), [])) > 1:
+            some = " or ".join(repr(labels[i]) for i in matches)
+            raise refused(row, f"which may be {some}; write it as text, as the problem does.")
+        if matches:
+            return matches[0]
+        if is_missing(text.strip()) or text == "nan":
+            return np.nan
+        if _DATE.fullmatch(text) and any(map(_READ_AS_DATE.fullmatch, labels)):
+            raise refused(row, "as a spreadsheet has made a date of it; format the column as text.")
+        # A number may also be an option's value or index, unless it could be a dropped label.
+        is_index = has_numerals and isinstance(cell, int | float) and not options.are_numbers
+        return -1 if is_index else int(options.places(cells[row : row + 1])[0])
+
+    return np.array([*map(found, range(len(cells)))], float)
+
+
+def _label_key(text: str) -> str:
+    if mark := numerals.decimal_mark([text]) or "." * numerals.is_number(text):
+        return repr(numerals.to_float(text, mark))
+    return " ".join(folded(text).split()).rstrip(".")
+
+
+def results_in(
+    source: str, table: Mapping[str, Any], outputs: list[str], variables: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values, with NaN for a gap; and which rows say that they failed.
+
+    A row does so in place of a value or as its status; or in any cell, if it has no value.
+    """
+    values = numbers(source, table, outputs, _is_gap, _OF_RESULTS)
+    ours = {*outputs, *variables}
+    others = [name for name in table if name not in ours]
+    states = [name for name in others if folded(name) in ("status", "state")]
+    is_failed = np.any([_says(table[name], _FAILED) for name in outputs + states], axis=0)
+    is_empty = np.isnan(values).all(axis=1)
+    for name in others if is_empty.any() else ():
+        is_flag = folded(name).rstrip("?") in ("failed", "failure")
+        is_failed |= is_empty & _says(table[name], _YES | _FAILED if is_flag else _FAILED)
+    return values, is_failed
+
+
+def _is_gap(word: str) -> bool:
+    return is_missing(word) or word.casefold() in _PENDING or word.casefold() in _FAILED
+
+
+def _says(column: np.ndarray, words: set[str]) -> np.ndarray:
+    if column.dtype.kind in "biuf":
+        return (column == 1) & ("1" in words)
+    return np.array([str(cell).strip().casefold() in words for cell in column.tolist()], bool)
 
 
 def picked(source: str, table: Mapping[str, Any], *ways: list[str]) -> list[str]:
@@ -71,8 +221,12 @@ def picked(source: str, table: Mapping[str, Any], *ways: list[str]) -> list[str]
         return ways[missing.index([])]
     raise ValueError(
         f"{source} has no column {min(missing, key=len)[0]!r}, only {', '.join(map(str, table))}; "
-        "name its columns as front.table() does."
+        "add it, or name its columns as the problem does."
     )
+
+
+def lines_of(table: Mapping[str, Any]) -> np.ndarray | None:
+    return table.lines if isinstance(table, FileColumns) else None
 
 
 def place(row: int, lines: np.ndarray | None) -> str:
@@ -87,7 +241,7 @@ def numbers(
     advice: str = "",
 ) -> np.ndarray:
     """These columns side by side, with NaN for a word that `is_gap`. An error has the `advice`."""
-    found, lines = [], table.lines if isinstance(table, FileColumns) else None
+    found, lines = [], lines_of(table)
     for name in names:
         if (column := np.reshape(table[name], -1)).dtype.kind in "biuf":
             found.append(column.astype(float))

@@ -6,12 +6,25 @@ from collections.abc import Sequence
 Column = str | int
 """A name, or a position from 1."""
 
+TRUTHS = {"true": 1.0, "false": 0.0}
+UNSAVED = "#UNSAVED!"
+"""Stands for a formula whose value is not in its workbook."""
+
 _MOST_NAMED = 6
+
+
+class Exact(str):
+    """A number that a workbook holds as one, so that its point is a decimal point."""
 
 
 def folded(name: str) -> str:
     """The same in any letter case, and for m² and the m2 that is typed in its place."""
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+def tidy(text: str) -> str:
+    """A name must match however its accents are composed, and without a page's invisible spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u200b", "")
 
 
 def unmarked(cell: str) -> str:

@@ -1,14 +1,16 @@
 """From delimited text to rows of cells. No value is read here."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxmoea.files import progress
 from jaxmoea.files.numerals import is_quantity
+from jaxmoea.files.wanted import Wanted
 
 SAMPLE = 200
 """The separator and the layout are inferred from this many last lines."""
@@ -26,22 +28,35 @@ class Row(NamedTuple):
 
 
 class SplitText(NamedTuple):
-    """The lines that hold anything. Comments are split too, since one may be the header."""
+    """The lines that hold anything. Comments are split too, since one may be the header.
+
+    The cells of a workbook have no separator.
+    """
 
     separator: str
     rows: list[Row]
     comments: list[Row]
 
 
-def split(text: str, path: Path) -> SplitText:
+def split(text: str, path: Path, wanted: Wanted | None = None) -> SplitText:
     lines = text.split("\n")
-    separator = _separator([line for line in lines if _is_content(line)][-SAMPLE:])
+    separator = (wanted and _between_names(lines[:SAMPLE], wanted)) or _separator(
+        [line for line in lines if _is_content(line)][-SAMPLE:]
+    )
+
+    def is_content(line: str) -> bool:
+        """A line may begin with a name or an option such as "% yield" or "#2 steel"."""
+        if wanted is None or not _COMMENT.match(line):
+            return _is_content(line)
+        first = line.partition(separator)[0].strip()
+        return wanted.is_label(first) or bool(wanted.count([first]))
+
     comments = [
         Row(number, _cells(line.lstrip().lstrip("#%/`"), separator))
         for number, line in enumerate(lines, 1)
-        if _COMMENT.match(line) and len(line) <= csv.field_size_limit()
+        if _COMMENT.match(line) and not is_content(line) and len(line) <= csv.field_size_limit()
     ]
-    return SplitText(separator, [*_rows(lines, separator, path)], comments)
+    return SplitText(separator, [*_rows(lines, separator, is_content, path)], comments)
 
 
 def _is_content(line: str) -> bool:
@@ -59,13 +74,15 @@ def _cells(line: str, separator: str) -> list[str]:
     return next(_records([line], separator))
 
 
-def _rows(lines: list[str], separator: str, path: Path) -> Iterator[Row]:
+def _rows(
+    lines: list[str], separator: str, is_content: Callable[[str], bool], path: Path
+) -> Iterator[Row]:
     """A row goes on where a quoted cell has a line break, whatever the next line looks like."""
     taken: dict[int, str] = {}  # The lines of the row that is being read.
 
     def content() -> Iterator[str]:
         for number, line in enumerate(progress.tracked(lines, "Splitting lines", len(lines)), 1):
-            if taken or _is_content(line):
+            if taken or is_content(line):
                 taken[number] = line
                 yield line
 
@@ -79,6 +96,17 @@ def _rows(lines: list[str], separator: str, path: Path) -> Iterator[Row]:
         raise ValueError(
             f"{path}, line {min(taken)}: a quote is not closed, or a cell is too long ({error})."
         ) from None
+
+
+def _between_names(lines: list[str], wanted: Wanted) -> str | None:
+    """The separator that gives a line the most of the names, if that is several."""
+    counts = dict.fromkeys(sorted(_SEPARATORS, key=" ".__eq__), 0)
+    for separator in counts:
+        with contextlib.suppress(csv.Error):  # It leaves a wide line as one cell, too long to read.
+            rows = (_cells(line, separator) for line in lines if separator in line)
+            counts[separator] = max(map(wanted.count, rows), default=0)
+    best = max(counts, key=counts.__getitem__)
+    return best if counts[best] > 1 else None
 
 
 def _separator(lines: list[str]) -> str:

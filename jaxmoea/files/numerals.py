@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxmoea.files import progress
+from jaxmoea.files.cells import Exact
 
 
 def _numeral(mark: str, thousands: str) -> re.Pattern[str]:
@@ -51,7 +52,7 @@ def to_numbers(cells: Sequence[str], mark: str, name: str = "numbers") -> Number
 
 def to_float(cell: str, mark: str) -> float:
     """The error says what is wrong with a cell that holds no number."""
-    if mark == "." and "_" not in cell:
+    if (mark == "." or isinstance(cell, Exact)) and "_" not in cell:
         try:
             return float(cell)
         except ValueError:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from jaxmoea.files.cells import counts_rows, some_lines
 from jaxmoea.files.delimited import SAMPLE, Row, SplitText
 from jaxmoea.files.numerals import is_missing, is_number, is_quantity
 
-_UNIT = re.compile(r"[\[(].*[\])]|[\W_]*|[^\W\d]{1,3}(/\w{1,3})?")
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
+UNIT = re.compile(r"[\[(].*[\])]|[\W_]*|[^\W\d]{1,3}(/\w{1,3})?")
+TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class HeaderHints(NamedTuple):
@@ -19,13 +19,11 @@ class HeaderHints(NamedTuple):
 
     Attributes:
         is_known: of several lines that could be the header, that with most such names is taken.
-        is_label: a row with a word under such a name is data, even if it holds no number.
         is_numbered: whether a first line such as 0,1 is a header; None to judge by the values.
         is_first: whether the first line is one, whatever numbers it holds.
     """
 
     is_known: Callable[[str], bool]
-    is_label: Callable[[str], bool] = lambda _: False
     is_numbered: bool | None = None
     is_first: bool = False
 
@@ -35,6 +33,7 @@ class RowRoles(NamedTuple):
     data: list[Row]  # All of one width.
     numeric: list[int]  # The columns in which most values are numbers, perhaps with units.
     notes: list[str]
+    summary_lines: Sequence[int] = ()  # Those of totals and the like, below a problem's names.
 
 
 class EmptyTableError(ValueError):
@@ -43,7 +42,7 @@ class EmptyTableError(ValueError):
 
 def row_roles(grid: SplitText, hints: HeaderHints, path: Path) -> RowRoles:
     shape, notes = _Shape.of(grid), list[str]()
-    start = shape.first_data(grid.rows) if shape.numeric else _below_names(grid.rows, hints)
+    start = shape.first_data(grid.rows) if shape.numeric else len(grid.rows)
     if grid.rows and not start:
         start = int(_has_numbers_for_names(grid, hints, notes))
     if start == len(grid.rows):
@@ -54,13 +53,11 @@ def row_roles(grid: SplitText, hints: HeaderHints, path: Path) -> RowRoles:
         )
     above, data = grid.rows[:start], grid.rows[start:]
     comments = [row for row in grid.comments if row.line < data[0].line]
-    header = shape.header(above, comments, data, hints) if shape.numeric else above[-1]
+    header = shape.header(above, comments, data, hints)
     if header:
-        others = [row for row in above if row.line != header.line]
-        wordy = [row for row in others if _is_labelled(row, header, hints)]
-        skipped = [row for row in others if not _is_labelled(row, header, hints)]
+        skipped = [row for row in above if row.line != header.line]
         skipped += [row for row in data if row.cells == header.cells]  # As when files are joined.
-        data = wordy + [row for row in data if row.cells != header.cells]
+        data = [row for row in data if row.cells != header.cells]
     else:
         shape.refuse_too_few_names(above, hints, path)
         skipped = above
@@ -136,7 +133,7 @@ class _Shape(NamedTuple):
 
         def merit(row: Row) -> tuple[int, ...]:
             known, names = sum(map(hints.is_known, row.cells)), {*row.cells} - {""}
-            are_units = all(map(_UNIT.fullmatch, names))
+            are_units = all(map(UNIT.fullmatch, names))
             return known, row.line in uncommented, not are_units, len(names), row.line
 
         def fits(row: Row) -> bool:
@@ -182,12 +179,6 @@ class _Shape(NamedTuple):
         return not any(map(is_quantity, values)) and not all(map(is_missing, values))
 
 
-def _below_names(rows: list[Row], hints: HeaderHints) -> int:
-    """Where the data begins in a table without numbers, as one of switches and choices is."""
-    known = [sum(map(hints.is_known, row.cells)) for row in rows[:SAMPLE]]
-    return known.index(max(known)) + 1 if any(known) else len(rows)
-
-
 def _has_numbers_for_names(grid: SplitText, hints: HeaderHints, notes: list[str]) -> bool:
     """Whether a first line of numbers is the header. A guess goes into `notes`."""
     first, *rows = grid.rows
@@ -208,13 +199,6 @@ def _has_numbers_for_names(grid: SplitText, hints: HeaderHints, notes: list[str]
     return is_header
 
 
-def _is_labelled(row: Row, header: Row, hints: HeaderHints) -> bool:
-    """Whether a row without numbers is a design below the header, rather than its units."""
-    pairs = zip(header.cells, row.cells, strict=False)
-    has_label = any(cell and hints.is_label(name) for name, cell in pairs)
-    return row.line > header.line and has_label and not all(map(_UNIT.fullmatch, row.cells))
-
-
 def _without_totals(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The data, and the rows such as "Total" under it, which could beat every real design."""
 
@@ -222,7 +206,7 @@ def _without_totals(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         return next(filter(None, row.cells), "")
 
     end = len(rows)
-    while end > 1 and _TOTAL.fullmatch(last := label(rows[end - 1])):
+    while end > 1 and TOTAL.fullmatch(last := label(rows[end - 1])):
         if any(label(row) == last for row in rows[: end - 1]):  # Then it names a kind of row.
             break
         end -= 1

@@ -1,14 +1,15 @@
 """The one reader of tables: from a file, text or workbook, to columns of cells under a header."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 from jaxmoea.files import delimited, numerals, text, workbooks
-from jaxmoea.files.cells import Header, unmarked
-from jaxmoea.files.row_roles import HeaderHints, row_roles
+from jaxmoea.files.cells import Header, tidy, unmarked
+from jaxmoea.files.design_rows import design_rows, header_in
+from jaxmoea.files.row_roles import HeaderHints, RowRoles, row_roles
+from jaxmoea.files.wanted import Wanted
 
 
 class ReadingNotice(UserWarning):
@@ -24,6 +25,9 @@ class Sheet:
         lines: each row's line in the file, from 1.
         numeric: the columns in which most values are numbers, perhaps with units.
         notes: what was skipped or guessed, to tell the user.
+        header_line: 0 if there is no header.
+        summary_lines: those of totals and the like, below a problem's names.
+        title: of the sheet that was read, if it was found in a workbook by its names.
     """
 
     path: Path
@@ -34,6 +38,9 @@ class Sheet:
     lines: list[int]
     numeric: list[int]
     notes: list[str]
+    header_line: int
+    summary_lines: Sequence[int]
+    title: str | None
 
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
@@ -55,30 +62,57 @@ class Sheet:
     def _may_group_by_points(self, cells: Sequence[str]) -> bool:
         """Semicolons come from places that write a thousand as 1.000. Elsewhere it takes a column
         such as 4.500 and 700, since a program that pads decimals with zeros pads them all."""
-        if self.separator in ";,":
+        if self.separator in (";", ","):
             return self.separator == ";"
         is_padded = any("." in cell and cell.endswith("0") for cell in cells)
         return is_padded and any(cell.lstrip("-").isdecimal() for cell in cells)
 
 
-def read_sheet(data: bytes, path: Path, hints: HeaderHints) -> Sheet:
-    """`data` is what `read_unpacked` gives for `path`."""
-    if data.startswith(text.ZIP):
-        content, is_unicode = workbooks.as_text(data, path), True
+def read_sheet(data: bytes, path: Path, hints: HeaderHints, wanted: Wanted | None = None) -> Sheet:
+    """`data` is what `read_unpacked` gives for `path`.
+
+    Under a header with `wanted` names, the rows are the designs, of which there may be none.
+    """
+    title, is_unicode = None, True
+    if not data.startswith(text.ZIP):
+        content, is_unicode, _ = text.decode(data, path)
+        grid = delimited.split(tidy(content), path, wanted)
+    elif found := wanted and workbooks.named_sheet(data, path, wanted):
+        title, grid = found[0], delimited.SplitText("", found[1], [])
     else:
-        content, is_unicode = text.decode(data, path)
-    # A name must match however its accents are composed, and without a page's invisible spaces.
-    grid = delimited.split(unicodedata.normalize("NFC", content).replace("\u200b", ""), path)
-    header, rows, numeric, notes = row_roles(grid, hints, path)
+        grid = delimited.split(tidy(workbooks.as_text(data, path)), path)
+    header, rows, numeric, notes, summary_lines = _roles(grid, hints, wanted, path)
     if not is_unicode:
         notes.append(
             "is not Unicode, so read it as Windows-1252 (if a name is wrong, save as UTF-8)"
         )
-    width = len(rows[0].cells)
+    width = len(rows[0].cells if rows else header.cells if header else ())
     names = header and [*map(unmarked, header.cells), *[""] * (width - len(header.cells))]
-    is_comment = header in grid.comments
-    columns = [[row.cells[i] for row in rows] for i in range(width)]
-    lines = [row.line for row in rows]
     return Sheet(
-        path, grid.separator, Header(names, width), is_comment, columns, lines, numeric, notes
+        path,
+        grid.separator,
+        Header(names, width),
+        is_header_a_comment=header in grid.comments,
+        columns=[[row.cells[i] for row in rows] for i in range(width)],
+        lines=[row.line for row in rows],
+        numeric=numeric,
+        notes=notes,
+        header_line=header.line if header else 0,
+        summary_lines=summary_lines,
+        title=title,
     )
+
+
+def _roles(
+    grid: delimited.SplitText, hints: HeaderHints, wanted: Wanted | None, path: Path
+) -> RowRoles:
+    if wanted and (header := header_in(grid, wanted)):
+        return design_rows(grid, header, wanted, path)
+    if not (wanted and wanted.is_campaign):
+        return row_roles(grid, hints, path)
+    if grid.rows or grid.comments:
+        raise ValueError(
+            f"{path} has no row with the problem's names. Put them above the columns: "
+            f"{', '.join([*wanted.variables, *wanted.outputs])}."
+        )
+    return RowRoles(None, [], [], [])

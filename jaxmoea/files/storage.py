@@ -23,8 +23,16 @@ Arrays: TypeAlias = dict[str, np.ndarray]
 FORMAT_VERSIONS = {"result": 2, "state": 5, "log": 2}
 
 
-def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:
-    """Write all of `data`, or leave what was at `path` as it was."""
+def write_atomically(
+    path: PathLike,
+    data: bytes,
+    mode: int = 0o666,
+    before_replacing: Callable[[Path], None] = lambda _: None,
+) -> None:
+    """Write all of `data`, or leave what was at `path` as it was.
+
+    `before_replacing` gets the finished draft, and may refuse by an error.
+    """
     path = Path(path)
     draft = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part")
     advice = ""
@@ -36,7 +44,7 @@ def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             try:
-                _replace(draft, path)
+                _replace(draft, path, before_replacing)
             except PermissionError:
                 advice = "if another program has the file open, close it there, or else "
                 raise
@@ -52,13 +60,15 @@ def write_atomically(path: PathLike, data: bytes, mode: int = 0o666) -> None:
         ) from None
 
 
-def _replace(draft: Path, path: Path) -> None:
+def _replace(draft: Path, path: Path, before: Callable[[Path], None]) -> None:
     """Windows refuses while a reader, such as a virus scanner or Excel, has either file open."""
     for pause in 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 1:
         with contextlib.suppress(PermissionError):
+            before(draft)
             draft.replace(path)
             return
         time.sleep(pause)
+    before(draft)
     draft.replace(path)
 
 

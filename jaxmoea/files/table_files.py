@@ -20,8 +20,11 @@ def columns_to_csv(table: Mapping[str, np.ndarray]) -> str:
 
 
 def write_table(path: Path, table: Mapping[str, np.ndarray]) -> None:
+    write_atomically(path, table_bytes(path, table))
+
+
+def table_bytes(path: Path, table: Mapping[str, np.ndarray]) -> bytes:
     suffix = path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise ValueError(f"A table cannot be written as {suffix}; end {path} in .csv or .xlsx.")
-    data = to_xlsx(table) if suffix == ".xlsx" else csv_bytes(columns_to_csv(table))
-    write_atomically(path, data)
+    return to_xlsx(table) if suffix == ".xlsx" else csv_bytes(columns_to_csv(table))

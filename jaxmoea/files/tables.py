@@ -64,6 +64,14 @@ def number(value: float, digits: int = 4) -> str:
     return re.sub(r"\.(?=e|$)", "", f"{value:#.{digits}g}")
 
 
+def with_error(mean: np.generic, error: float) -> str:
+    """Both to the second digit of the error. A single evaluation has none."""
+    if not (0 < error < math.inf and 0 < (size := abs(mean.item())) < math.inf):
+        return f"{mean!s} ± {number(error, 2)}" if error >= 0 else str(mean)
+    digits = 2 + math.floor(math.log10(size)) - math.floor(math.log10(error))
+    return f"{number(mean.item(), min(max(digits, 1), 17))} ± {number(error, 2)}"
+
+
 def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
@@ -82,14 +90,17 @@ def print_table(table: Table, console: Console) -> None:
         console.print()
 
 
+def marked(text: str) -> str:
+    """For a CSV file: with an apostrophe, if a spreadsheet would run it as a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + _printable(text)
+
+
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Comma-separated text in which numbers keep every digit and NaN is an empty field."""
 
     def entry(value: object) -> str:
         if isinstance(value, str):
-            # A spreadsheet would run these as formulas; the apostrophe marks them as text.
-            formula = value.lstrip().startswith(("=", "+", "-", "@"))
-            return "'" * formula + _printable(value)
+            return marked(value)
         if isinstance(value, bool | np.bool_):
             return str(value).lower()
         return "" if value != value else str(value)

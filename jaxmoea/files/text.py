@@ -20,14 +20,18 @@ _UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 class Decoded(NamedTuple):
     text: str  # Every line ends in a newline alone.
     is_unicode: bool  # If not, its letters beyond ASCII are a guess.
+    encoding: str
 
 
 def read_unpacked(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return unpacked(file.read(MOST_BYTES + 1), path)
+
+
+def unpacked(packed: bytes, path: Path) -> bytes:
     """A file's bytes, out of gzip, bzip2, xz, Zstandard or a zip archive of one file."""
     from xopen import xopen
 
-    with path.open("rb") as file:
-        packed = file.read(MOST_BYTES + 1)
     try:
         with xopen(io.BytesIO(packed), "rb", threads=0) as stream:
             data: bytes = stream.read(MOST_BYTES + 1)
@@ -62,4 +66,8 @@ def decode(data: bytes, path: Path) -> Decoded:
         raise ValueError(f"{path} is not a text file. Save a table as CSV or .xlsx.")
     # Files joined by `cat` have a byte-order mark in the middle; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), is_unicode)
+    return Decoded(
+        text.replace("\r\n", "\n").replace("\r", "\n"),
+        is_unicode,
+        "utf-8" if data.isascii() and encoding == _CODE_PAGE else encoding,
+    )

@@ -1,10 +1,13 @@
 """Tables in .xlsx workbooks. Text stays text: no cell is ever written as a formula."""
 
+import contextlib
 import io
 import math
 import re
 import warnings
-from collections.abc import Mapping
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +15,13 @@ import numpy as np
 
 from jaxmoea.common import checks
 from jaxmoea.files import progress
+from jaxmoea.files.cells import UNSAVED, Exact, tidy
+from jaxmoea.files.delimited import SAMPLE, Row
+from jaxmoea.files.wanted import Wanted
+from jaxmoea.files.workbook_xml import shown_codes, unsaved_formulas
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_xlsx(table: Mapping[str, np.ndarray]) -> bytes:
@@ -37,7 +44,7 @@ def to_xlsx(table: Mapping[str, np.ndarray]) -> bytes:
         sheet.column_dimensions[get_column_letter(place)].width = min(max(len(name) + 3, 12), 40)
 
     def typed(text: str, kind: str) -> Any:
-        cell = WriteOnlyCell(sheet, _NOT_XML.sub(" ", text)[:_LONGEST_TEXT])
+        cell = WriteOnlyCell(sheet, NOT_XML.sub(" ", text)[:_LONGEST_TEXT])
         cell.data_type = kind
         return cell
 
@@ -60,33 +67,87 @@ def to_xlsx(table: Mapping[str, np.ndarray]) -> bytes:
     return buffer.getvalue()
 
 
-def as_text(data: bytes, path: Path) -> str:
-    """The first visible sheet that holds numbers, with a line for each row and tabs between cells.
-
-    So one reader finds titles, headers and units in text and in workbooks alike. A formula stands
-    as the value that was saved with it.
-    """
+@contextlib.contextmanager
+def _visible_sheets(data: bytes, path: Path) -> Iterator[list[Any]]:
+    """A formula stands as the value that was saved with it."""
     from openpyxl import load_workbook
 
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles, which are of no use here.
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            texts = ((sheet, _lines(sheet)) for sheet in sheets)
-            sheet, lines = next((pair for pair in texts if _is_table(pair[1])), (None, []))
-            if sheet is None and sheets:
-                sheet, lines = sheets[0], _lines(sheets[0])
+            yield [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     except Exception as error:  # A damaged archive raises nearly any kind.
         raise ValueError(
             f"{path} is a damaged workbook, another kind than .xlsx, or an archive of several "
             f"files ({error}). Save the table as .xlsx or CSV."
         ) from None
-    if sheet is not None and len(sheets) > 1:
-        checks.warn(
-            f"{path}: read the sheet {sheet.title!r}, of {len(sheets)}. To read another, make it "
-            "the first.",
-            UserWarning,
+
+
+def _say_which(title: str, count: int, path: Path) -> None:
+    checks.warn(
+        f"{path}: read the sheet {title!r}, of {count}. To read another, make it the first.",
+        UserWarning,
+    )
+
+
+def named_sheet(data: bytes, path: Path, wanted: Wanted) -> tuple[str, list[Row]] | None:
+    """The title and rows of the visible sheet that has the most of the names in one row.
+
+    If none has any, it is the first, provided that all are empty.
+    """
+    with _visible_sheets(data, path) as sheets:
+        tops = [_rows(sheet, wanted, SAMPLE) for sheet in sheets]
+        counts = [max((wanted.count(row.cells) for row in top), default=0) for top in tops]
+        if not any(counts):
+            return (sheets[0].title, []) if sheets and not any(tops) else None
+        first, *others = (i for i, count in enumerate(counts) if count == max(counts))
+        title, archive = sheets[first].title, zipfile.ZipFile(io.BytesIO(data))
+        rows = _rows(sheets[first], wanted, None, unsaved_formulas(archive, title))
+    if (others := [i for i in others if len(tops[i]) > 1]) and wanted.is_campaign:
+        raise ValueError(
+            f"{path} has the problem's columns on the sheets {title!r} and "
+            f"{sheets[others[0]].title!r}. Keep all experiments on one, and hide the other."
         )
+    if others:
+        _say_which(title, len(sheets), path)
+    return title, rows
+
+
+def _rows(
+    sheet: Any, wanted: Wanted, most: int | None, unsaved: Iterable[tuple[int, int]] = ()
+) -> list[Row]:
+    """Those that hold anything. In a campaign's, a cell that shows 45% reads so."""
+
+    def text(cell: Any) -> str:
+        if (value := cell.value) is None or isinstance(value, bool):
+            return _field(value)
+        if not isinstance(value, int | float):
+            return tidy(" ".join(str(value).split()))
+        is_percent = wanted.is_campaign and "%" in shown_codes(cell.number_format)
+        return Exact(f"{100 * value:.15g}%" if is_percent else value)
+
+    stated = most or sheet.max_row or 0
+    sheet.reset_dimensions()  # Some programs state a size that would cut the table short.
+    cells = progress.tracked(islice(sheet.iter_rows(), most), "Reading rows", stated)
+    lines = [[*map(text, row)] for row in cells]
+    for number, column in unsaved:
+        lines[number - 1][column] = UNSAVED
+    width = max(map(len, lines), default=0)
+    return [Row(i, own + [""] * (width - len(own))) for i, own in enumerate(lines, 1) if any(own)]
+
+
+def as_text(data: bytes, path: Path) -> str:
+    """The first visible sheet that holds numbers, with a line for each row and tabs between cells.
+
+    So one reader finds titles, headers and units in text and in workbooks alike.
+    """
+    with _visible_sheets(data, path) as sheets:
+        texts = ((sheet, _lines(sheet)) for sheet in sheets)
+        sheet, lines = next((pair for pair in texts if _is_table(pair[1])), (None, []))
+        if sheet is None and sheets:
+            sheet, lines = sheets[0], _lines(sheets[0])
+    if sheet is not None and len(sheets) > 1:
+        _say_which(sheet.title, len(sheets), path)
     width = max(map(len, lines), default=0)
     return "\n".join("\t".join(line + [""] * (width - len(line))) for line in lines)
 

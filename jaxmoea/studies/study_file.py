@@ -11,7 +11,7 @@ from jaxmoea.common import checks
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.front_tables import ReadOptions
-from jaxmoea.studies.entries import TomlTable, read_text, read_toml
+from jaxmoea.files.toml_tables import TomlTable, read_text, read_toml
 from jaxmoea.studies.findings import Outline, Published
 from jaxmoea.studies.measures import PAIRWISE, UNARY, Measure, Yardstick
 from jaxmoea.studies.other_tools import OtherTool

@@ -8,11 +8,13 @@ import pytest
 
 import jaxmoea as jm
 from jaxmoea.files.design_files import read_columns
+from jaxmoea.files.wanted import Wanted
 
 
 def read(tmp_path, text, known, as_text=()):
     (tmp_path / "plan.csv").write_text(text, "utf-8")
-    return read_columns(tmp_path / "plan.csv", known, as_text)
+    labels = dict.fromkeys(as_text, ())
+    return read_columns(tmp_path / "plan.csv", Wanted(known, labels=labels))
 
 
 def test_words_stay_among_the_numbers_and_each_row_has_its_line(tmp_path):

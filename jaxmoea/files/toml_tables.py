@@ -12,11 +12,29 @@ from jaxmoea.common import checks
 from jaxmoea.files.text import decode
 
 _KINDS = {str: "text in quotes", bool: "true or false", list: "a list", dict: "a table"}
+_ODD_NAME = r"([\w-] +[\w(-]|[^\s!-~]|[%/()])"
+# For a line that is not TOML, the first that fits.
+_HINTS = {
+    "[“”„‘’]": " Use straight quotes.",
+    "[\u00a0\u202f]": " Replace the no-break space with a plain one.",
+    r"[=,\[]\s*[−–]": " Write a minus as -.",
+    r"=\s*-?\d+,\d+\s*([,}#]|$)": " Write numbers as 0.9 and 25_000.",
+    r'"[^"]*\\': " Write a path with / or in single quotes.",
+    r"[=,\[]\s*-?(\.\d|\d+\.(?!\d)|0\d)": " Write numbers as 0.5, 5.0 and 7.",
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": " Write true or false.",
+    r"=\s*-?[\d.]+\s*(?![eE][-+\d])([^\W\d_]|[%°])\S*\s*([,}#]|$)": " Leave out the unit.",
+    rf"""^[^="'[#]*{_ODD_NAME}[^=]*=""": ' Put the name in quotes, as in "my name" = ...',
+    rf"""^\[[^"']*{_ODD_NAME}""": ' Put the name in quotes, as in [table."my name"].',
+    r"=\s*(\[\s*)?(?!(true|false|inf|nan)\b)[^\W\d]": " Put text in quotes.",
+    r"^[^=]*:|{[^=]*:": " Write = between a key and its value.",
+    r"{[^}]*$|,\s*}": " Keep { ... } on one line, without a comma at its end.",
+    r"""[\d"']\s+[\w"']""": " Put a comma between entries.",
+}
 
 
 def read_text(path: Path) -> str:
     """Only Unicode, since a code page is a guess, and labels and paths must be right."""
-    text, is_unicode = decode(path.read_bytes(), path)
+    text, is_unicode, _ = decode(path.read_bytes(), path)
     if not is_unicode:
         line = next(i for i, line in enumerate(text.split("\n"), 1) if not line.isascii())
         raise ValueError(f"{path}, line {line}: not UTF-8. Save the file as UTF-8.")
@@ -30,14 +48,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        hints = {
-            "[“”‘’]": " Use straight quotes.",
-            "[\u00a0\u202f]": " Replace the no-break space with a plain one.",
-            r"=\s*\d+,\d+$": " Write numbers as 0.9 and 25_000.",
-            r'"[^"]*\\': " Write a path with / or in single quotes.",
-        }
-        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        line = line.strip()
+        hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "")
+        if re.search("overwrite|twice|Duplicate", str(error)):
+            hint = " Give each name only once."
         raise ValueError(
             f"{path} is not TOML: {error}{f': {line}' if line else ''}.{hint}"
         ) from None
