@@ -1,6 +1,7 @@
 """A reaction as a problem file, and helpers for its sheets."""
 
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ cost = "minimize"
 [limits]
 purity = { at_least = 95 }
 """
+SHEET = "xl/worksheets/sheet1.xml"
 HEADER = ["temp", "hours", "solvent", "water", "yield", "cost", "purity"]
 ROWS = [
     [80, 2.5, "THF", 0.25, 45.5, 12, 97],
@@ -60,6 +62,19 @@ def saved(path, rows):
     else:
         path.write_text(as_csv(rows), "utf-8")
     return path
+
+
+def parts(path):
+    with zipfile.ZipFile(path) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def rewrite(path, change):
+    """The XML of a workbook's first sheet."""
+    old = parts(path)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in (old | {SHEET: change(old[SHEET].decode())}).items():
+            archive.writestr(name, data)
 
 
 def read(path, text=TOML):

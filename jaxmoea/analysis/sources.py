@@ -186,7 +186,6 @@ def _of_file(
         checks.warn(notices[-1], ReadingNotice)
         designs, violation = designs[first], violation[first]
     front, others = _best_and_others(designs, violation)
-    others = replace(others, rows=np.full(len(others), -1))
     return DecisionSet(path.name, front, others, [*file.notes, *notices])
 
 
@@ -204,7 +203,7 @@ def _best_and_others(
         if costs.shape[1] > 1
         else costs[:, 0] == costs.min()
     )
-    return designs[is_best], designs[~is_best]
+    return designs[is_best], replace(designs[~is_best], rows=np.full((~is_best).sum(), -1))
 
 
 def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:

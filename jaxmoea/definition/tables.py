@@ -169,7 +169,7 @@ def _places(source: str, table: Mapping[str, Any], name: str, options: Options) 
         if matches:
             return matches[0]
         if is_missing(text.strip()) or text == "nan":
-            return np.nan
+            return exact.get("None", np.nan) if cell is None else np.nan
         if _DATE.fullmatch(text) and any(map(_READ_AS_DATE.fullmatch, labels)):
             raise refused(row, "as a spreadsheet has made a date of it; format the column as text.")
         # A number may also be an option's value or index, unless it could be a dropped label.
@@ -210,7 +210,7 @@ def _is_gap(word: str) -> bool:
 
 def _says(column: np.ndarray, words: set[str]) -> np.ndarray:
     if column.dtype.kind in "biuf":
-        return (column == 1) & ("1" in words)
+        return np.asarray((column == 1) & ("1" in words))
     return np.array([str(cell).strip().casefold() in words for cell in column.tolist()], bool)
 
 

@@ -85,7 +85,8 @@ def _cells(sheet: Sheet, column: int, name: str, wanted: Wanted) -> list[str]:
     if name in wanted and UNSAVED in cells:
         raise ValueError(
             f"{sheet.place(cells.index(UNSAVED))}: {name} is a formula whose value was not saved. "
-            "Open the workbook in a spreadsheet program, let it calculate, and save it."
+            "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Shift+F9 in "
+            "LibreOffice), and save it."
         )
     if not (wanted.is_campaign and name in wanted) or name in wanted.labels:
         return cells

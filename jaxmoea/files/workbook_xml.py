@@ -97,22 +97,47 @@ def sheet_part(archive: zipfile.ZipFile, title: str) -> str:
     return related(archive, book, "worksheet")[identity]
 
 
-def unsaved_formulas(archive: zipfile.ZipFile, title: str) -> list[tuple[int, int]]:
-    """The row and column of each formula that no spreadsheet program has computed."""
-    xml = archive.read(sheet_part(archive, title)).decode()
-    if not re.search(r"<(\w+:)?f[\s>/]", xml):
-        return []
-    values = {
-        (number, column): value.content if (value := cell.child("v")) else ""
-        for number, row in rows_of(xml).items()
-        for column, cell in cells_of(row).items()
-        if cell.child("f") and cell.get("t") != "str"  # Text may be empty.
-    }
+class Formula(NamedTuple):
+    """
+    Attributes:
+        row, column: from 1 and from 0.
+        inputs: the columns of the cells in its own row to which it refers.
+    """
+
+    row: int
+    column: int
+    is_saved: bool
+    inputs: set[int]
+
+
+def formulas_in(archive: zipfile.ZipFile, title: str) -> list[Formula]:
+    """Those that give no text. One is not saved if no spreadsheet program has computed it."""
+    found, values = [], set()
+    shared: dict[str, set[int]] = {}  # Only the first cell of a filled range has the text.
+    for number, row in rows_of(archive.read(sheet_part(archive, title)).decode()).items():
+        for column, cell in cells_of(row).items() if row.child("f") else ():
+            if not (formula := cell.child("f")):
+                continue
+            offsets = {own - column for own in _columns_in_row(formula.content, number)}
+            offsets = (
+                shared.setdefault(formula.get("si"), offsets) if formula.get("si") else offsets
+            )
+            if cell.get("t") != "str":
+                values.add(text := value.content if (value := cell.child("v")) else "")
+                found.append(Formula(number, column, bool(text), {column + i for i in offsets}))
     # XlsxWriter, and so pandas, saves 0 for every formula, and asks for them to be computed.
     settings = next(elements("calcPr", archive.read(book_part(archive)).decode()), None)
     is_asked = settings is not None and settings.get("fullCalcOnLoad") in ("1", "true")
-    are_made_up = is_asked and {*values.values()} == {"0"}
-    return [place for place, value in values.items() if are_made_up or not value]
+    return (
+        [own._replace(is_saved=False) for own in found] if is_asked and values == {"0"} else found
+    )
+
+
+def _columns_in_row(formula: str, row: int) -> Iterator[int]:
+    from openpyxl.utils import column_index_from_string
+
+    for letters in re.findall(rf"(?<![\w!$:])\$?([A-Z]{{1,3}}){row}(?![\w(:])", formula):
+        yield column_index_from_string(letters) - 1
 
 
 def shown_codes(number_format: str) -> str:

@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from jaxmoea.files import progress
 from jaxmoea.files.cells import UNSAVED, Exact, tidy
 from jaxmoea.files.delimited import SAMPLE, Row
 from jaxmoea.files.wanted import Wanted
-from jaxmoea.files.workbook_xml import shown_codes, unsaved_formulas
+from jaxmoea.files.workbook_xml import Formula, formulas_in, shown_codes
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -96,13 +96,15 @@ def named_sheet(data: bytes, path: Path, wanted: Wanted) -> tuple[str, list[Row]
     If none has any, it is the first, provided that all are empty.
     """
     with _visible_sheets(data, path) as sheets:
-        tops = [_rows(sheet, wanted, SAMPLE) for sheet in sheets]
-        counts = [max((wanted.count(row.cells) for row in top), default=0) for top in tops]
+        tops = [[*filter(any, _cells(sheet, wanted, SAMPLE))] for sheet in sheets]
+        counts = [max(map(wanted.count, top), default=0) for top in tops]
         if not any(counts):
             return (sheets[0].title, []) if sheets and not any(tops) else None
         first, *others = (i for i, count in enumerate(counts) if count == max(counts))
         title, archive = sheets[first].title, zipfile.ZipFile(io.BytesIO(data))
-        rows = _rows(sheets[first], wanted, None, unsaved_formulas(archive, title))
+        header = max(tops[first], key=wanted.count)
+        lines = _cells(sheets[first], wanted, None)
+        _mark_formulas(lines, formulas_in(archive, title), wanted.names(header), wanted)
     if (others := [i for i in others if len(tops[i]) > 1]) and wanted.is_campaign:
         raise ValueError(
             f"{path} has the problem's columns on the sheets {title!r} and "
@@ -110,13 +112,11 @@ def named_sheet(data: bytes, path: Path, wanted: Wanted) -> tuple[str, list[Row]
         )
     if others:
         _say_which(title, len(sheets), path)
-    return title, rows
+    return title, [Row(number, cells) for number, cells in enumerate(lines, 1) if any(cells)]
 
 
-def _rows(
-    sheet: Any, wanted: Wanted, most: int | None, unsaved: Iterable[tuple[int, int]] = ()
-) -> list[Row]:
-    """Those that hold anything. In a campaign's, a cell that shows 45% reads so."""
+def _cells(sheet: Any, wanted: Wanted, most: int | None) -> list[list[str]]:
+    """Rows of one width. In a campaign's, a cell that shows 45% reads so."""
 
     def text(cell: Any) -> str:
         if (value := cell.value) is None or isinstance(value, bool):
@@ -130,10 +130,22 @@ def _rows(
     sheet.reset_dimensions()  # Some programs state a size that would cut the table short.
     cells = progress.tracked(islice(sheet.iter_rows(), most), "Reading rows", stated)
     lines = [[*map(text, row)] for row in cells]
-    for number, column in unsaved:
-        lines[number - 1][column] = UNSAVED
     width = max(map(len, lines), default=0)
-    return [Row(i, own + [""] * (width - len(own))) for i, own in enumerate(lines, 1) if any(own)]
+    return [own + [""] * (width - len(own)) for own in lines]
+
+
+def _mark_formulas(
+    lines: list[list[str]], formulas: list[Formula], names: list[str], wanted: Wanted
+) -> None:
+    """The 0 that a yield's formula gives while the mass beside it is empty is no measurement."""
+    variables = {i for i, name in enumerate(names) if name in wanted.variables}
+    for row, column, is_saved, inputs in formulas:
+        cells = lines[row - 1]
+        is_waiting = any(not "".join(cells[i : i + 1]) for i in inputs - variables)
+        if not is_saved:
+            cells[column] = UNSAVED
+        elif is_waiting and cells[column] in ("0", "0.0", "0%") and column not in variables:
+            cells[column] = ""
 
 
 def as_text(data: bytes, path: Path) -> str:

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from reaction import (
     assert_is_the_sample,
     campaign,
     read,
+    rewrite,
     saved,
     workbook,
 )
@@ -175,16 +175,24 @@ def test_a_workbooks_numbers_are_exact_beside_text_and_percentages_are_as_shown(
 
 @pytest.mark.parametrize("value", ["", "0"])
 def test_a_formula_that_was_never_computed(tmp_path, value):
-    with (
-        zipfile.ZipFile(saved(tmp_path / "a.xlsx", changed("cost", "=A5/10"))) as old,
-        zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new,
-    ):
-        for name in old.namelist():
-            new.writestr(
-                name, re.sub(r"<v ?/>|<v></v>", f"<v>{value}</v>", old.read(name).decode())
-            )
+    path = saved(tmp_path / "a.xlsx", changed("cost", "=A5/10"))
+    rewrite(path, lambda xml: re.sub(r"<v ?/>|<v></v>", f"<v>{value}</v>", xml))
     with pytest.raises(ValueError, match="line 5: cost is a formula whose value was not saved"):
-        read(tmp_path / "b.xlsx")
+        read(path)
+
+
+def test_the_zero_of_a_formula_whose_input_is_empty_is_no_result(tmp_path):
+    masses = [3, None, 0, None]
+    rows = [[80, 2, "DMF", None, f"=H{i}*2", f"=D{i}*2", None, m] for i, m in enumerate(masses, 2)]
+    path = saved(tmp_path / "a.xlsx", [[*HEADER, "mass"], *rows])
+
+    def computed(xml):
+        xml = re.sub(r"<v ?/>|<v></v>", "<v>0</v>", xml)
+        xml = xml.replace("<f>H2*2</f><v>0", '<f t="shared" si="0" ref="E2:E5">H2*2</f><v>6')
+        return re.sub(r"<f>H[34]\*2</f>", '<f t="shared" si="0"/>', xml)
+
+    rewrite(path, computed)
+    np.testing.assert_equal(read(path).values[:, :2].T, [[6, np.nan, 0, np.nan], [0] * 4])
 
 
 def test_the_sheet_is_found_by_its_names_and_must_be_the_only_one(tmp_path):

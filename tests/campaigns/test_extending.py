@@ -4,7 +4,6 @@ import errno
 import gzip
 import os
 import re
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,14 @@ from openpyxl.worksheet.table import Table
 from reaction import (
     HEADER,
     ROWS,
+    SHEET,
     TOML,
     as_csv,
     assert_is_the_sample,
     campaign,
+    parts,
     read,
+    rewrite,
     saved,
     workbook,
 )
@@ -32,7 +34,6 @@ from jaxmoea.files.appending import bytes_of
 from jaxmoea.fronts import columns
 
 NEW = [[35, 1.234, 2, 0], [40, 2, 0, 0.5]]
-SHEET = "xl/worksheets/sheet1.xml"
 
 
 def add(path, x=NEW, text=TOML):
@@ -41,18 +42,6 @@ def add(path, x=NEW, text=TOML):
     table = dict(columns.of_variables(problem.space.layout.unflatten(x), problem.names))
     table |= {name: np.full(len(x), 1 / 3) for pair in own.predicted.values() for name in pair}
     return append(own, path, bytes_of(path), Suggestions(table, x, np.ones(len(x))))
-
-
-def parts(path):
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
-def rewrite(path, change):
-    old = parts(path)
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, data in (old | {SHEET: change(old[SHEET].decode())}).items():
-            archive.writestr(name, data)
 
 
 def values(path, first):
@@ -127,7 +116,7 @@ def test_all_else_in_a_workbook_keeps_its_bytes(tmp_path):
     }
     assert openpyxl.load_workbook(path).calculation.fullCalcOnLoad
     others = re.sub(rb'<row r="[67]".*?</row>', b"", new[SHEET])
-    assert others == old[SHEET].replace(b'"A1:H5"', b'"A1:H7"')
+    assert others == old[SHEET].replace(b'"A1:H5" />', b'"A1:H7"/>')
     sheet = openpyxl.load_workbook(path).active
     assert sheet.tables["Runs"].ref == sheet.tables["Runs"].autoFilter.ref == "A1:H7"
     assert [row[:4] for row in values(path, 6)] == [[35, 1.234, "Föhre", None], [40, 2, "THF", 0.5]]

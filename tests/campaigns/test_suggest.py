@@ -109,7 +109,7 @@ def test_the_front_of_a_sheet(tmp_path):
         _, front, others, notices = candidates_in(path, problem=problem)
     assert front.rows.tolist() == [2, 10] and front.f.tolist() == [[46.05, 12], [10, 2]]
     assert front.table["purity"].tolist() == [97.5, 99] and front.maximize == (True, False)
-    assert others.rows.tolist() == [7, 8, 9, 11]
+    assert others.table["temp"].tolist() == [50, 55, 135, 65]
     assert others.feasible.tolist() == [False, False, True, True]
     assert [notice[-2] for notice in notices] == ["2", "1", "1", "1", "1"]
 
