@@ -235,11 +235,10 @@ def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
             ~rows.is_inside[is_whole]
         ).sum(),
     }
-    notices = [f"{text}: {count:,}." for text, count in counts.items() if count]
-    if notices:
-        checks.warn(f"{title}: {' '.join(notices)}", ReadingNotice)
+    if notice := " ".join(f"{text}: {count:,}." for text, count in counts.items() if count):
+        checks.warn(f"{title}: {notice}", ReadingNotice)
     parts = _best_and_others(designs[is_whole], violation[is_whole], rows.is_inside[is_whole])
-    return DecisionSet(title, *parts, notices)
+    return DecisionSet(title, *parts, [notice] if notice else [])
 
 
 def _without_repeats(designs: Designs) -> np.ndarray:

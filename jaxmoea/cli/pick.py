@@ -69,6 +69,8 @@ def _described(design: Designs, front: Designs) -> list[list[str]]:
     def text(name: str, value: np.generic) -> str:
         if name in errors:
             return with_error(value, design.table[errors[name]][0])
+        if name in front.variables and value != value:  # It is inactive.
+            return ""
         return str(value).lower() if isinstance(value, np.bool_) else str(value)
 
     names = dict.fromkeys([*front.objectives, *front.variables, *front.constraints, *front.table])

@@ -72,7 +72,7 @@ def _with_lines(data: bytes, file: DesignFile, rows: list[dict[int, Cell]]) -> b
             )
             return text if is_plain else '"' + text.replace('"', '""') + '"'
         if isinstance(cell, bool):
-            return str(cell).upper()
+            return str(cell).lower()
         text = repr(cell).replace(".", mark)
         text += "0" * numerals.is_ambiguous(text, "," + "." * (separator != ","))  # As 1,234 is.
         return f'"{text}"' if separator in text else text

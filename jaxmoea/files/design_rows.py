@@ -23,8 +23,12 @@ def header_in(grid: SplitText, wanted: Wanted) -> Row | None:
     """The first row with the most of the names. NumPy writes it as a comment."""
     rows = grid.rows[:SAMPLE]
     widths = {len(row.cells) for row in rows}
-    # Prose may well mention a name, so a comment, or words between spaces, must be as wide as data.
-    candidates = [r for r in rows if grid.separator != " " or len(r.cells) == len(rows[-1].cells)]
+    candidates = rows[:]
+    # Prose may well mention a name, so words between spaces, or a comment, must be as wide as data.
+    if grid.separator == " ":
+        candidates = [
+            r for r in rows if len(r.cells) in (len(rows[-1].cells), wanted.count(r.cells))
+        ]
     candidates += [row for row in grid.comments[:SAMPLE] if len(row.cells) in widths or not rows]
     best = max(candidates, key=lambda row: wanted.count(row.cells), default=None)
     return best if best and wanted.count(best.cells) else None

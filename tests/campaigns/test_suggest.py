@@ -111,7 +111,7 @@ def test_the_front_of_a_sheet(tmp_path):
     assert front.table["purity"].tolist() == [97.5, 99] and front.maximize == (True, False)
     assert others.table["temp"].tolist() == [50, 55, 135, 65]
     assert others.feasible.tolist() == [False, False, True, True]
-    assert [notice[-2] for notice in notices] == ["2", "1", "1", "1", "1"]
+    assert re.findall(r"\d+", *notices) == ["2", "1", "1", "1", "1"]
 
 
 @pytest.mark.parametrize(
@@ -137,16 +137,27 @@ def test_the_command_imports_no_library_for_plots():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_the_walk(jaxmoea):
-    page = (Path(__file__).parents[2] / "docs" / "walks" / "campaign.md").read_text("utf-8")
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page, re.M | re.S):
+def follow(name, jaxmoea):
+    """A page's files and commands. Returns its text, and what the last `suggest` printed."""
+    page = (Path(__file__).parents[2] / "docs" / name).read_text("utf-8")
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page, re.M | re.S)
+    for language, block in sorted(blocks, key=lambda pair: pair[0] != "toml"):
         if language in ("toml", "csv"):
             Path("reaction.toml" if language == "toml" else "lab.csv").write_text(block, "utf-8")
         for command in block.splitlines() if language == "console" else ():
             status, out, err = jaxmoea(" ".join(shlex.split(command)[1:]))
             assert status == 0, f"{command}: {err}"
             if "suggest" in command:
-                account = out.partition("\n\n")[0]
-    assert account in page and Path("lab.html").is_file()
+                printed = out
+    return page, printed
+
+
+def test_the_reference_page(jaxmoea):
+    assert "Added to lab.xlsx as lines 2 to 5" in follow("suggest.md", jaxmoea)[1]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_walk(jaxmoea):
+    page, printed = follow("walks/campaign.md", jaxmoea)
+    assert printed.partition("\n\n")[0] in page and "±" in printed and Path("lab.html").is_file()
     assert len(table := pd.read_csv("lab.csv")) == 12 and table["yield (%)"][8:].isna().all()
