@@ -210,17 +210,16 @@ def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
     """A design's number is its first line in the sheet."""
     title = Path(source).name if isinstance(source, str | os.PathLike) else "The table"
     measured = read_measurements(problem, source)
-    rows, (variables, objectives, constraints, statistics) = (
-        with_repeats_averaged(measured),
-        measured.roles,
-    )
+    variables, objectives, constraints, statistics = measured.roles
+    rows = with_repeats_averaged(measured)
     violation = np.zeros(len(rows.x))
     for name in constraints:
         violation += np.nan_to_num(np.maximum(rows.table[name], 0), nan=np.inf)
     roles = variables, objectives, constraints, rows.problem.maximize
     designs = Designs(rows.table, *roles, violation == 0, rows.numbers, statistics)
     is_whole = np.isfinite(designs.f).all(axis=1)
-    if not (is_whole & rows.is_inside).any():
+    violation, is_inside = violation[is_whole], rows.is_inside[is_whole]
+    if not is_inside.any():
         raise ValueError(
             f"{title} has no design yet that has every objective, and is within the bounds."
         )
@@ -228,16 +227,12 @@ def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
         "Rows that are pending or failed, and are left out": measured.left_out,
         "Rows that repeat a design, and are averaged with it": len(measured.x) - len(rows.x),
         "Designs that lack an objective, and are left out": (~is_whole).sum(),
-        "Designs that lack a limited output, and count as infeasible": np.isinf(
-            violation[is_whole]
-        ).sum(),
-        "Designs outside the bounds or options, and so off the front": (
-            ~rows.is_inside[is_whole]
-        ).sum(),
+        "Designs that lack a limited output, and count as infeasible": np.isinf(violation).sum(),
+        "Designs outside the bounds or options, and so off the front": (~is_inside).sum(),
     }
     if notice := " ".join(f"{text}: {count:,}." for text, count in counts.items() if count):
         checks.warn(f"{title}: {notice}", ReadingNotice)
-    parts = _best_and_others(designs[is_whole], violation[is_whole], rows.is_inside[is_whole])
+    parts = _best_and_others(designs[is_whole], violation, is_inside)
     return DecisionSet(title, *parts, [notice] if notice else [])
 
 

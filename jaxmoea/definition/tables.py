@@ -1,7 +1,5 @@
 """Designs and their values from a table of columns: the inverse of `front.table()`."""
 
-import re
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from jaxmoea.definition.variables import Binary
 from jaxmoea.files import numerals
 from jaxmoea.files.cells import folded
 from jaxmoea.files.design_files import FileColumns, read_columns
+from jaxmoea.files.labels import Labels
 from jaxmoea.files.numerals import is_missing
 from jaxmoea.files.wanted import Wanted
 from jaxmoea.fronts import columns
@@ -32,13 +31,6 @@ _YES = {"true", "yes", "y", "on", "x", "1", "1.0", "wahr", "vrai", "verdadero", 
 _NO = {"false", "no", "n", "off", "falsch", "faux", "falso", "onwaar"}
 _SWITCHES = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 _OF_SWITCHES = " Write yes or no."
-_READ_AS_DATE = re.compile(r"\d+[-/:.]\d+([-/:.]\d+)?|[a-z]{3,9}[- ]?\d+", re.IGNORECASE)
-_MONTH = "(jan|feb|mar|mär|apr|ma[yi]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])"
-_DATE = re.compile(
-    r"(\d+[-/.]\d+[-/.]\d+ ?)?(\d+:\d\d:\d\d( [AP]M)?)?|0\d:\d\d"
-    rf"|\d+(-|\. ?){_MONTH}|{_MONTH}[- ]\d+",
-    re.IGNORECASE,
-)
 
 
 def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
@@ -58,10 +50,9 @@ def spellings(problem: Problem) -> tuple[list[list[str]], list[str], list[str]]:
 def labels_of(problem: Problem) -> dict[str, tuple[str, ...]]:
     """Of each column that holds text."""
     named = spellings(problem)[0][0]
-    segments = (own for own in problem.space.layout.segments if own.options)
     return {
         named[i]: own.options.labels
-        for own in segments
+        for own in problem.space.layout.segments
         for i in own.columns
         if own.options and own.options.labels
     }
@@ -87,22 +78,16 @@ def designs_in(source: str, table: Mapping[str, Any], problem: Problem) -> Any:
     layout, found = problem.space.layout, picked(source, table, *spellings(problem)[0])
     if not layout.is_typed:
         return layout.unflatten(numbers(source, table, found))
-    if layout.conditions:
-        rows = rows_in(source, table, problem)
-        require_values(source, table, rows, found)
-        for i in (i for own in problem.space.choices.values() for i in own):
-            for row in np.flatnonzero(rows[:, i] < 0)[:1]:
-                cell = np.asarray(table[found[i]]).tolist()[row]
-                raise ValueError(f"{source} has {cell!r} for {found[i]}, which is no option of it.")
-        return layout.unflatten(rows)
+    rows = rows_in(source, table, problem)
+    require_values(source, table, rows, found)
 
-    def part(own: Segment) -> np.ndarray:
-        names = found[own.columns.start : own.columns.stop]
-        if own.options:
-            given = np.array([np.asarray(table[name], object) for name in names], object).T
-        else:
-            given = numbers(source, table, names)
-        return given.reshape(-1, *own.shape)
+    def part(own: Segment) -> Any:
+        if not own.options:
+            return own.part(rows)  # As floats, so that a fraction for an integer can be refused.
+        for row, i in np.argwhere(rows[:, own.columns] < 0)[:1]:
+            cell = np.asarray(table[found[own.start + i]]).tolist()[row]
+            raise ValueError(f"{source} has {cell!r} for {own.name}; give one of {own.options}.")
+        return own.values(own.part(rows), layout.on_host)
 
     return layout.structure.unflatten(map(part, layout.segments))
 
@@ -121,11 +106,8 @@ def rows_in(source: str, table: Mapping[str, Any], problem: Problem) -> np.ndarr
             cells = [_SWITCHES.get(folded(str(cell).strip()), cell) for cell in table[name]]
             return numbers(source, _like(table, name, cells), [name], is_missing, _OF_SWITCHES)
         values = numbers(source, table, [name], is_missing)[:, 0]
-        return (
-            np.where(np.isnan(values), np.nan, own.options.places(values))
-            if own.options
-            else values
-        )
+        places = own.options.places(values) if own.options else values
+        return np.where(np.isnan(values), np.nan, places)
 
     parts = [column(own, found[i]) for own in layout.segments for i in own.columns]
     return np.asarray(layout.canonical(np.column_stack(parts).astype(float)))
@@ -147,42 +129,26 @@ def _like(table: Mapping[str, Any], name: str, cells: list[Any]) -> Mapping[str,
 
 
 def _places(source: str, table: Mapping[str, Any], name: str, options: Options) -> np.ndarray:
-    """By label: as it is, in another letter case, or as the number that Excel has made of it."""
-    labels = options.labels or ()
-    exact, alike = {label: i for i, label in enumerate(labels)}, defaultdict(list)
-    for i, label in enumerate(labels):
-        alike[_label_key(label)].append(i)
-    has_numerals = any(map(numerals.is_number, labels))
-    cells = np.reshape(np.asarray(table[name], object), -1)
-
-    def refused(row: int, remedy: str) -> ValueError:
-        where = place(row, lines_of(table))
-        return ValueError(f"{source} has {str(cells[row])!r} for {name!r} in {where}, {remedy}")
+    labels, cells = Labels(options.labels or ()), np.reshape(np.asarray(table[name], object), -1)
 
     def found(row: int) -> float:
-        text = "" if (cell := cells[row]) is None else str(cell)
-        if text in exact:
-            return exact[text]
-        if len(matches := alike.get(_label_key(text), [])) > 1:
-            some = " or ".join(repr(labels[i]) for i in matches)
-            raise refused(row, f"which may be {some}; write it as text, as the problem does.")
-        if matches:
-            return matches[0]
+        cell = cells[row]
+        text = "" if cell is None and "None" not in (options.labels or ()) else str(cell)
+        try:
+            if (own := labels.place(text)) is not None:
+                return own
+        except ValueError as error:
+            where = place(row, lines_of(table))
+            raise ValueError(f"{source} has {text!r} for {name!r} in {where}, {error}") from None
         if is_missing(text.strip()) or text == "nan":
-            return exact.get("None", np.nan) if cell is None else np.nan
-        if _DATE.fullmatch(text) and any(map(_READ_AS_DATE.fullmatch, labels)):
-            raise refused(row, "as a spreadsheet has made a date of it; format the column as text.")
+            return np.nan
         # A number may also be an option's value or index, unless it could be a dropped label.
-        is_index = has_numerals and isinstance(cell, int | float) and not options.are_numbers
-        return -1 if is_index else int(options.places(cells[row : row + 1])[0])
+        is_dropped = (
+            labels.has_numerals and isinstance(cell, int | float) and not options.are_numbers
+        )
+        return -1 if is_dropped else int(options.places(cells[row : row + 1])[0])
 
     return np.array([*map(found, range(len(cells)))], float)
-
-
-def _label_key(text: str) -> str:
-    if mark := numerals.decimal_mark([text]) or "." * numerals.is_number(text):
-        return repr(numerals.to_float(text, mark))
-    return " ".join(folded(text).split()).rstrip(".")
 
 
 def results_in(

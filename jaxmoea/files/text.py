@@ -66,8 +66,5 @@ def decode(data: bytes, path: Path) -> Decoded:
         raise ValueError(f"{path} is not a text file. Save a table as CSV or .xlsx.")
     # Files joined by `cat` have a byte-order mark in the middle; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return Decoded(
-        text.replace("\r\n", "\n").replace("\r", "\n"),
-        is_unicode,
-        "utf-8" if data.isascii() and encoding == _CODE_PAGE else encoding,
-    )
+    encoding = "utf-8" if is_unicode and encoding == _CODE_PAGE else encoding  # It is ASCII.
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), is_unicode, encoding)

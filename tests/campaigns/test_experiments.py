@@ -244,4 +244,6 @@ def test_starting_points_may_leave_inactive_cells_empty(tmp_path):
     problem = campaign(tmp_path).problem
     table = tables.read_table(saved(tmp_path / "a.csv", [HEADER, *ROWS[:2]]), problem)
     x = tables.designs_in("x0", table, problem)
+    with pytest.raises(ValueError, match="x0 has 'oil' for solvent; give one of"):
+        tables.designs_in("x0", table | {"solvent": ["THF", "oil"]}, problem)
     assert problem.space.layout.flatten("x0", x).tolist() == [[80, 2.5, 0, 0.25], [60, 12.25, 1, 0]]
