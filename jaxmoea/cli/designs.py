@@ -28,6 +28,8 @@ def starting_points(path: Path, problem: Problem) -> Any:
     if is_stored(path):
         return load(path).merged_front()
     table, names = tables.read_table(path, problem), tables.spellings(problem)[0][0]
+    if not len(table.lines):
+        raise ValueError(f"{path} holds no designs; put one on each line below the names.")
     if [*table] == [*map(str, range(len(names)))]:  # No header, and a column for each variable.
         table = FileColumns(dict(zip(names, table.values(), strict=True)), table.lines.tolist())
     return tables.designs_in(str(path), table, problem)

@@ -22,7 +22,9 @@ from reaction import (
 import jaxmoea as jm
 from jaxmoea.campaigns.experiments import read_experiments
 from jaxmoea.campaigns.measurements import read_measurements
+from jaxmoea.cli.designs import starting_points
 from jaxmoea.definition import tables
+from jaxmoea.definition.known_table import read_known
 
 EITHER = pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
 UNITS = ["°C", "h", None, "eq", "%", "EUR", "%"]
@@ -238,6 +240,14 @@ def test_known_constraints_are_computed_and_equalities_have_their_tolerance(quic
     np.testing.assert_equal(
         found, table | {"known": [-0.25, 0.5, np.nan], "balance": [0.75, -0.25, -0.25]}
     )
+
+
+def test_a_header_alone_knows_nothing_and_starts_nothing(tmp_path):
+    problem = jm.Problem.from_host(lambda x: x, [0, 0], 1, n_objectives=2)
+    path = saved(tmp_path / "a.csv", [["x1", "x2", "f1", "f2", "notes"]])
+    assert read_known(path, problem, problem.evaluator.function()) is None
+    with pytest.raises(ValueError, match="holds no designs"):
+        starting_points(path, problem)
 
 
 def test_starting_points_may_leave_inactive_cells_empty(tmp_path):
