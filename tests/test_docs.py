@@ -73,17 +73,21 @@ def test_the_walk_with_a_simulator(jaxmoea, quick_compiles):
 def test_commands_run_and_studies_pass_their_check(jaxmoea, quick_compiles):
     """Two seeds stand for 30, and test_experiments.py runs the papers' studies."""
     Path("design.py").write_text(blocks("README.md", "python")[0].partition("result =")[0])
-    Path("compare.toml").write_text(blocks("docs/studies.md", "toml")[0])
+    study, entries, published = blocks("docs/studies.md", "toml")
+    Path("compare.toml").write_text(study + published)
+    Path("entries.toml").write_text(entries)
     Path("mine.py").write_text(blocks("docs/new-algorithm.md", "python")[0])
     Path("emitter.toml").write_text(*blocks("docs/new-algorithm.md", "toml"))
     Path("other-tool.txt").write_text("3 0.01\n30 0.001\n")
     for name in "a.csv", "b.csv", "best-known.csv":
         Path(name).write_text("cost,life\n1,2\n3,4\n")
     shutil.copytree(ROOT / "experiments", "experiments")
+    assert jaxmoea("study entries.toml --check")[0] == 0
     for page in sorted(PAGES):
         commands = re.findall(r"^    jaxmoea ([^#\n]+)", PAGES[page].read_text("utf-8"), re.M)
         for command in commands:
-            more = " --check" * ("study" in command)
+            # The largest takes long even to check; generalisation.py reads the same file.
+            more = " --quick" * ("generalisation" in command) + " --check" * ("study" in command)
             status, _, err = jaxmoea(unquoted(command).replace("--seeds 30", "--seeds 2") + more)
             assert status == 0, f"{page}: {command}: {err}"
 
