@@ -1,9 +1,9 @@
 """Count the launches, waits and temporaries of a generation of `run` on an A100, with no GPU.
 
-    python experiments/speed/gpu_depth.py                     # the table of docs/gpu.md
+    python experiments/speed/gpu_depth.py                     # every row
     python experiments/speed/gpu_depth.py spea2:dtlz2 nsga2:zdt1:10000:1 --loops
 
-docs/gpu.md gives the method, and says how to install XLA's CUDA compiler. The exit status is 1
+docs/results.md gives the method, and says how to install XLA's CUDA compiler. The exit status is 1
 if a row exceeds its limits.
 """
 
@@ -462,7 +462,11 @@ def main():
     )
     add, usual = parser.add_argument, Path("~/.cache/gpu_depth/cuda")
     add("cases", nargs="*", type=Case.parse, help="ALGORITHM[:PROBLEM[:POP_SIZE[:SEEDS]]]")
-    add("--evaluations", type=int, help="default: as docs/gpu.md says")
+    add(
+        "--evaluations",
+        type=int,
+        help="default: 25,000; 100 for SurrogateEA; 100 generations if a population is given",
+    )
     add("--loops", action="store_true", help="list the loops of the deepest generation")
     add("--cuda", type=Path, default=usual, help="the compiler's folder; default: %(default)s")
     options = parser.parse_args()
