@@ -22,6 +22,7 @@ from jaxmoea.algorithms import (
     SurrogateEA,
 )
 from jaxmoea.algorithms.base import Algorithm
+from jaxmoea.campaigns.suggest import suggest
 from jaxmoea.contract.checking import check_algorithm
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.returns import Outcome
@@ -82,4 +83,5 @@ __all__ = [
     "run",
     "save_state",
     "solve",
+    "suggest",
 ]

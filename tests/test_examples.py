@@ -87,6 +87,13 @@ def test_schedule():
     assert len(found["front"]) > 1
 
 
+def test_tuning():
+    found = example("tuning")
+    front = found["front"]
+    assert len(front) > 3 and front.f[0, 0] < 0.03 and front.f[-1, 0] <= 0.15
+    assert [*found["train"](front.design(-1)).values()] == front.f[-1].tolist()
+
+
 def test_flax_network():
     found = example("flax_network")
     errors = [found["error_and_norm"](found[name])["error"] for name in ("start", "best")]

@@ -17,7 +17,8 @@ from jaxmoea.campaigns.models import Features, Model, Values
 Costs = Float[np.ndarray, "rows objectives"]
 
 _POINTS, _DEPTHS = 512, (1e-3, 0.7)
-_MARGIN = 0.1
+_MARGIN, _FEW = 0.3, 20
+_EXPLORATION = 0.8  # The factor on the standard deviations.
 
 
 class Region(NamedTuple):
@@ -73,8 +74,10 @@ class Acquisition(NamedTuple):
     def _log_dominance(self, designs: Features) -> Float[np.ndarray, "rows points"]:
         total = np.zeros((len(designs.x), _POINTS), np.float32)
         for model, points in zip(self.objectives, self.region.points.T, strict=True):
-            mean, deviation = np.float32(model.warped(designs))[:, :, None]
-            total += _log_below((np.float32(model.warp(points)) - mean) / deviation)
+            mean, deviation = np.array(model.warped(designs), np.float32)[:, :, None]
+            total += _log_below(
+                (np.float32(model.warp(points)) - mean) / (_EXPLORATION * deviation)
+            )
         return total
 
     def _log_feasibility(self, designs: Features) -> Values:
@@ -96,11 +99,12 @@ def chance_of_success(failure: Model | None, designs: Features) -> Values:
 
 
 def reference_and_span(front: Costs, seen: Costs, thresholds: Values) -> tuple[Values, Values]:
-    """A threshold, where it is not NaN; or else a little beyond the front."""
+    """A threshold, where it is not NaN; or else beyond the front, and far beyond a front of
+    few points, which may be only a corner of the true one."""
     spread = np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 1)
     is_inside = ~(front > thresholds).any(axis=1)
     best = front[is_inside] if is_inside.any() else front if len(front) else seen
-    span = np.maximum(np.ptp(best, axis=0), spread / len(best))
+    span = np.maximum(np.ptp(best, axis=0), _FEW * spread / len(best))
     reference = np.where(np.isnan(thresholds), best.max(axis=0) + _MARGIN * span, thresholds)
     return reference, np.maximum(reference - best.min(axis=0), span)
 

@@ -9,13 +9,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 Values = Float[np.ndarray, " rows"]
+Matrix = Float[np.ndarray, "rows others"]
 
-# The normal priors of the logarithms of the variances of the Matérn term, the linear term and
-# the noise, and of the warp's scale; then that of each length scale, for one variable.
-_USUAL, _WIDTHS = np.array([0.0, -1.5, -5.0, 1.5]), np.array([1.5, 2.0, 2.0, 1.5])
-_USUAL_LENGTH, _WIDTH_OF_LENGTHS = np.log(0.5), 1.0
-_RANGE, _LEAST_NOISE, _ITERATIONS = 4, 1e-6, 40
+# The normal priors of the hyperparameters' logarithms: the kernel's three variances, the warp's two
+# scales, and each length scale if there is one variable.
+_USUAL, _WIDTHS = np.array([0.7, -1.0, -5.0, 0.0, 0.0]), np.array([1.0, 1.5, 2.0, 1.5, 1.5])
+_USUAL_LENGTH, _WIDTH_OF_LENGTHS = np.log(0.65), 0.7
+_SQUARES, _LEAST_NOISE = 2.0, 1e-6
+_MOST_WIDTHS, _ITERATIONS, _DIFFERENCE = 4, 40, 1e-4
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+_SHARES = (1 - np.cos(np.linspace(0, np.pi, 2049))) / 2  # Densest at the ends, which bend most.
 
 
 class Features(NamedTuple):
@@ -29,76 +32,101 @@ class Features(NamedTuple):
 
 
 class Warp(NamedTuple):
-    """Values far above the least count as their logarithm, so that they do not swamp the rest."""
+    """A rising map that gives the values a mean of 0 and a variance of 1 (Snelson et al. 2003).
+
+    It stretches each end of their range as a logarithm does, the more the smaller that end's scale.
+    So it suits a cost that spans decades, and a yield between 0 and 100. Further out it is linear.
+    """
 
     least: float
-    size: float
-    scale: float
+    span: float
+    scales: Float[np.ndarray, " 2"]
+    mean: float = 0
+    deviation: float = 1
+
+    @classmethod
+    def of(cls, values: Values, scales: Float[np.ndarray, " 2"]) -> Self:
+        least = float(values.min())
+        warp = cls(least, float(np.ptp(values)) or abs(least) / 100 or 1.0, scales)
+        warped = warp(values)
+        return warp._replace(mean=warped.mean(), deviation=warped.std() or 1)
 
     def __call__(self, values: Any) -> Any:
-        y = (values - self.least) / self.size
-        return np.where(y > 0, self.scale * np.log1p(np.maximum(y, 0) / self.scale), y)
+        shares, (low, high) = (values - self.least) / self.span, self.scales
+        inside = np.clip(shares, 0, 1)
+        y = np.log1p(inside / low) - np.log1p((1 - inside) / high)
+        return (y + (shares - inside) * self._slope(inside) - self.mean) / self.deviation
 
     def inverse(self, y: Any) -> Any:
-        expanded = self.scale * np.expm1(np.clip(y / self.scale, 0, 50))
-        return self.least + self.size * np.where(y > 0, expanded, y)
+        table = self(values := self.least + self.span * _SHARES)
+        beyond = y - np.clip(y, table[0], table[-1])
+        return np.interp(y, table, values) + beyond / self.slope(self.least + self.span * (y > 0))
+
+    def slope(self, values: Any) -> Any:
+        return self._slope((values - self.least) / self.span) / self.span / self.deviation
+
+    def _slope(self, shares: Any) -> Any:
+        return 1 / (self.scales[0] + shares) + 1 / (self.scales[1] + 1 - shares)
 
 
 class Kernel(NamedTuple):
-    """A constant, a linear term and a Matérn 5/2 term with a length scale for each variable."""
+    """A quadratic trend plus a Matérn 5/2 term, with a length scale for each variable."""
 
     matern: float
-    linear: float
+    trend: float
     noise: float
     lengths: Float[np.ndarray, " variables"]
 
-    def __call__(self, a: Features, b: Features) -> Float[np.ndarray, "rows others"]:
-        r, products = self.distances_and_products(a, b)
-        return np.asarray(1 + self.linear * products + self.matern * _matern(r))
+    def __call__(self, a: Features, b: Features) -> Matrix:
+        trend = self.trend * self.terms(a) @ self.terms(b).T
+        return np.asarray(1 + trend + self.matern * _matern(self.distances(a, b)))
 
     def variances(self, a: Features) -> Values:
-        squares = ((a.x / self.lengths[a.variable]) ** 2).sum(axis=1)
-        return np.asarray(1 + self.linear * squares + self.matern)
+        return np.asarray(1 + self.trend * (self.terms(a) ** 2).sum(axis=1) + self.matern)
 
-    def distances_and_products(self, a: Features, b: Features) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self, a: Features) -> Float[np.ndarray, "rows 2*features"]:
+        """Of the trend."""
+        return np.asarray(
+            np.hstack([a.x, _SQUARES * a.x**2]) / np.tile(self.lengths[a.variable], 2)
+        )
+
+    def distances(self, a: Features, b: Features) -> Matrix:
         p, q = (own.x / self.lengths[a.variable] for own in (a, b))
-        products = p @ q.T
-        squares = (p**2).sum(axis=1)[:, None] + (q**2).sum(axis=1) - 2 * products
-        return np.sqrt(5 * np.maximum(squares, 0)), products
+        squares = (p**2).sum(axis=1)[:, None] + (q**2).sum(axis=1) - 2 * p @ q.T
+        return np.asarray(np.sqrt(5 * np.maximum(squares, 0)))
 
 
 class Model(NamedTuple):
-    """The posterior of one output. Its first rows are measured, and the rest only `expected`."""
+    """The posterior of one output."""
 
     kernel: Kernel
     warp: Warp
-    offset: float
     rows: Features
     weights: Values
-    inverse_factor: Float[np.ndarray, "rows rows"]
+    inverse_factor: Matrix
 
     @classmethod
     def fitted(cls, rows: Features, values: Values, warps: bool = True) -> Self:
-        """With the most probable hyperparameters."""
+        """With the most probable hyperparameters. Labels would gain without end from a warp."""
         from scipy.optimize import minimize
 
-        least, variables = float(values.min()), rows.variable.max() + 1
-        size = float(np.abs(values - np.median(values)).mean()) * 1.25 or abs(least) / 100 or 1.0
-        y = (values - least) / size
+        variables = rows.variable.max() + 1
         usual = np.r_[_USUAL, np.full(variables, _USUAL_LENGTH + np.log(variables) / 2)]
-        usual[3] += 0 if warps else 20
         widths = np.r_[_WIDTHS, np.full(variables, _WIDTH_OF_LENGTHS)]
 
+        if not warps:
+            usual[3:5], widths[3:5] = np.log(1e6), 0
+
         def cost(z: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = negative_log_likelihood(usual + z * widths, rows, y)
+            value, gradient = negative_log_likelihood(usual + z * widths, rows, values)
             return value + z @ z / 2, gradient * widths + z
 
-        bounds, options = [(-_RANGE, _RANGE)] * len(usual), {"maxiter": _ITERATIONS, "ftol": 1e-5}
+        bounds = [(-_MOST_WIDTHS, _MOST_WIDTHS)] * len(usual)
+        options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
         z = minimize(cost, 0 * usual, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        kernel, scale = _unpacked(usual + z * widths)
-        warp = Warp(least, size, scale)
-        factor, offset = _inverse_factor(kernel, rows), float(warp(values).mean())
-        return cls(kernel, warp, offset, rows, factor.T @ factor @ (warp(values) - offset), factor)
+        kernel, scales = _unpacked(usual + z * widths)
+        warp, factor = Warp.of(values, scales), _inverse_factor(kernel, rows)
+        return cls(kernel, warp, rows, factor.T @ (factor @ warp(values)), factor)
 
     def expecting(self, others: Features) -> Self:
         """As if these had been measured too, and had given what it predicts (kriging believer)."""
@@ -112,7 +140,7 @@ class Model(NamedTuple):
         covariance = self.kernel(points, self.rows)
         explained = ((covariance @ self.inverse_factor.T) ** 2).sum(axis=1)
         variance = np.maximum(self.kernel.variances(points) - explained, 1e-12)
-        return self.offset + covariance @ self.weights, np.sqrt(variance)
+        return covariance @ self.weights, np.sqrt(variance)
 
     def predicted(self, points: Features) -> tuple[Values, Values]:
         """The mean and the standard deviation of a measurement."""
@@ -123,42 +151,57 @@ class Model(NamedTuple):
         return mean, np.sqrt(np.average((values - mean[:, None]) ** 2, axis=1, weights=_WEIGHTS))
 
 
+def on_one_thread() -> Any:
+    """A context. On matrices so small, NumPy's and SciPy's threads only wait for each other."""
+    import scipy.linalg  # noqa: F401  Its library must be loaded to be limited.
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
 def negative_log_likelihood(
-    logarithms: np.ndarray, rows: Features, y: Values
+    logarithms: np.ndarray, rows: Features, values: Values
 ) -> tuple[float, np.ndarray]:
-    """Of values from 0 upwards, but for a constant; and its gradient in the hyperparameters."""
-    kernel, scale = _unpacked(logarithms)
-    sizes, factor = np.log1p(y / scale), _inverse_factor(kernel, rows)
-    values, inverse = scale * (sizes - sizes.mean()), factor.T @ factor
-    weights, shares = inverse @ values, y / (scale + y)
-    value = values @ weights / 2 - np.log(factor.diagonal()).sum() + sizes.sum()
+    """But for a constant; and its gradient in the hyperparameters' logarithms."""
+    kernel, scales = _unpacked(logarithms)
+    factor = _inverse_factor(kernel, rows)
+    inverse = factor.T @ factor
+
+    def misfit(scales: np.ndarray) -> float:
+        y = (warp := Warp.of(values, scales))(values)
+        return float(y @ inverse @ y / 2 - np.log(warp.slope(values) * warp.span).sum())
 
     # Rasmussen and Williams (2006), equation 5.9.
+    weights = inverse @ Warp.of(values, scales)(values)
     cotangent = (inverse - np.outer(weights, weights)) / 2
-    r, products = kernel.distances_and_products(rows, rows)
+    r, terms = kernel.distances(rows, rows), kernel.terms(rows)
     x, slopes = rows.x / kernel.lengths[rows.variable], cotangent * (1 + r) * np.exp(-r)
     of_matern = slopes.sum(axis=1) @ x**2 - ((slopes @ x) * x).sum(axis=0)
-    of_linear = ((cotangent @ x) * x).sum(axis=0)
-    of_lengths = 10 / 3 * kernel.matern * of_matern - 2 * kernel.linear * of_linear
-    gradient = [
+    of_trend = kernel.trend * ((cotangent @ terms) * terms).reshape(-1, x.shape[1]).sum(axis=0)
+    of_lengths = 10 / 3 * kernel.matern * of_matern - 2 * of_trend
+    gradient = np.r_[
         kernel.matern * (cotangent * _matern(r)).sum(),
-        kernel.linear * (cotangent * products).sum(),
+        of_trend.sum(),
         (kernel.noise - _LEAST_NOISE) * cotangent.trace(),
-        weights @ (values - scale * (shares - shares.mean())) - shares.sum(),
+        [
+            (misfit(scales * own) - misfit(scales / own)) / (2 * _DIFFERENCE)
+            for own in np.exp(_DIFFERENCE * np.eye(2))
+        ],
+        np.bincount(rows.variable, of_lengths),
     ]
-    return value, np.r_[gradient, np.bincount(rows.variable, of_lengths)]
+    return misfit(scales) - np.log(factor.diagonal()).sum(), gradient
 
 
-def _unpacked(logarithms: np.ndarray) -> tuple[Kernel, float]:
-    matern, linear, noise, scale = np.exp(logarithms[:4])
-    return Kernel(matern, linear, noise + _LEAST_NOISE, np.exp(logarithms[4:])), scale
+def _unpacked(logarithms: np.ndarray) -> tuple[Kernel, np.ndarray]:
+    (matern, trend, noise), scales, lengths = np.split(np.exp(logarithms), [3, 5])
+    return Kernel(matern, trend, noise + _LEAST_NOISE, lengths), scales
 
 
 def _matern(r: np.ndarray) -> np.ndarray:
     return np.asarray((1 + r + r * r / 3) * np.exp(-r))
 
 
-def _inverse_factor(kernel: Kernel, rows: Features) -> Float[np.ndarray, "rows rows"]:
+def _inverse_factor(kernel: Kernel, rows: Features) -> Matrix:
     from scipy.linalg.lapack import dtrtri
 
     matrix = kernel(rows, rows)

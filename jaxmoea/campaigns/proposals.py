@@ -4,23 +4,26 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxmoea.campaigns.acquisition import (
     Acquisition,
+    Costs,
     Region,
     chance_of_success,
     reference_and_span,
 )
-from jaxmoea.campaigns.candidates import Candidates
-from jaxmoea.campaigns.models import Features, Model, Values
+from jaxmoea.campaigns.design_search import DesignSearch
+from jaxmoea.campaigns.models import Features, Model, Values, on_one_thread
 from jaxmoea.definition.problem import Problem
 from jaxmoea.evaluation.function import Designs, Flags
 
 Outputs = Float[np.ndarray, "rows outputs"]
 
-MOST_ROWS_TO_LEARN = 400
-_FEWEST_RESULTS, _SPREAD_AMONG = 3, 24
+_MOST_ROWS_TO_LEARN, _FEWEST_RESULTS = 400, 3
+_SPREAD_AMONG = 24
+# The models know least at the bounds, and would spend a campaign there (Oh et al. 2018).
+_PRICE_OF_A_BOUND = 0.5
 
 
 class Proposals(NamedTuple):
@@ -47,92 +50,96 @@ def propose(
     if known := getattr(problem.evaluator, "known", None):
         values[:, ~known.is_hosts] = np.nan
     values[~np.isfinite(values)] = np.nan
-    is_pending = np.isnan(values).all(axis=1) & ~is_failed
-    candidates = Candidates(problem, x, x[is_pending], random)
-    features = partial(candidates.cube.features, known=x)
-    campaign = _Campaign(problem, x, features(x), values, is_failed, is_pending)
+    # A row may have its cost, by a formula, long before its yield.
+    is_pending = np.isnan(values[:, : len(signs)]).any(axis=1) & ~is_failed
+    search = DesignSearch(problem, x, x[is_pending][-_MOST_ROWS_TO_LEARN:], random)
+    features, chosen = partial(search.cube.features, known=x), x[:0]
+    rows = _Rows(problem, x, features(x), values, is_failed, is_pending, random)
 
-    models, failure = campaign.models(random), campaign.failure(random)
-    acquisition, front = campaign.acquisition(models, failure, random)
-    chosen = x[:0]
-    for _ in range(count):
-        if acquisition:
-            found = candidates.best(lambda x, of=acquisition: of(features(x)), front)  # type: ignore[misc]
-        else:  # The farthest of a few, since the farthest of many is always a corner.
-            found = candidates.sample()[:_SPREAD_AMONG]
-            gaps = candidates.distances(found, np.vstack([x, chosen])).clip(max=1e9)
-            found = found[np.argsort(-gaps * chance_of_success(failure, features(found)))]
-        if not len(found):
-            break
-        chosen = np.vstack([chosen, found[:1]])
-        candidates.add_pending(found[:1])
-        acquisition = acquisition and acquisition.after(features(found[:1]))
+    def merit(acquisition: Acquisition, x: Designs) -> Values:
+        price = _PRICE_OF_A_BOUND * search.cube.nearness_to_bounds(x)
+        return np.asarray(acquisition(features(x)) - price)
+
+    with on_one_thread():
+        models, failure = rows.models(), rows.failure()
+        acquisition, front = rows.acquisition(models, failure) if models else (None, chosen)
+        for _ in range(count):
+            if acquisition:
+                found = search.best(partial(merit, acquisition), front)
+            else:  # The farthest of a few, since the farthest of many is always a corner.
+                found = search.sample()[:_SPREAD_AMONG]
+                gaps = search.distances(found, np.vstack([x, chosen])).clip(max=1e9)
+                found = found[np.argsort(-gaps * chance_of_success(failure, features(found)))]
+            if not len(found):
+                break
+            chosen = np.vstack([chosen, found[:1]])
+            search.add_pending(found[:1])
+            acquisition = acquisition and acquisition.after(features(found[:1]))
 
     mean, sd = np.full((2, len(chosen), values.shape[1]), np.nan)
-    for i, model in models.items() if acquisition else ():
+    for i, model in models.items():
         mean[:, i], sd[:, i] = model.predicted(features(chosen))
     mean[:, : len(signs)] *= signs
     return Proposals(chosen, mean, sd, chance_of_success(failure, features(chosen)))
 
 
-class _Campaign(NamedTuple):
+class _Rows(NamedTuple):
     """`values` has the objectives as costs, and then the constraints."""
 
     problem: Problem
     x: Designs
-    rows: Features
+    features: Features
     values: Outputs
     is_failed: Flags
     is_pending: Flags
+    random: np.random.Generator
 
-    def models(self, random: np.random.Generator) -> dict[int, Model]:
-        """For each output that has enough results."""
-        found = {}
-        for i, column in enumerate(self.values.T):
-            if len(own := self._to_learn(~np.isnan(column), random)) >= _FEWEST_RESULTS:
-                found[i] = Model.fitted(self.rows.take(own), column[own])
-        return found
+    def models(self) -> dict[int, Model]:
+        """For each output that has enough results; or none, while designs should fill the space."""
+        sample = min(max(3 * self.problem.n_variables - 1, 5), 20)
+        is_known = ~np.isnan(self.values.T)
+        designs = np.array([len(np.unique(self.x[own], axis=0)) for own in is_known])
+        fewest = designs[: self.problem.n_objectives].min()
+        if len(np.unique(self.x, axis=0)) < sample or fewest < max(sample / 2, _FEWEST_RESULTS):
+            return {}
+        return {
+            i: self._fitted(self.values[:, i], is_known[i])
+            for i in np.flatnonzero(designs >= _FEWEST_RESULTS).tolist()
+        }
 
-    def failure(self, random: np.random.Generator) -> Model | None:
-        own = self._to_learn(~self.is_pending, random)
-        if not 0 < self.is_failed[own].sum() < len(own):
+    def failure(self) -> Model | None:
+        if not 0 < self.is_failed.sum() < (~self.is_pending).sum():
             return None
-        return Model.fitted(self.rows.take(own), self.is_failed[own].astype(float), warps=False)
+        return self._fitted(self.is_failed.astype(float), ~self.is_pending, warps=False)
 
     def acquisition(
-        self, models: dict[int, Model], failure: Model | None, random: np.random.Generator
-    ) -> tuple[Acquisition | None, Designs]:
-        """None while designs should rather fill the space; and the designs of the front."""
-        problem, count = self.problem, self.problem.n_objectives
-        has_results = ~np.isnan(self.values[:, :count]).all(axis=1) & ~self.is_failed
-        is_early = len(np.unique(self.x[has_results], axis=0)) < first_sample(problem)
-        if is_early or not {*range(count)} <= models.keys():
-            return None, self.x[:0]
-        # The predictions have less luck than the measurements, and fill their gaps.
-        rows, x = self.rows.take(has_results), self.x[has_results]
-        means = {i: model.warp.inverse(model.warped(rows)[0]) for i, model in models.items()}
+        self, models: dict[int, Model], failure: Model | None
+    ) -> tuple[Acquisition, Designs]:
+        """And the designs from which to look for its greatest value."""
+        count = self.problem.n_objectives
+        objectives, constraints = [models[i] for i in range(count)], [*models][count:]
+        # The predictions have less luck than the measurements.
+        seen = self._to_learn(~np.isnan(self.values[:, :count]).all(axis=1))
+        means = {
+            i: model.warp.inverse(model.warped(self.features.take(seen))[0])
+            for i, model in models.items()
+        }
         costs = np.column_stack([means[i] for i in range(count)])
-        constraints = [i for i in models if i >= count]
         limits = self._limits[np.array(constraints, int) - count]
-        is_feasible = np.ones(len(x), bool)
+        is_feasible = ~(self.is_pending | self.is_failed)[seen]
         for i, (lower, upper) in zip(constraints, limits, strict=True):
-            own = np.where(np.isnan(given := self.values[has_results, i]), means[i], given)
+            own = np.where(np.isnan(self.values[seen, i]), means[i], self.values[seen, i])
             is_feasible &= (lower <= own) & (own <= upper)
         front = np.flatnonzero(is_feasible)[_ranks(costs[is_feasible]) == 0]
+        reference, span = reference_and_span(costs[front], costs, self._thresholds)
+        region = Region.beyond(costs[front], reference, span, self.random)
 
-        thresholds = np.full(count, np.nan)
-        for i, threshold in problem.outputs.thresholds.items():
-            thresholds[i] = -threshold if problem.maximize[i] else threshold
-        reference, span = reference_and_span(costs[front], costs, thresholds)
-        objectives = [models[i] for i in range(count)]
-        if len(failed := np.flatnonzero(self.is_failed)[-MOST_ROWS_TO_LEARN:]):
-            # Or it would go back there, since that is where it knows least.
-            objectives = [model.expecting(self.rows.take(failed)) for model in objectives]
-        region = Region.beyond(costs[front], reference, span, random)
+        # Or it would go back to where designs failed, since that is where it knows least.
+        objectives = [model.expecting(self._latest(self.is_failed)) for model in objectives]
         found = Acquisition(objectives, [models[i] for i in constraints], limits, failure, region)
-        pending = np.flatnonzero(self.is_pending)[-MOST_ROWS_TO_LEARN:]
-        found = found.after(self.rows.take(pending)) if len(pending) else found
-        return found, x[front] if len(front) else x
+        return found.after(self._latest(self.is_pending)), self.x[
+            seen[front] if len(front) else seen
+        ]
 
     @property
     def _limits(self) -> Float[np.ndarray, "constraints 2"]:
@@ -140,22 +147,32 @@ class _Campaign(NamedTuple):
         inequalities = [(-np.inf, 0)] * (problem.n_constraints - problem.n_equalities)
         return np.reshape(inequalities + [(-tolerance, tolerance)] * problem.n_equalities, (-1, 2))
 
-    def _to_learn(self, is_known: Flags, random: np.random.Generator) -> np.ndarray:
-        """Of very many rows, half are the least dominated, and half are any others."""
-        rows, count = random.permutation(np.flatnonzero(is_known)), self.problem.n_objectives
-        if len(rows) <= MOST_ROWS_TO_LEARN:
-            return np.sort(rows)
-        ranks = _ranks(np.nan_to_num(self.values[rows, :count], nan=np.finfo(float).max))
-        is_best = np.isin(rows, rows[np.argsort(ranks, kind="stable")[: MOST_ROWS_TO_LEARN // 2]])
-        return np.sort(rows[np.argsort(~is_best, kind="stable")[:MOST_ROWS_TO_LEARN]])
+    @property
+    def _thresholds(self) -> Values:
+        given, flags = self.problem.outputs.thresholds, self.problem.maximize
+        return np.array([given.get(i, np.nan) * (-1 if own else 1) for i, own in enumerate(flags)])
+
+    def _fitted(self, values: Values, is_known: Flags, warps: bool = True) -> Model:
+        own = self._to_learn(is_known)
+        return Model.fitted(self.features.take(own), values[own], warps)
+
+    def _latest(self, is_chosen: Flags) -> Features:
+        return self.features.take(np.flatnonzero(is_chosen)[-_MOST_ROWS_TO_LEARN:])
+
+    def _to_learn(self, is_known: Flags) -> Int[np.ndarray, " rows"]:
+        """Of very many rows, half are the best, and half are any others."""
+        if len(rows := np.flatnonzero(is_known)) <= _MOST_ROWS_TO_LEARN:
+            return rows
+        rows, count = self.random.permutation(rows), self.problem.n_objectives
+        costs, g = np.hsplit(self.values[rows], [count])
+        breaks = ((g < self._limits[:, 0]) | (g > self._limits[:, 1])).any(axis=1)
+        ranks = _ranks(np.nan_to_num(costs, nan=1e300))
+        best = np.lexsort([ranks, (costs > self._thresholds).any(axis=1), breaks])
+        is_best = np.isin(rows, rows[best[: _MOST_ROWS_TO_LEARN // 2]])
+        return np.sort(rows[np.argsort(~is_best, kind="stable")[:_MOST_ROWS_TO_LEARN]])
 
 
-def first_sample(problem: Problem) -> int:
-    """How many designs need results before the models choose."""
-    return min(max(problem.n_variables + 1, 4), 16)
-
-
-def _ranks(costs: Outputs) -> np.ndarray:
+def _ranks(costs: Costs) -> Int[np.ndarray, " rows"]:
     import moocore
 
     if not len(costs) or costs.shape[1] == 1:

@@ -9,7 +9,7 @@ from jaxmoea.definition.steps import StepGrid
 from jaxmoea.evaluation.function import Designs
 
 _FARTHEST = 3  # Beyond the bounds, in widths of the cube.
-_DIGITS = 4
+_DIGITS, _PARTS = 4, 10_000
 
 
 class UnitCube:
@@ -24,8 +24,8 @@ class UnitCube:
         self._is_rounded = box.is_continuous & ~box.flags(*box.kinds.simplices)
         self._grid = box.grid or StepGrid(0, 1)
         ends = self._bounds
-        if box.centre is not None and box.radius is not None:
-            ends = np.array([box.centre - box.radius, box.centre + box.radius])
+        if box.centre is not None:
+            ends = np.array(box.corners)
         self._least, greatest = self._scaled(ends)
         self._span = greatest - self._least
         steps = np.diff(np.round(self._grid.places(self._bounds)), axis=0)[0]
@@ -49,7 +49,8 @@ class UnitCube:
             x[:, own] = np.argsort(points[:, own])
         for own in self._box.kinds.simplices:
             shares = x[:, own] + ~x[:, own].any(axis=1, keepdims=True)
-            x[:, own] = shares / shares.sum(axis=1, keepdims=True) * self._bounds[1, own.start]
+            sums = np.round(shares.cumsum(axis=1) / shares.sum(axis=1, keepdims=True) * _PARTS)
+            x[:, own] = np.diff(sums, prepend=0) * self._bounds[1, own.start] / _PARTS
         return np.asarray(self._layout.canonical(x) + 0)
 
     def random_points(self, random: np.random.Generator, count: int) -> np.ndarray:
@@ -57,13 +58,19 @@ class UnitCube:
         points = (random.random((count, len(self.step))) - 0.5) * (1 + self.step) + 0.5
         for own in self._box.kinds.simplices:
             points[:, own] = random.dirichlet(np.ones(len(own)), count)
-        return points
+        return np.asarray(points)
+
+    def nearness_to_bounds(self, designs: Designs) -> Float[np.ndarray, " rows"]:
+        """About how many of a design's numbers are at a bound."""
+        is_counted = self._layout.is_active(designs) & self._box.is_numeric
+        return np.asarray(((2 * self.points(designs).clip(0, 1) - 1) ** 4 * is_counted).sum(axis=1))
 
     def features(self, designs: Designs, known: Designs) -> Features:
         """An option has a feature if a `known` design has it, and all others share one.
 
         A conditional number lies on an arc about the point that stands for its absence, so that
         all of its values are equally far from that (Swersky et al. 2014, arXiv:1409.4011).
+        A number on a log scale also has its plain value, in which a cost is often linear.
         """
         points, is_active = self.points(designs) - 0.5, self._layout.is_active(designs)
         is_conditional = self._box.flags(*(own for own, _ in self._box.conditions))
@@ -74,6 +81,9 @@ class UnitCube:
                 own = np.column_stack([is_option, ~is_option.any(axis=1)]) * 0.5**0.5
             elif is_conditional[i]:
                 own = np.column_stack([np.sin(column * 2), np.cos(column * 2)]) / 2
+            elif self._is_logarithm[i]:
+                share = designs[:, i] / self._bounds[1, i]
+                own = np.column_stack([column, 0.6 * (share - 0.3).clip(-1, _FARTHEST)])
             else:
                 own = column[:, None]
             each.append(own * is_active[:, i, None])

@@ -29,12 +29,14 @@ _TARGET_MARGIN = 0.5
 _FIRST_STEP, _STEP_SHRINKS_TO = 0.3, 0.1
 _PENALTY, _SAFETY_MARGIN = 5.0, 0.01
 _SAMPLES = 8
+_IF_CONDITIONAL = 2.5
 
 
 class Surrogate(Emitter):
     """The archive breeds many candidates, and a quarter of them descend on the predictions of a
     Gaussian process for each objective and constraint. Those of greatest expected maximin
-    improvement, times their probability of feasibility, are evaluated.
+    improvement, times their probability of feasibility, are evaluated. It begins with a Latin
+    hypercube, and a failure counts as the worst value seen.
 
     The prescreening is that of Emmerich, Giannakoglou and Naujoks (2006), IEEE Trans. Evolutionary
     Computation 10(4), and the criterion that of Svenson and Santner (2016), CSDA 94.
@@ -44,7 +46,8 @@ class Surrogate(Emitter):
         candidates: how many are bred for a generation; at least four for each of its rows.
         descent_steps: of Adam on the predictions.
         least_radius, greatest_radius: of a descent's trust region, as shares of the box.
-        exploration: the factor on the models' standard deviations.
+        exploration: the factor on the models' standard deviations. It counts 2.5 times with
+            conditional variables, since the models are too sure of a branch that they hardly know.
     """
 
     memory: int | None = count(default=None, minimum=2, maximum=4096)
@@ -98,7 +101,8 @@ class Surrogate(Emitter):
             found = descended(predictor, starts, targets[:some], radii, self.descent_steps)
             children = children.at[:some].set(found)
         seen = predictor.denoised(state.seen) if context.samples else state.seen
-        chosen = most_promising(draws, predictor, seen, children, size, self.exploration)
+        exploration = self.exploration * _IF_CONDITIONAL if box.conditions else self.exploration
+        chosen = most_promising(draws, predictor, seen, children, size, exploration)
         return Proposal(take(children, chosen))
 
     def tell(self, state: Models, offspring: Population, context: Context, draws: Draws) -> Models:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxmoea.campaigns.models import Values
@@ -19,7 +20,7 @@ _MOST_ROUNDS, _ENOUGH = 40, 32
 _CROWDED = 0.03  # In the unit cube.
 
 
-class Candidates:
+class DesignSearch:
     """No design of `tried` is offered again, and none near one that is `pending`."""
 
     def __init__(
@@ -50,8 +51,12 @@ class Candidates:
 
     def best(self, merit: Callable[[Designs], Values], starts: Designs) -> Designs:
         """Some designs, best first, from a short evolution of `starts` and a random sample."""
+
+        def merit_if_free(x: Designs) -> Values:
+            return np.asarray(merit(x) - 1e6 * (self.distances(x, self._pending) < _CROWDED))
+
         x = self.sample()
-        values = merit(x)
+        values = merit_if_free(x)
         for generation, radius in enumerate(_RADII):
             parents = starts if len(starts) and not generation else x[:_PARENTS]
             if not len(parents):
@@ -59,10 +64,10 @@ class Candidates:
             children, violation = self._repaired(self._mutants(parents, radius, _BATCH))
             children = children[(violation == 0) & self._are_new(children)]
             x, first = np.unique(np.vstack([x, children]), axis=0, return_index=True)
-            values = np.r_[values, merit(children)][first]
+            values = np.r_[values, merit_if_free(children)][first]
             order = np.argsort(-values, kind="stable")[:_BATCH]
             x, values = x[order], values[order]
-        return x[np.argsort(self._are_crowded(x), kind="stable")]
+        return x
 
     def distances(self, x: Designs, others: Designs) -> Values:
         """From each design to the nearest of the `others`."""
@@ -109,11 +114,8 @@ class Candidates:
     def _are_new(self, x: Designs) -> Flags:
         return np.array([own.tobytes() not in self._tried for own in x], bool)
 
-    def _are_crowded(self, x: Designs) -> Flags:
-        return self.distances(x, self._pending) < _CROWDED
-
 
 @jax.jit
 def _projected(projection: Projection, x: Any) -> Any:
-    moved, _ = projection(Draws(jax.random.key(0)), x, np.ones(len(x), bool))
+    moved, _ = projection(Draws(jax.random.key(0)), x, jnp.ones(len(x), bool))
     return projection.box.decode(moved)
