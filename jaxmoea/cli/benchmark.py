@@ -10,8 +10,9 @@ from rich.console import Console
 
 from jaxmoea.cli import timing
 from jaxmoea.cli.timing import Hardware, TimedRun, Timing
+from jaxmoea.common.table import Table, number
 from jaxmoea.files import progress
-from jaxmoea.files.tables import Table, number, print_table
+from jaxmoea.files.tables import print_table
 
 _POP_SIZES = 100, 1000
 

@@ -11,9 +11,10 @@ from jaxmoea.analysis.limits import within
 from jaxmoea.analysis.picking import choose
 from jaxmoea.analysis.sources import NOTHING_FEASIBLE
 from jaxmoea.cli.paths import candidates, require_free
+from jaxmoea.common.table import Table, number, with_error
 from jaxmoea.files import progress
 from jaxmoea.files.table_files import columns_to_csv, write_table
-from jaxmoea.files.tables import Table, number, print_table, with_error
+from jaxmoea.files.tables import print_table
 
 _MEANS = (
     "Means ± their standard errors. A constraint counts as met if its 95% upper confidence bound "

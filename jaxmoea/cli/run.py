@@ -18,6 +18,7 @@ from jaxmoea.cli import run_folder
 from jaxmoea.cli.arguments import OWN_BUDGET
 from jaxmoea.cli.designs import known_designs, starting_points
 from jaxmoea.cli.paths import PAGE
+from jaxmoea.common.table import Table, number
 from jaxmoea.definition.problem import Problem, with_calling
 from jaxmoea.evaluation.checking import ChangedFunctionError
 from jaxmoea.evaluation.log_layout import AnotherLogError
@@ -26,7 +27,7 @@ from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.files.front_files import read_front
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import free_path, write_atomically
-from jaxmoea.files.tables import Table, csv_bytes, number, print_table, to_csv
+from jaxmoea.files.tables import csv_bytes, print_table, to_csv
 from jaxmoea.plots.canvas import as_text, projection, to_png
 from jaxmoea.plots.fronts import plot_front
 from jaxmoea.results.loading import LOG, RESULT

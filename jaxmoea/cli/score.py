@@ -8,13 +8,14 @@ from rich.console import Console
 
 from jaxmoea.cli.paths import columns_in, require_free
 from jaxmoea.common import checks
+from jaxmoea.common.table import Table, number
 from jaxmoea.definition.problem import Problem
 from jaxmoea.files import progress
 from jaxmoea.files.cells import folded
 from jaxmoea.files.front_files import FrontFile, read_alike
 from jaxmoea.files.front_tables import ReadOptions
 from jaxmoea.files.table_files import columns_to_csv, write_table
-from jaxmoea.files.tables import Table, number, print_table
+from jaxmoea.files.tables import print_table
 from jaxmoea.fronts.front import Points
 from jaxmoea.studies.measures import UNARY, Measure, Yardstick, nondominated
 from jaxmoea.studies.sources import load_problem

@@ -13,8 +13,9 @@ from jaxmoea.campaigns.experiments import Experiments, read_file
 from jaxmoea.campaigns.extending import append
 from jaxmoea.campaigns.suggest import Suggestions, suggestions_for
 from jaxmoea.cli.designs import campaign_named
+from jaxmoea.common.table import Table, with_error
 from jaxmoea.files.appending import as_cells, bytes_of
-from jaxmoea.files.tables import Table, print_table, with_error
+from jaxmoea.files.tables import print_table
 
 
 def main(options: argparse.Namespace) -> int:

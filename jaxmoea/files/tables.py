@@ -8,72 +8,21 @@ import csv
 import functools
 import html
 import io
-import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from rich import box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from jaxmoea.common.table import Table, printable
+
 
 class Bold(str):
     """An entry to emphasise."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of text under a header. The first column names the rows."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str] = field(default_factory=list)
-
-    def split(self, width: int) -> Iterator["Table"]:
-        """Parts of at most about `width` characters, each with the first column."""
-        widths = [
-            max(map(cell_len, column)) + 2 for column in zip(self.header, *self.rows, strict=True)
-        ]
-        parts: list[list[int]] = [[0]]
-        for column in range(1, len(widths)):
-            if len(parts[-1]) > 1 and sum(widths[i] for i in [*parts[-1], column]) > width:
-                parts.append([0])
-            parts[-1].append(column)
-        for part in parts:
-            yield replace(
-                self,
-                title=self.title if part is parts[0] else f"{self.title}, continued",
-                header=[self.header[i] for i in part],
-                rows=[[row[i] for i in part] for row in self.rows],
-                notes=self.notes if part is parts[-1] else [],
-            )
-
-
-def number(value: float, digits: int = 4) -> str:
-    """A figure to so many significant digits, or a dash if there is none."""
-    if math.isnan(value):
-        return "–"
-    if value == 0 or 10 ** (digits - 1) <= abs(value) < 1e6:
-        return f"{value:.0f}"
-    return re.sub(r"\.(?=e|$)", "", f"{value:#.{digits}g}")
-
-
-def with_error(mean: np.generic, error: float) -> str:
-    """Both to the second digit of the error. A single evaluation has none."""
-    if not (0 < error < math.inf and 0 < (size := abs(mean.item())) < math.inf):
-        return f"{mean!s} ± {number(error, 2)}" if error >= 0 else str(mean)
-    digits = 2 + math.floor(math.log10(size)) - math.floor(math.log10(error))
-    return f"{number(mean.item(), min(max(digits, 1), 17))} ± {number(error, 2)}"
-
-
-def _printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def print_table(table: Table, console: Console) -> None:
@@ -81,18 +30,18 @@ def print_table(table: Table, console: Console) -> None:
     for part in table.split(console.width):
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for name in part.header:
-            grid.add_column(Text(_printable(name)), overflow="fold")
+            grid.add_column(Text(printable(name)), overflow="fold")
         for row in part.rows:
-            grid.add_row(*(Text(_printable(e), "bold" if isinstance(e, Bold) else "") for e in row))
-        console.print(Text(_printable(part.title), "bold"), grid, sep="\n")
+            grid.add_row(*(Text(printable(e), "bold" if isinstance(e, Bold) else "") for e in row))
+        console.print(Text(printable(part.title), "bold"), grid, sep="\n")
         for note in part.notes:
-            console.print(Text(_printable(note), "dim"))
+            console.print(Text(printable(note), "dim"))
         console.print()
 
 
 def marked(text: str) -> str:
     """For a CSV file: with an apostrophe, if a spreadsheet would run it as a formula."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + _printable(text)
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -121,7 +70,7 @@ def to_markdown(table: Table) -> str:
 
     def escape(text: str) -> str:
         # An underscore inside a word is no markup, and problems' names are full of them.
-        plain = re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _printable(text))
+        plain = re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
         return f"**{plain}**" if isinstance(text, Bold) else plain
 
     header, *rows = (f"| {' | '.join(map(escape, row))} |" for row in [table.header, *table.rows])
@@ -133,7 +82,7 @@ def to_html(table: Table) -> str:
     """A table that scrolls sideways when the page is too narrow."""
 
     def entry(text: str) -> str:
-        plain = html.escape(_printable(text))
+        plain = html.escape(printable(text))
         return f"<b>{plain}</b>" if isinstance(text, Bold) else plain
 
     grid = _tabulated(table.header, table.rows, entry, "unsafehtml")
@@ -171,7 +120,7 @@ def _latex_encoder() -> Any:
 
 
 def _latex(text: str) -> str:
-    plain: str = _latex_encoder().unicode_to_latex(_printable(text))
+    plain: str = _latex_encoder().unicode_to_latex(printable(text))
     return f"\\textbf{{{plain}}}" if isinstance(text, Bold) else plain
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 
-from jaxmoea.files.tables import number
+from jaxmoea.common.table import number
 from jaxmoea.fronts.front import Front, Points
 from jaxmoea.plots.canvas import (
     REFERENCE_COLOR,

@@ -5,8 +5,9 @@ import html
 from importlib import resources
 from pathlib import Path
 
+from jaxmoea.common.table import Table
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.files.tables import Table, csv_bytes, to_html, to_latex, to_markdown
+from jaxmoea.files.tables import csv_bytes, to_html, to_latex, to_markdown
 from jaxmoea.studies import tables
 from jaxmoea.studies.figures import Drawing
 from jaxmoea.studies.findings import Findings

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxmoea.common.table import Table
 from jaxmoea.compiling.environment import our_source
-from jaxmoea.files.tables import Table
 from jaxmoea.results.result import Result
 from jaxmoea.running.user_algorithms import code_digest
 from jaxmoea.studies.cells import merged_versions

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from rich.console import Console
 
-from jaxmoea.files.tables import Bold, Table, number, print_table, to_csv
+from jaxmoea.common.table import Table, number
+from jaxmoea.files.tables import Bold, print_table, to_csv
 from jaxmoea.indicators.volume import most_exact_points
 from jaxmoea.studies import statistics
 from jaxmoea.studies.findings import Findings, Published

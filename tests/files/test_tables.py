@@ -10,8 +10,9 @@ import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
+from jaxmoea.common.table import Table
 from jaxmoea.files import tables as formats
-from jaxmoea.files.tables import Bold, Table
+from jaxmoea.files.tables import Bold
 
 NAMES = [
     "<script>x</script>",
