@@ -1,5 +1,6 @@
 """Fronts as users see them: their own variables, units and signs."""
 
+import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,13 +12,16 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from numpy.typing import NDArray
 
 from jaxmoea.common.constants import released
+from jaxmoea.common.table import Table
 from jaxmoea.fronts import columns
+from jaxmoea.fronts.display import MOST_COLUMNS, Displayed, cells, counted, listed
 from jaxmoea.fronts.names import NO_NAMES, Names
 
 STATISTICS = "f_error", "g_error", "samples"
 """The fields that a front has only if its problem is stochastic."""
 
 _CONFIDENCE = 0.95
+_SHOWN_ROWS = 10
 
 
 class PaddedFront(NamedTuple):
@@ -30,7 +34,7 @@ class PaddedFront(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Front:
+class Front(Displayed):
     """Nondominated points as NumPy arrays, one row each, in order of the first objective.
 
     If nothing feasible was found, these are the least-violating points and `feasible` is false.
@@ -129,12 +133,53 @@ class Front:
         arrays = {name: getattr(self, name) for name in ("x", "f", "g", "extras", *STATISTICS)}
         return replace(self, **jax.tree.map(lambda a: a[index], arrays))
 
-    def __repr__(self) -> str:
-        return f"Front({len(self)} points, {self.f.shape[1]} objectives, feasible={self.feasible})"
+    def summary(self) -> tuple[Table, int]:
+        """A few rows from end to end, with the objectives first."""
+        if not len(self):
+            return Table("Front of no designs", [""], []), 0
+        rows = np.linspace(0, len(self) - 1, min(len(self), _SHOWN_ROWS)).round().astype(int)
+        some = self[rows]
+        f_error, g_error = (
+            [None] * values.shape[1] if errors is None else errors.T
+            for values, errors in ((some.f, some.f_error), (some.g, some.g_error))
+        )
+        shown: list[tuple[Any, ...]] = [
+            *zip(map(self.names.objective, itertools.count()), some.f.T, f_error, strict=False),
+            *columns.of_variables(some.x, self.names),
+            *zip(map(self.names.constraint, itertools.count()), some.g.T, g_error, strict=False),
+            *columns.of_extras(() if some.extras is None else some.extras),
+        ]
+        texts = [cells(*arrays) for _, *arrays in shown[:MOST_COLUMNS]]
+        header = ["row", *(name for name, *_ in shown[:MOST_COLUMNS])]
+        body = [[*row] for row in zip(map(str, rows), *texts, strict=True)]
+        title = f"Front of {counted(len(self), 'design')}: {_aims(self.names, self.maximize)}"
+        return Table(title, header, body, self._notes()), len(shown) - len(texts)
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if (unmet := np.count_nonzero(self.violation)) == len(self):
+            notes.append("No design is feasible: a constraint is met where it is at most 0.")
+        elif unmet:
+            notes.append(f"Not feasible: {counted(unmet, 'design')}.")
+        if self.samples is not None and self.samples.max() > 1:
+            samples = " to ".join(f"{n:,}" for n in sorted({min(self.samples), max(self.samples)}))
+            notes.append(f"Means of {samples} evaluations, ± their standard errors.")
+        elif self.samples is not None:
+            notes.append("Each value is a single noisy evaluation.")
+        if len(self) > _SHOWN_ROWS:
+            notes.append(f"{_SHOWN_ROWS} rows are shown; front.table() has them all.")
+        return notes
 
 
 Points: TypeAlias = NDArray[np.float64]
 """One row for each point, one column for each objective."""
+
+
+def _aims(names: Names, maximize: Sequence[bool]) -> str:
+    aims: dict[str, list[str]] = {}
+    for i, flag in enumerate(maximize):
+        aims.setdefault("maximise" if flag else "minimise", []).append(names.objective(i))
+    return "; ".join(f"{aim} {listed(own)}" for aim, own in aims.items())
 
 
 def concatenated(fronts: Sequence[Front]) -> Front:

@@ -43,6 +43,10 @@ class History:
     def __contains__(self, name: object) -> bool:
         return name in self.indicators
 
+    @property
+    def has_fronts(self) -> bool:
+        return self._entries[0][0].front is not None
+
     def fronts(self, i: int = 0) -> list[Front]:
         """The recorded fronts of the i-th seed, earliest first."""
         if self._entries[i][0].front is None:

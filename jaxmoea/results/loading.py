@@ -29,7 +29,10 @@ def load(path: storage.PathLike) -> Result:
             raise FileNotFoundError(errno.ENOENT, cause, str(path.parent))
     if path.suffix == ".sqlite" or is_log(path):
         return logs.result_in(path)
-    return Result(*from_bytes(path.read_bytes(), path))
+    result = Result(*from_bytes(path.read_bytes(), path))
+    if path.name == RESULT and path.with_name(LOG).is_file():
+        result.log = path.with_name(LOG).absolute()
+    return result
 
 
 def _checkpoint(files: list[Path]) -> Result:

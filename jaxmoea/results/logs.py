@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,27 +16,43 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files import storage, stored_fronts
 from jaxmoea.files.log_file import CONFIRM, LogFile
+from jaxmoea.files.roles import roles_of
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front, as_lucky_draws
 from jaxmoea.results.merging import merged
 from jaxmoea.results.result import Result, SeedResult
+from jaxmoea.results.schema import Range, Schema, ranges_of
 
 
-def read_log(path: storage.PathLike) -> dict[str, np.ndarray]:
+class LogColumns(dict[str, np.ndarray]):
+    """Columns by name, what they mean, and which rows are of the version that last ran."""
+
+    schema: Schema
+    is_current: np.ndarray
+
+
+def read_log(path: storage.PathLike) -> LogColumns:
     """Every evaluation in the order in which they ended, also while the run goes on.
 
     The columns are `seed`; those of `front.table()`; and `status`, `error`, `duration` and
     `version`. A status is ok, invalid (the function returned NaN), error, timeout or crashed.
     A stochastic problem's log also has each call's `purpose`: search, pilot or confirm.
     """
-    about, entries, _ = _read(path)
+    about, entries, is_current = _read(path)
     ours = {name: getattr(entries, name) for name in ("seed", "status", "error", "duration")}
     ours["version"] = np.array(entries.version, str)
     if about["stochastic"]:
         ours["purpose"] = np.array(entries.purpose, str)
     points = _points(about, Evaluations.of(entries.x, entries.values, entries.extras))
     table = columns.as_dict([*ours.items(), *points.table().items()])
-    return {name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]}
+    spelled = dict(zip(points[:0].table(), [*table][len(ours) :], strict=False))
+    log = LogColumns({name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]})
+    variables, objectives, constraints = ([spelled[n] for n in own] for own in roles_of(points)[:3])
+    ranges = {spelled[name]: Range(*own) for name, own in about.get("ranges", {}).items()}
+    roles = variables, objectives, constraints
+    log.schema = Schema(*roles, ranges, points.maximize, about["stochastic"])
+    log.is_current = is_current
+    return log
 
 
 def result_in(path: storage.PathLike) -> Result:
@@ -59,7 +76,9 @@ def result_in(path: storage.PathLike) -> Result:
         runs.append(SeedResult(merged([points]), count, invalid, 0, []))
     if is_lucky:
         warn_of_luck(path)
-    return Result(seeds, runs, about["settings"])
+    result = Result(seeds, runs, about["settings"])
+    result.log = Path(path).absolute()
+    return result
 
 
 def warn_of_luck(path: storage.PathLike) -> None:
@@ -83,6 +102,7 @@ def describe(problem: Problem, settings: dict[str, Any]) -> dict[str, Any]:
         "names": stored_fronts.names_as_json(problem.names),
         "n_equalities": problem.n_equalities,
         "stochastic": problem.stochastic,
+        "ranges": ranges_of(problem),
     }
 
 

@@ -2,13 +2,17 @@
 
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
+from jaxmoea.common.table import Table
 from jaxmoea.files import storage, stored_fronts
+from jaxmoea.fronts.display import Displayed, counted, listed
 from jaxmoea.fronts.front import Front
 from jaxmoea.results import history
 from jaxmoea.results.history import History, Snapshot
@@ -39,7 +43,7 @@ class SeedResult(NamedTuple):
     gradients: int = GradientUse.UNUSED
 
 
-class Result:
+class Result(Displayed):
     """The fronts of a run, one for each seed.
 
     Attributes:
@@ -55,6 +59,7 @@ class Result:
         tied: how many other designs each seed found with the objectives of one on its front.
         history: what `record=` asked for, or None.
         settings: the algorithm, its parameters, the problem and the versions, as plain data.
+        log: the file of its evaluations, if the run kept one. It is not saved with the result.
     """
 
     def __init__(
@@ -72,6 +77,7 @@ class Result:
         self.tied: Int[np.ndarray, " seeds"] = np.array([len(run.ties or ()) for run in runs])
         self.gradients = [str(GradientUse(run.gradients)) for run in runs]
         self.history = History([run.entries for run in runs]) if runs[0].entries else None
+        self.log: Path | None = None
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -96,18 +102,32 @@ class Result:
         """Write one .npz file at exactly `path`, for `load` or for NumPy alone."""
         storage.write_atomically(path, to_bytes(self))
 
-    def __repr__(self) -> str:
-        sizes = [len(run.front) for run in self._runs]
-        notes = [f"{self.tied.sum():,} more that tie"] * bool(self.tied.any())
+    def summary(self) -> tuple[Table, int]:
+        """The run in a line, and the front of all its seeds."""
+        fronts = [run.front for run in self._runs]
+        table, hidden = merged(fronts).summary()
+        notes = []
+        if len(self) > 1:
+            notes.append(f"each seed's own front has {_extent([*map(len, fronts)])} designs")
+            if lacking := sum(not front.feasible for front in fronts):
+                notes.append(f"{counted(lacking, 'seed')} found nothing feasible")
+        if failed := int(self.invalid.sum()):
+            notes.append(f"{counted(failed, 'evaluation')} failed")
+        if tied := int(self.tied.sum()):
+            notes.append(f"{tied:,} more that tie")
         if uses := sorted({*self.gradients} - {"unused", "missing"}):
             notes.append(f"gradients {' or '.join(uses)}")
-        if ignored := self._runs[0].front.extra_names:
-            notes.append(f"extra outputs that the search ignored: {', '.join(ignored)}")
-        return (
-            f"Result({self.settings['algorithm']} on {self.settings['problem']['name']}, "
-            f"{len(self)} seeds, {self.evaluations.max():,} evaluations, "
-            f"fronts of {min(sizes)} to {max(sizes)} points{''.join(f'; {n}' for n in notes)})"
+        if ignored := fronts[0].extra_names:
+            notes.append(f"extra outputs that the search ignored: {listed(ignored)}")
+        run = (
+            f"{self.settings['algorithm']} on {self.settings['problem']['name']}, "
+            f"{counted(len(self), 'seed')} of {_extent(self.evaluations.tolist())} evaluations"
         )
+        return replace(table, title=f"{run}. {table.title}", notes=[*table.notes, *notes]), hidden
+
+
+def _extent(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
 def to_bytes(result: Result) -> bytes:
