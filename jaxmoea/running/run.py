@@ -156,6 +156,7 @@ def run(
         if found := shard.own_result():  # In here, so that an error keeps the spare log.
             notices.refuse_reads_past_an_end(found, problem)
     result = shard.gather()
+    result.log = None if log is None else Path(log).absolute()
     notices.warn_about(result, problem, scheduler, len(this_run.exhausted))
     return result
 
