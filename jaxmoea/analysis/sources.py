@@ -96,13 +96,13 @@ def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Decision
         title = f"{run.settings['problem']['name']}, by {run.settings['algorithm']}"
         version = run.settings["problem"].get("version") or ""
         if with_others and not log and not isinstance(source, Result | Front):
-            log, notices = _own_log(Path(source), run)
+            log, notices = own_log(Path(source), run)
     if log:
         others = _logged(log, front, version)
     return DecisionSet(title, front, others, notices)
 
 
-def _own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
+def own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
     """The source if it is a log, or else the log in its folder."""
     log = path / LOG if path.is_dir() else path.with_name(LOG) if path.name == RESULT else path
     if not log.is_file() or log.suffix == ".npz":
@@ -239,14 +239,12 @@ def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
 def _without_repeats(designs: Designs) -> np.ndarray:
     """The first row of each design. A history of generations repeats its survivors."""
     own = {*designs.variables, *designs.objectives, *designs.constraints}
-    columns = [
-        c for name, c in designs.table.items() if name in own or not _is_bookkeeping(name, c)
-    ]
+    columns = [c for name, c in designs.table.items() if name in own or not is_bookkeeping(name, c)]
     codes = [np.unique(column, return_inverse=True)[1] for column in [designs.feasible, *columns]]
     return np.sort(np.unique(np.column_stack(codes), axis=0, return_index=True)[1])
 
 
-def _is_bookkeeping(name: str, column: np.ndarray) -> bool:
+def is_bookkeeping(name: str, column: np.ndarray) -> bool:
     if _NUMBERING.fullmatch(folded(name)):
         # Unless it counts the rows, perhaps anew in each generation, it names the designs.
         return column.dtype.kind == "i" and all((np.diff(column) == 1) | (column[1:] == column[:1]))
@@ -290,7 +288,7 @@ def _with_roles(
         variables = [name for name in rest if name in run.variables]
     else:
         own = LOG_COLUMNS if is_log_table(names) else ()
-        variables = [n for n in rest if not (n in own or _is_bookkeeping(n, file.table[n]))]
+        variables = [n for n in rest if not (n in own or is_bookkeeping(n, file.table[n]))]
         variables = [name for name in variables if name not in file.kinds]
     flags = tuple(name in higher for name in objectives)
     roles = variables, objectives, limits
