@@ -1,0 +1,267 @@
+"""Which variables matter."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.axes import Axes
+
+from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, total_indices
+from jaxmoea.analysis.evaluated import ONLY_A_FRONT, Chosen, Evaluated, History, evaluated_in
+from jaxmoea.analysis.factors import Factor, coded, confounded, factors_of, sampled
+from jaxmoea.common import checks
+from jaxmoea.common.table import Table
+from jaxmoea.definition.problem import Problem
+from jaxmoea.fronts.display import Displayed, counted, listed, shortened
+from jaxmoea.plots import explanations
+from jaxmoea.results.schema import MOST_RANGES
+
+_FEWEST_DESIGNS, _MOST_DESIGNS, _MOST_CANDIDATES = 20, 300, 4_000
+_FOLDS, _POINTS = 5, 1_024
+_LEAST_EXPLAINED = 0.5
+_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Importance(Displayed):
+    """Each variable's share of each objective's variance. It is NaN where that cannot be told.
+
+    Attributes:
+        variables: the most important first.
+        share: the total Sobol index. An interaction counts for each of its variables.
+        low, high: the range in which it may lie, given the gaps in the data and the model's errors.
+        explained: the share of the variance of held-out designs that the model predicts.
+        designs: how many distinct ones have values.
+        notes: why anything cannot be told, and what was guessed or left out.
+    """
+
+    variables: list[str]
+    objectives: list[str]
+    share: Float[np.ndarray, "objectives variables"]
+    low: Float[np.ndarray, "objectives variables"]
+    high: Float[np.ndarray, "objectives variables"]
+    explained: Float[np.ndarray, " objectives"]
+    designs: int
+    notes: list[str]
+
+    def ranking(self, objective: str) -> list[str]:
+        """The variables, the most important first; or none, if that cannot be told."""
+        checks.one_of("objective", objective, self.objectives)
+        share = self.share[self.objectives.index(objective)]
+        return [self.variables[i] for i in np.argsort(-share, kind="stable") if share[i] >= 0]
+
+    def table(self) -> dict[str, np.ndarray]:
+        """Columns with a row for each objective and variable."""
+        return {
+            "objective": np.repeat(np.array(self.objectives, str), len(self.variables)),
+            "variable": np.tile(np.array(self.variables, str), len(self.objectives)),
+        } | {name: getattr(self, name).flatten() for name in ("share", "low", "high")}
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """A bar for each of the first variables and each objective, with its range."""
+        values = np.array([self.share, self.low, self.high])[..., :_SHOWN]
+        bars = dict(zip(self.objectives, values.swapaxes(0, 1), strict=True))
+        return explanations.plot_shares(self.variables[:_SHOWN], bars, self.notes, ax)
+
+    def summary(self) -> tuple[Table, int]:
+        if np.isnan(self.share).all():
+            return Table("Which variables matter", [""], [], self.notes), 0
+        values = np.array([self.share, self.low, self.high]).T[:_SHOWN] * 100
+        rows = [
+            [name, *("?" if np.isnan(s) else f"{s:.0f}% ({a:.0f}-{b:.0f})" for s, a, b in own)]
+            for name, own in zip(self.variables, values, strict=False)
+        ]
+        explained = ("?" if np.isnan(own) else f"{max(own, 0):.0%}" for own in self.explained)
+        rows.append(["(model predicts)", *explained])
+        notes = self.notes
+        if (more := len(self.variables) - _SHOWN) > 0:
+            most = np.nanmax(self.share[:, _SHOWN:])
+            notes = [f"{counted(more, 'more variable')}, with at most {most:.0%} each.", *notes]
+        title = f"Share of each objective's variance (and its range), from {self.designs:,} designs"
+        return Table(title, ["", *self.objectives], rows, notes), 0
+
+
+def importance(
+    source: History,
+    *,
+    problem: Problem | None = None,
+    variables: Chosen = None,
+    objectives: Chosen = None,
+) -> Importance:
+    """How much of each objective's variance over the variables' ranges is due to each variable.
+
+    A model of the evaluations is sampled evenly, so it does not matter where the search gathered.
+    There is an answer only if that model predicts designs that it has not seen.
+
+    Args:
+        source: a result that has a log; the path of a log or a sheet; a data frame or a dict.
+        problem: gives a sheet's columns their roles, ranges and scales. A log has its own.
+        variables: the columns that were set. In a sheet, by default, all others.
+        objectives: the columns to explain, which may be any outputs. By default f1, f2 and so on.
+    """
+    evaluated = evaluated_in(source, problem, variables, objectives)
+    if evaluated is None or evaluated.is_a_front:
+        return _untold([*evaluated.schema.objectives] if evaluated else [], 0, [ONLY_A_FRONT])
+    names, notes = [*evaluated.schema.objectives], [*evaluated.notes]
+    if (count := len(evaluated.schema.variables)) > MOST_RANGES:
+        return _untold(names, 0, [f"Cannot tell for {count:,} variables; the most is 1,000."])
+    factors, rows, y = _designs(evaluated, notes)
+    if cause := _why_not(factors, rows):
+        return _untold(names, len(rows), [cause, *notes])
+    if len(factors) > MOST_VARIABLES:
+        notes.append(f"Only the {MOST_VARIABLES} variables that show most effect are modelled.")
+
+    x, sample = coded(factors)[0][rows], _sample(factors)
+    is_unordered = np.array([own.is_unordered for own in factors])
+    found = [_of_output(x, own, is_unordered, sample) for own in y.T]
+    pairs = zip(map(shortened, names), found, strict=True)
+    causes = [f"{name}: {own.note}" for name, own in pairs if own.note]
+    share, low, high = np.array([own.indices for own in found]).swapaxes(0, 1)
+    order = np.argsort(-np.nan_to_num(share).max(axis=0), kind="stable")
+    indices = share[:, order], low[:, order], high[:, order]
+    explained = np.array([own.explained for own in found])
+    ordered = [factors[i].name for i in order]
+    return Importance(ordered, names, *indices, explained, len(rows), causes + notes)
+
+
+class _Finding(NamedTuple):
+    indices: Float[np.ndarray, "3 variables"]
+    explained: float
+    note: str = ""
+
+
+def _untold(objectives: list[str], designs: int, notes: list[str]) -> Importance:
+    none, explained = np.zeros((len(objectives), 0)), np.full(len(objectives), np.nan)
+    return Importance([], objectives, none, none, none, explained, designs, notes)
+
+
+def _designs(evaluated: Evaluated, notes: list[str]) -> tuple[list[Factor], np.ndarray, np.ndarray]:
+    """The factors, the first of their rows with each design, and that design's mean values."""
+    y = evaluated.numbers(evaluated.schema.objectives)
+    is_known = np.isfinite(y)
+    if failed := np.count_nonzero(~is_known.any(axis=1)):
+        notes.append(f"Left out {counted(failed, 'row')} that failed or had no value.")
+    rows = np.flatnonzero(is_known.any(axis=1))
+    if not (factors := factors_of(evaluated, rows, notes)):
+        return [], rows[:1], y[:0]
+    x, is_whole = coded(factors)
+    if gaps := np.count_nonzero(~is_whole):
+        names = [own.name for own in factors if np.isnan(own.codes[~is_whole]).any()]
+        notes.append(f"Left out {counted(gaps, 'row')} with no value for {listed(names)}.")
+    _, first, design = np.unique(x[is_whole], axis=0, return_index=True, return_inverse=True)
+    sums, counts = np.zeros((2, len(first), y.shape[1]))
+    np.add.at(sums, design, np.where(is_known, y, 0)[rows[is_whole]])
+    np.add.at(counts, design, is_known[rows[is_whole]])
+    order = np.argsort(first)
+    means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+    return factors, np.flatnonzero(is_whole)[first[order]], means[order]
+
+
+def _why_not(factors: list[Factor], rows: np.ndarray) -> str:
+    if len(rows) < _FEWEST_DESIGNS:
+        return f"Cannot tell from {counted(len(rows), 'design')}; it takes at least 20."
+    x, is_unordered = coded(factors)[0][rows], np.array([own.is_unordered for own in factors])
+    if names := confounded(factors, rows[_spread_out(x, is_unordered)]):
+        return (
+            f"Cannot tell {listed(names)} apart, since they changed together. If one of them "
+            "follows from the others, name the rest with variables=."
+        )
+    return ""
+
+
+def _sample(factors: list[Factor]) -> tuple[Rows, list[Rows]]:
+    """Even designs; and for each variable, the same with that one drawn anew."""
+    from scipy.stats import qmc
+
+    unit = qmc.Sobol(2 * len(factors), seed=0).random(_POINTS)
+    first, second, places = unit[:, ::2], unit[:, 1::2], np.arange(len(factors))
+    variants = [sampled(factors, np.where(places == i, second, first)) for i in places]
+    return sampled(factors, first), variants
+
+
+def _distances(x: Rows, point: np.ndarray, is_unordered: np.ndarray) -> np.ndarray:
+    differences = x - point
+    differences[:, is_unordered] = (differences[:, is_unordered] != 0) / 2
+    return np.asarray(np.linalg.norm(differences, axis=1))
+
+
+def _spread_out(x: Rows, is_unordered: np.ndarray) -> np.ndarray:
+    """The rows for a model: each the farthest from those before it."""
+    if len(x) <= _MOST_DESIGNS:
+        return np.arange(len(x))
+    # A search's first designs lie farthest apart.
+    places = np.unique(np.geomspace(1, len(x), 2 * _MOST_CANDIDATES).round().astype(int) - 1)
+    places, chosen = places if len(x) > _MOST_CANDIDATES else np.arange(len(x)), [0]
+    x, nearest = x[places], np.full(len(places), np.inf)
+    while len(chosen) < _MOST_DESIGNS:
+        nearest = np.minimum(nearest, _distances(x, x[chosen[-1]], is_unordered))
+        chosen.append(int(nearest.argmax()))
+    return np.asarray(places[chosen])
+
+
+def _of_output(
+    x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: tuple[Rows, list[Rows]]
+) -> _Finding:
+    unknown = np.full((3, x.shape[1]), np.nan)
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if len(y) < _FEWEST_DESIGNS:
+        return _Finding(unknown, np.nan, f"cannot tell from {counted(len(y), 'value')}.")
+    x, y = x[rows := _spread_out(x, is_unordered)], y[rows] / (np.abs(y[rows]).max() or 1)
+    if np.ptp(y) < 1e-12:
+        return _Finding(unknown, np.nan, "it never changed.")
+    random = np.random.default_rng(0)
+    folds = random.permutation(len(y)) % _FOLDS
+
+    def fitted(values: np.ndarray, fold: int) -> AnovaModel:
+        return AnovaModel.fitted(x[folds != fold], values[folds != fold], is_unordered)
+
+    # A product or a power law is simpler to model by its logarithm. The likelihoods decide.
+    first, sign, target, is_logarithm = fitted(y, 0), np.sign(y[0]), y, False
+    if (sign * y > 0).all():
+        other = fitted(logarithms := np.log(sign * y), 0)
+        if other.cost + logarithms[folds != 0].sum() < first.cost:
+            first, target, is_logarithm = other, logarithms, True
+    models = [first, *(fitted(target, fold) for fold in range(1, _FOLDS))]
+
+    predicted, weights = np.empty((2, len(y)))
+    for fold, model in enumerate(models):
+        predicted[folds == fold] = model.predicted(x[folds == fold])
+        # A design beside one that the model has seen is no test of it.
+        for row in np.flatnonzero(folds == fold):
+            weights[row] = _distances(x[folds != fold], x[row], is_unordered).min()
+    draws = np.array([model.draws(*sample, random) for model in models])
+    found = _finding(target, predicted, weights, draws)
+    if not is_logarithm:
+        return found
+    ceiling = target.max() + np.ptp(target)
+    predicted, draws = (np.exp(np.minimum(own, ceiling)) for own in (predicted, draws))
+    own = _finding(sign * y, predicted, weights, draws)
+    if own.note and not found.note:
+        return found._replace(note="a few values dwarf the rest, so these are its logarithm's.")
+    return own
+
+
+def _finding(
+    y: np.ndarray,
+    predicted: np.ndarray,
+    weights: np.ndarray,
+    draws: Float[np.ndarray, "folds 1+variables points draws"],
+) -> _Finding:
+    variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
+    explained = float(1 - np.average((y - predicted) ** 2, weights=weights) / variance)
+    unknown = np.full((3, draws.shape[1] - 1), np.nan)
+    if not explained >= _LEAST_EXPLAINED:
+        note = (
+            f"cannot tell, since a model predicts only {max(explained, 0):.0%} of the variance of "
+            "designs that it has not seen. More designs may help."
+        )
+        return _Finding(unknown, explained, note)
+    at_points = np.hstack([*draws[:, 0]])
+    if not at_points.var(axis=1).mean() < (1 - _LEAST_EXPLAINED) * at_points.var():
+        note = "cannot tell, since too much of the ranges is untried. Add designs that lie apart."
+        return _Finding(unknown, explained, note)
+    indices = np.hstack([*map(total_indices, draws)]).clip(0, 1)
+    low, share, high = np.percentile(indices, [2.5, 50, 97.5], axis=1)
+    # What the model misses may be due to any variable.
+    return _Finding(np.array([share, low * explained, 1 - (1 - high) * explained]), explained)
