@@ -12,7 +12,7 @@ from jaxmoea.analysis.evaluated import Evaluated
 from jaxmoea.common.table import number
 from jaxmoea.files import numerals
 from jaxmoea.fronts.display import listed
-from jaxmoea.results.schema import Range
+from jaxmoea.results.schema import VariableRange
 
 _INACTIVE = 0.5
 _FEW_LEVELS, _MOST_OPTIONS = 8, 50
@@ -127,7 +127,11 @@ def _values(evaluated: Evaluated, name: str) -> np.ndarray:
 
 
 def _of_numbers(
-    name: str, values: np.ndarray, own: Range | None, is_log: bool, said: dict[str, list[str]]
+    name: str,
+    values: np.ndarray,
+    own: VariableRange | None,
+    is_log: bool,
+    said: dict[str, list[str]],
 ) -> Factor:
     seen = values[np.isfinite(values)]
     is_known = own is not None
@@ -154,13 +158,13 @@ def _of_numbers(
     return Factor(name, codes, (scale(levels) - first) / (last - first))
 
 
-def _guessed(seen: np.ndarray, is_log: bool) -> Range:
+def _guessed(seen: np.ndarray, is_log: bool) -> VariableRange:
     """On the scale on which an even sample is likelier. Only a search's first designs are even."""
     lower, upper = seen.min(), seen.max()
     even = seen[: max(20, len(seen) // 10)] if is_log else seen
     is_wide = 0 < _WIDE * lower < upper
     log = is_wide and np.log(even).mean() < np.log((upper - lower) / np.log(upper / lower))
-    return Range("number", lower, upper, float((seen % 1 == 0).all()), bool(log))
+    return VariableRange("number", lower, upper, float((seen % 1 == 0).all()), bool(log))
 
 
 def _spread(lower: float, upper: float, step: float, log: bool) -> np.ndarray:

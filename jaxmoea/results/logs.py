@@ -21,7 +21,7 @@ from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front, as_lucky_draws
 from jaxmoea.results.merging import merged
 from jaxmoea.results.result import Result, SeedResult
-from jaxmoea.results.schema import Range, Schema, ranges_of
+from jaxmoea.results.schema import Schema, VariableRange, ranges_of
 
 
 class LogColumns(dict[str, np.ndarray]):
@@ -48,7 +48,7 @@ def read_log(path: storage.PathLike) -> LogColumns:
     spelled = dict(zip(points[:0].table(), [*table][len(ours) :], strict=False))
     log = LogColumns({name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]})
     variables, objectives, constraints = ([spelled[n] for n in own] for own in roles_of(points)[:3])
-    ranges = {spelled[name]: Range(*own) for name, own in about.get("ranges", {}).items()}
+    ranges = {spelled[name]: VariableRange(*own) for name, own in about.get("ranges", {}).items()}
     roles = variables, objectives, constraints
     log.schema = Schema(*roles, ranges, points.maximize, about["stochastic"])
     log.is_current = is_current

@@ -13,7 +13,7 @@ MOST_RANGES = 1_000
 """Of a problem with more variables, no ranges are kept."""
 
 
-class Range(NamedTuple):
+class VariableRange(NamedTuple):
     """The values of one variable. Those of a choice are the places of its options.
 
     Attributes:
@@ -36,7 +36,7 @@ class Schema(NamedTuple):
     variables: Sequence[str]
     objectives: Sequence[str]
     constraints: Sequence[str]
-    ranges: dict[str, Range]
+    ranges: dict[str, VariableRange]
     maximize: Sequence[bool] | None = None
     stochastic: bool = False
 
@@ -47,7 +47,7 @@ def schema_of(problem: Problem) -> Schema:
     return Schema(*roles, ranges_of(problem), problem.maximize, problem.stochastic)
 
 
-def ranges_of(problem: Problem) -> dict[str, Range]:
+def ranges_of(problem: Problem) -> dict[str, VariableRange]:
     """A problem that starts from `x0` has none."""
     space, box = problem.space, problem.space.exact_box
     if box.centre is not None or problem.n_variables > MOST_RANGES:
@@ -56,7 +56,7 @@ def ranges_of(problem: Problem) -> dict[str, Range]:
     is_numeric, is_integer = box.is_numeric, box.is_integer
     kinds = {Binary: "choice", Choice: "ordered choice", Permutation: "order", Simplex: "share"}
     return {
-        names[i]: Range(
+        names[i]: VariableRange(
             "choice" if own.kind is Choice and not is_numeric[i] else kinds.get(own.kind, "number"),
             lower[i],
             upper[i],
