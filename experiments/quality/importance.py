@@ -4,6 +4,9 @@ Each function is the first objective. The second is a distance, so that the sear
 part of the box. The true total Sobol indices come from 2^16 of its calls for each variable.
 The method was chosen on the functions marked "tuned", and not changed for the others.
 
+An answer is "surely wrong" if it reverses two variables whose ranges do not overlap. The largest
+error is that of an answer's worst index, and its median is shown.
+
 Usage: python experiments/quality/importance.py [--seeds 10] [--evaluations 200] [--logs FOLDER]
 """
 
@@ -186,8 +189,10 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         arguments.logs = arguments.logs or scratch
-        print("| Function | Search | Answers | Right order | Largest error | In the range |")
-        print("|---|---|---|---|---|---|")
+        print(
+            "| Function | Search | Answers | Right order | Surely wrong | Largest error | In range |"
+        )
+        print("|---" * 7 + "|")
         for function, variables in (TUNED | HELD_OUT).items():
             truth = dict(zip(variables, true_indices(function, variables), strict=True))
             for search in "Auto", "NSGA-II":
@@ -204,7 +209,7 @@ def by_name(found, names):
 def scores(found, truth):
     answers = [by_name(own, truth) for own in found if own.ranking("f1")]
     if not answers:
-        return f"0 of {len(found)}", "", "", ""
+        return f"0 of {len(found)}", "", "", "", ""
     shares, low, high = np.array(answers).transpose(1, 0, 2)
     truth = np.array([*truth.values()])
     above, below = np.nonzero(truth[:, None] > truth + CLEARLY)
@@ -213,6 +218,7 @@ def scores(found, truth):
     return (
         f"{len(answers)} of {len(found)}",
         f"{right} of {len(answers)}",
+        f"{(high[:, above] < low[:, below]).any(axis=1).sum()}",
         f"{np.median(np.nanmax(misses, axis=1)):.3f}",
         f"{np.mean((low - 0.005 <= truth) & (truth <= high + 0.005)):.0%}",
     )

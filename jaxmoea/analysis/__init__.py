@@ -2,6 +2,7 @@
 
 from jaxmoea.analysis.choosing import best_by_weights, knee
 from jaxmoea.analysis.page.document import explore
+from jaxmoea.analysis.scatter import Robustness, robustness
 from jaxmoea.analysis.sensitivity import Importance, importance
 from jaxmoea.analysis.stagnation import Convergence, convergence
 from jaxmoea.files.front_files import read_front
@@ -13,6 +14,7 @@ from jaxmoea.studies.study import Study, load_study
 __all__ = [
     "Convergence",
     "Importance",
+    "Robustness",
     "Study",
     "best_by_weights",
     "convergence",
@@ -26,5 +28,6 @@ __all__ = [
     "plot_front",
     "plot_parallel",
     "read_front",
+    "robustness",
     "run_study",
 ]

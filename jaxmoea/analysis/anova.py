@@ -1,11 +1,12 @@
 """A Gaussian process with an ANOVA kernel, and the total Sobol indices of its draws.
 
-The kernel is a product over the variables of (1 + t k) / (1 + t), where k is a Matérn 5/2 kernel
-(Stitson et al., 1999). Small weights t make the model nearly a sum of curves, so it learns each
-variable's effect from designs that lie far apart in the others. A search's own models have one
-Matérn term for all variables, which predicts well only near the designs that were tried.
+The kernel is a product over the variables of (1 + t k) / (1 + t), where k is a kernel in one
+variable. Small weights t make the model nearly a sum of curves, so it learns each variable's effect
+from designs that lie far apart in the others. The models that choose designs have one Matérn term
+for all variables, which predicts well only near those that were tried.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,9 @@ from jaxtyping import Bool, Float
 Rows = Float[np.ndarray, "rows variables"]
 """A number is scaled to about [0, 1]. An unordered choice is any code of its option."""
 
+Shape = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""A kernel in one variable, and its slope, as functions of the squared distance."""
+
 MOST_VARIABLES = 32
 _ITERATIONS, _JITTER = 40, 1e-7
 _ANCHORS, _DRAWS = 192, 16
@@ -21,6 +25,7 @@ _UNLIKE = 0.5  # The squared distance between two options.
 
 
 class AnovaKernel(NamedTuple):
+    shape: Shape
     is_unordered: Bool[np.ndarray, " variables"]
     rates: Float[np.ndarray, " variables"]  # The inverse squares of the length scales.
     weights: Float[np.ndarray, " variables"]
@@ -29,7 +34,7 @@ class AnovaKernel(NamedTuple):
     def factor(self, i: int, a: np.ndarray, b: np.ndarray) -> Float[np.ndarray, "rows others"]:
         """Of variable `i`."""
         distinct, places = np.unique(a, return_inverse=True)
-        k, _ = _matern(self.rates[i] * _squares(distinct, b, self.is_unordered[i]))
+        k, _ = self.shape(self.rates[i] * _squares(distinct, b, self.is_unordered[i]))
         return np.asarray(((1 + self.weights[i] * k) / (1 + self.weights[i]))[places])
 
     def __call__(self, a: Rows, b: Rows) -> Float[np.ndarray, "rows others"]:
@@ -56,7 +61,7 @@ class AnovaModel(NamedTuple):
     cost: float
 
     @classmethod
-    def fitted(cls, x: Rows, values: np.ndarray, is_unordered: np.ndarray) -> Self:
+    def fitted(cls, x: Rows, values: np.ndarray, is_unordered: np.ndarray, shape: Shape) -> Self:
         """With the most probable hyperparameters."""
         from scipy.optimize import minimize
 
@@ -69,16 +74,16 @@ class AnovaModel(NamedTuple):
         usual, widths = np.repeat([[1, -1 - np.log(size), 1, -6], [1.5, 4, 2, 4]], counts, axis=1)
 
         def cost(logarithms: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = negative_log_likelihood(logarithms, squares, y)
+            value, gradient = negative_log_likelihood(logarithms, squares, y, shape)
             z = (logarithms - usual) / widths
             return value + z @ z / 2, gradient + z / widths
 
-        bounds = [*[(-14, 7)] * (2 * size + 1), (-12, 1)]
+        bounds = [*[(-14, 7)] * (2 * size + 1), (-9, 1)]
         options = {"maxiter": _ITERATIONS, "ftol": 1e-4}
         start = np.r_[usual[:-1], -3]
         best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         rates, weights, (variance, noise) = np.split(np.exp(best.x), [size, 2 * size])
-        kernel = AnovaKernel(is_unordered, rates, weights, variance)
+        kernel = AnovaKernel(shape, is_unordered, rates, weights, variance)
         return cls(kept, kernel, noise, x, y, mean, scale, best.fun + len(y) * np.log(scale))
 
     def predicted(self, points: Rows) -> Float[np.ndarray, " points"]:
@@ -125,14 +130,17 @@ def total_indices(
 
 
 def negative_log_likelihood(
-    logarithms: np.ndarray, squares: Float[np.ndarray, "variables rows rows"], y: np.ndarray
+    logarithms: np.ndarray,
+    squares: Float[np.ndarray, "variables rows rows"],
+    y: np.ndarray,
+    shape: Shape,
 ) -> tuple[float, np.ndarray]:
     """But for a constant; and its gradient (Rasmussen and Williams, 2006, equation 5.9)."""
     from scipy.linalg import cho_factor, cho_solve
 
     size, identity = len(squares), np.eye(len(y))
     rates, weights, (variance, noise) = np.split(np.exp(logarithms), [size, 2 * size])
-    k, slopes = _matern(rates[:, None, None] * squares)
+    k, slopes = shape(rates[:, None, None] * squares)
     shares = weights / (1 + weights)
     factors = 1 + shares[:, None, None] * (k - 1)
     covariance = variance * factors.prod(axis=0)
@@ -155,8 +163,12 @@ def _squares(a: np.ndarray, b: np.ndarray, is_unordered: bool) -> Float[np.ndarr
     return np.asarray(_UNLIKE * (differences != 0) if is_unordered else differences**2)
 
 
-def _matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """And its slope in the squared distance."""
+def gaussian(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (k := np.exp(-squares / 2)), -k / 2
+
+
+def matern(squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of order 5/2."""
     r = np.sqrt(5 * squares)
     decay = np.exp(-r)
     return (1 + r + r * r / 3) * decay, -5 / 6 * (1 + r) * decay

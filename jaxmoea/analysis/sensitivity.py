@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
 
-from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, total_indices
+from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, gaussian, matern, total_indices
 from jaxmoea.analysis.evaluated import ONLY_A_FRONT, Chosen, Evaluated, History, evaluated_in
 from jaxmoea.analysis.factors import Factor, coded, confounded, factors_of, sampled
 from jaxmoea.common import checks
@@ -19,6 +19,7 @@ from jaxmoea.results.schema import MOST_RANGES
 
 _FEWEST_DESIGNS, _MOST_DESIGNS, _MOST_CANDIDATES = 20, 300, 4_000
 _FOLDS, _POINTS = 5, 1_024
+_SAMPLING_ERROR = 0.03  # Of an index, from so many points.
 _LEAST_EXPLAINED = 0.5
 _SHOWN = 12
 
@@ -213,41 +214,46 @@ def _of_output(
     random = np.random.default_rng(0)
     folds = random.permutation(len(y)) % _FOLDS
 
-    def fitted(values: np.ndarray, fold: int) -> AnovaModel:
-        return AnovaModel.fitted(x[folds != fold], values[folds != fold], is_unordered)
-
-    # A product or a power law is simpler to model by its logarithm. The likelihoods decide.
-    first, sign, target, is_logarithm = fitted(y, 0), np.sign(y[0]), y, False
-    if (sign * y > 0).all():
-        other = fitted(logarithms := np.log(sign * y), 0)
-        if other.cost + logarithms[folds != 0].sum() < first.cost:
-            first, target, is_logarithm = other, logarithms, True
-    models = [first, *(fitted(target, fold) for fold in range(1, _FOLDS))]
-
-    predicted, weights = np.empty((2, len(y)))
-    for fold, model in enumerate(models):
-        predicted[folds == fold] = model.predicted(x[folds == fold])
+    whole, target = _likeliest(x, y, is_unordered)
+    models, (predicted, weights) = [whole], np.empty((2, len(y)))
+    for is_held in (folds == fold for fold in range(_FOLDS)):
+        seen = x[~is_held]
+        models.append(AnovaModel.fitted(seen, target[~is_held], is_unordered, whole.kernel.shape))
+        predicted[is_held] = models[-1].predicted(x[is_held])
         # A design beside one that the model has seen is no test of it.
-        for row in np.flatnonzero(folds == fold):
-            weights[row] = _distances(x[folds != fold], x[row], is_unordered).min()
+        weights[is_held] = [_distances(seen, own, is_unordered).min() for own in x[is_held]]
     draws = np.array([model.draws(*sample, random) for model in models])
     found = _finding(target, predicted, weights, draws)
-    if not is_logarithm:
+    if target is y:
         return found
     ceiling = target.max() + np.ptp(target)
     predicted, draws = (np.exp(np.minimum(own, ceiling)) for own in (predicted, draws))
-    own = _finding(sign * y, predicted, weights, draws)
+    own = _finding(np.abs(y), predicted, weights, draws)
     if own.note and not found.note:
         return found._replace(note="a few values dwarf the rest, so these are its logarithm's.")
     return own
+
+
+def _likeliest(x: Rows, y: np.ndarray, is_unordered: np.ndarray) -> tuple[AnovaModel, np.ndarray]:
+    """A smooth or a rough model; of the values or, as suits a product, of their logarithms."""
+    targets = [(y, 0.0)]
+    if (y > 0).all() or (y < 0).all():
+        targets.append((logarithms := np.log(np.abs(y)), logarithms.sum()))
+    fits = [
+        (AnovaModel.fitted(x, target, is_unordered, shape), target, jacobian)
+        for target, jacobian in targets
+        for shape in (gaussian, matern)
+    ]
+    return min(fits, key=lambda fit: fit[0].cost + fit[2])[:2]
 
 
 def _finding(
     y: np.ndarray,
     predicted: np.ndarray,
     weights: np.ndarray,
-    draws: Float[np.ndarray, "folds 1+variables points draws"],
+    draws: Float[np.ndarray, "models 1+variables points draws"],
 ) -> _Finding:
+    """The first model has seen all designs, and each other one all but a fold."""
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
     explained = float(1 - np.average((y - predicted) ** 2, weights=weights) / variance)
     unknown = np.full((3, draws.shape[1] - 1), np.nan)
@@ -257,11 +263,14 @@ def _finding(
             "designs that it has not seen. More designs may help."
         )
         return _Finding(unknown, explained, note)
-    at_points = np.hstack([*draws[:, 0]])
+    at_points = draws[0, 0]
     if not at_points.var(axis=1).mean() < (1 - _LEAST_EXPLAINED) * at_points.var():
         note = "cannot tell, since too much of the ranges is untried. Add designs that lie apart."
         return _Finding(unknown, explained, note)
     indices = np.hstack([*map(total_indices, draws)]).clip(0, 1)
-    low, share, high = np.percentile(indices, [2.5, 50, 97.5], axis=1)
+    share = total_indices(draws[0].mean(axis=2, keepdims=True))[:, 0].clip(0, 1)
+    low, high = np.percentile(indices, [2.5, 97.5], axis=1)
+    low = np.minimum(low, share) * (1 - _SAMPLING_ERROR)
+    high = (np.maximum(high, share) * (1 + _SAMPLING_ERROR)).clip(max=1)
     # What the model misses may be due to any variable.
     return _Finding(np.array([share, low * explained, 1 - (1 - high) * explained]), explained)

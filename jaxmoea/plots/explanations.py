@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
@@ -58,6 +58,36 @@ def plot_growth(
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.locator_params(axis="x", nbins=5, integer=True)
     ax.set_title(_wrapped(verdict), size="medium", loc="left")
+    return ax
+
+
+def plot_scatter(
+    names: Sequence[str],
+    values: Float[np.ndarray, "samples outputs"],
+    is_feasible: Bool[np.ndarray, " samples"],
+    nominal: Float[np.ndarray, " outputs"],
+    title: str,
+    ax: Axes | None,
+) -> Axes:
+    """Points for two outputs, and a histogram for one."""
+    ax, is_finite = ax or new_axes(), np.isfinite(values).all(axis=1)
+    kinds = ("feasible", COLORS[0], is_feasible), ("not feasible", COLORS[3], ~is_feasible)
+    series = [(name, color, values[own & is_finite]) for name, color, own in kinds if own.any()]
+    if not is_finite.any():
+        return _with_only(title, ax)
+    if len(names) == 2:
+        for label, color, own in series:
+            ax.scatter(*own.T, s=9, color=color, alpha=0.6, linewidths=0, label=label)
+        ax.plot(*nominal, "+", color="black", ms=14, mew=2, label="nominal")
+    else:
+        labels, colors, parts = zip(*series, strict=True)
+        ax.hist([own[:, 0] for own in parts], 30, stacked=True, color=colors, label=labels)
+        ax.axvline(nominal[0], color="black", label="nominal")
+    x, y, *_ = *map(as_text, names), "samples"
+    ax.set(xlabel=x, ylabel=y)
+    ax.set_title(_wrapped(title), size="medium", loc="left")
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(fontsize="small", loc="best")
     return ax
 
 
