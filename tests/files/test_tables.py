@@ -10,7 +10,7 @@ import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from jaxmoea.common.table import Table
+from jaxmoea.common.table import Table, number
 from jaxmoea.files import tables as formats
 from jaxmoea.files.tables import Bold
 
@@ -98,4 +98,4 @@ def test_csv_holds_no_formula_and_keeps_numbers():
 def test_numbers_keep_their_significant_digits():
     values = [0.0123456, 0.5, 1234.56, 999.96, 99987.2, 1.23456e-7, 2e9, 0, float("nan")]
     texts = ["0.01235", "0.5000", "1235", "1000", "99987", "1.235e-07", "2.000e+09", "0", "–"]
-    assert list(map(formats.number, values)) == texts
+    assert list(map(number, values)) == texts
