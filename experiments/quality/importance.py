@@ -4,8 +4,8 @@ Each function is the first objective. The second is a distance, so that the sear
 part of the box. The true total Sobol indices come from 2^16 of its calls for each variable.
 The method was chosen on the functions marked "tuned", and not changed for the others.
 
-An answer is "surely wrong" if it reverses two variables whose ranges do not overlap. The largest
-error is that of an answer's worst index, and its median is shown.
+An answer is "surely wrong" if it reverses two variables whose ranges do not overlap. The error is
+that of an answer's worst index, and its median is shown.
 
 Usage: python experiments/quality/importance.py [--seeds 10] [--evaluations 200] [--logs FOLDER]
 """
@@ -189,9 +189,7 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         arguments.logs = arguments.logs or scratch
-        print(
-            "| Function | Search | Answers | Right order | Surely wrong | Largest error | In range |"
-        )
+        print("| Function | Search | Answers | Right order | Surely wrong | Error | In range |")
         print("|---" * 7 + "|")
         for function, variables in (TUNED | HELD_OUT).items():
             truth = dict(zip(variables, true_indices(function, variables), strict=True))

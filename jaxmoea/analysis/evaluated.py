@@ -2,41 +2,40 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from jaxmoea.analysis.sources import column_named, is_bookkeeping, own_log
+from jaxmoea.campaigns.campaign import ProblemSource
+from jaxmoea.campaigns.measurements import read_measurements
+from jaxmoea.campaigns.problem_file import campaign_of
 from jaxmoea.definition import tables
-from jaxmoea.definition.problem import Problem
 from jaxmoea.files.design_files import FileColumns, read_columns
 from jaxmoea.files.log_file import CONFIRM, is_log
 from jaxmoea.files.roles import LOG_COLUMNS, is_log_table, is_our_table, statistics_in
 from jaxmoea.files.stored_fronts import is_stored
+from jaxmoea.files.wanted import Wanted
 from jaxmoea.fronts.display import counted, listed
 from jaxmoea.fronts.front import Front
 from jaxmoea.results.loading import load
 from jaxmoea.results.logs import LogColumns, read_log
 from jaxmoea.results.result import Result
-from jaxmoea.results.schema import Schema, schema_of
+from jaxmoea.results.schema import Schema, ranges_of, schema_of
 
-History: TypeAlias = Any
+Evidence: TypeAlias = Any
 """A result, the path of a log or a sheet, a data frame, or a dict of columns."""
 Chosen: TypeAlias = Sequence[str] | str | None
 Columns: TypeAlias = dict[str, np.ndarray]
 
-ONLY_A_FRONT = (
-    "Cannot tell from a front alone, which leaves out the designs that did badly. "
-    'Run with log="calls.sqlite", or pass a sheet of all evaluations.'
-)
-_FEWEST_FOR_A_FRONT = 10
+_FEWEST_FOR_A_FRONT, _MOST_OBJECTIVES_FOR_A_FRONT = 15, 4
 
 
 @dataclass(frozen=True)
 class Evaluated:
-    """The rows of a table in their order, the failed ones among them.
+    """The rows of a table in their order. Some may have failed.
 
     Attributes:
         is_log: whether a search wrote it, so that it is whole and in the order of time.
@@ -47,13 +46,21 @@ class Evaluated:
     schema: Schema
     seeds: np.ndarray
     is_log: bool
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
 
-    def numbers(self, names: Sequence[str]) -> np.ndarray:
-        """With NaN for an empty cell, and for a word such as `failed`."""
+    def outputs(self, names: Sequence[str]) -> np.ndarray:
+        """With NaN for an empty cell, and in a row that says that it failed."""
         if not names:
             return np.zeros((len(self.seeds), 0))
-        return tables.numbers("The table", self.table, [*names], _has_no_digit)
+        variables = [*self.schema.variables]
+        values, is_failed = tables.results_in("The table", self.table, [*names], variables)
+        return np.where(is_failed[:, None], np.nan, values)
+
+    @property
+    def is_confirmation(self) -> np.ndarray:
+        """The rows that measured the final front of a stochastic run."""
+        purposes = self.table.get("purpose") if self.is_log else None
+        return np.zeros(len(self.seeds), bool) if purposes is None else purposes == CONFIRM
 
     @property
     def is_a_front(self) -> bool:
@@ -62,151 +69,135 @@ class Evaluated:
 
         if self.is_log or is_our_table([*self.table]):
             return not self.is_log
-        f = self.numbers(self.schema.objectives)
-        f = f[np.isfinite(f).all(axis=1)]
-        if not 2 <= f.shape[1] <= 4 or len(f) < _FEWEST_FOR_A_FRONT or not np.ptp(f, axis=0).all():
+        f = self.outputs(self.schema.objectives)
+        is_known = np.isfinite(f).all(axis=1)
+        f, seeds = f[is_known], self.table.get("seed", self.seeds)[is_known].astype(str)
+        if not 2 <= f.shape[1] <= _MOST_OBJECTIVES_FOR_A_FRONT or not len(f):
             return False
-        known = self.schema.maximize
+        first, known = f[seeds == seeds[0]], self.schema.maximize
+        if len(first) < _FEWEST_FOR_A_FRONT or not np.ptp(first, axis=0).all():
+            return False
         ways = [known] if known is not None else np.ndindex(1, *[2] * (f.shape[1] - 1))
-        costs = (np.where(way, -f, f) for way in ways)
+        costs = (np.where(way, -first, first) for way in ways)
         return any(moocore.is_nondominated(own, keep_weakly=True).all() for own in costs)
 
 
+def opened(source: Evidence) -> Evidence:
+    """A log as its columns, and what else a run has stored as its result."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    if (path := Path(source).expanduser()).is_file() and is_log(path):
+        return read_log(path)
+    return load(path) if is_stored(path) else path
+
+
 def evaluated_in(
-    source: History, problem: Problem | None, variables: Chosen, objectives: Chosen
+    source: Evidence, problem: ProblemSource | None, variables: Chosen, objectives: Chosen
 ) -> Evaluated | None:
-    """None if the source holds only a front."""
-    if problem is not None and not isinstance(problem, Problem):
-        raise TypeError(f"problem is a {type(problem).__name__}; pass a Problem.")
-    named = [*as_names(variables), *as_names(objectives)]
-    if (given := _table_of(source, problem, named)) is None:
+    """None if the source is a front, or a result that has no log."""
+    source, chosen = opened(source), (as_names(variables), as_names(objectives))
+    if isinstance(source, Front) or (isinstance(source, Result) and source.log is None):
         return None
-    table = {str(name): np.asarray(given[name]) for name in getattr(given, "columns", given)}
-    shape, *others = {column.shape for column in table.values()} or [()]
-    if others or len(shape) != 1:
-        raise ValueError("The table's columns must be lists of one length; give every row a value.")
-    rows = np.arange(shape[0])
-    of_a_run, notes = is_log_table(table), list[str]()
-    schema = given.schema if isinstance(given, LogColumns) else None
-    if problem is not None:
-        schema = _matched(schema_of(problem), table, of_a_run)
-    if of_a_run:
-        is_current = given.is_current if isinstance(given, LogColumns) else _of_last_version(table)
-        if old := np.count_nonzero(~is_current):
+    source, notes = _log_of(source) if isinstance(source, Result) else source, list[str]()
+    table, schema = _read(source, problem, Wanted(*chosen), notes)
+    rows = np.arange(len(next(iter(table.values()), ())))
+    if of_a_run := is_log_table(table):
+        versions = table.get("version", 0 * rows).astype(str)
+        is_whole = isinstance(source, LogColumns) and source.is_as_read
+        kept = source.is_current if is_whole else versions == versions[-1:]
+        if old := np.count_nonzero(~kept):
             notes.append(f"Left out {counted(old, 'row')} of other versions.")
-        rows = rows[is_current]
-    schema = _with_roles(table, schema, as_names(variables), as_names(objectives))
-    table = {name: column[rows] for name, column in table.items()}
-    if isinstance(given, FileColumns):
-        table = FileColumns(table, given.lines[rows].tolist())
-    seeds = table["seed"] if of_a_run else np.zeros(len(rows), int)
-    return Evaluated(table, schema, seeds, of_a_run, notes)
+            rows, table = rows[kept], _rows_of(table, kept)
+    seeds = table["seed"] if of_a_run else 0 * rows
+    return Evaluated(table, _with_roles(table, schema, *chosen), seeds, of_a_run, notes)
 
 
 def as_names(given: Chosen) -> list[str]:
     return [] if given is None else [given] if isinstance(given, str) else [*given]
 
 
-def is_confirmation(evaluated: Evaluated) -> np.ndarray:
-    """The rows that measured the final front of a stochastic run."""
-    purposes = evaluated.table.get("purpose") if evaluated.is_log else None
-    return np.zeros(len(evaluated.seeds), bool) if purposes is None else purposes == CONFIRM
+def _log_of(result: Result) -> LogColumns:
+    assert result.log is not None
+    if (log := own_log(result.log, result)[0]) is None:
+        raise ValueError(f"{result.log} no longer holds this run's evaluations; pass its log.")
+    table = read_log(log)
+    if version := result.settings["problem"].get("version"):
+        table.is_current = table["version"] == version
+    return table
 
 
-def _table_of(source: History, problem: Problem | None, names: list[str]) -> Any:
-    if isinstance(source, Front):
-        return None
-    if isinstance(source, Result):
-        if source.log is None:
-            return None
-        if (log := own_log(source.log, source)[0]) is None:
-            raise ValueError(f"{source.log} no longer holds this run's evaluations; pass a log.")
-        table = read_log(log)
-        if version := source.settings["problem"].get("version"):
-            table.is_current = table["version"] == version
-        return table
-    if isinstance(source, str | os.PathLike):
-        if (path := Path(source)).is_file() and is_log(path):
-            return read_log(path)
-        if is_stored(path):
-            return _table_of(load(path), problem, names)
-        return tables.read_table(path, problem) if problem else read_columns(path, names, ())
-    if isinstance(source, Mapping) or hasattr(source, "columns"):
-        return source
-    raise TypeError(
-        f"source is a {type(source).__name__}; pass a result, the path of a log or a sheet, a data "
-        "frame or a dict of columns."
-    )
+def _read(
+    source: Evidence, problem: ProblemSource | None, wanted: Wanted, notes: list[str]
+) -> tuple[Columns, Schema | None]:
+    if not (isinstance(source, Path | Mapping) or hasattr(source, "columns")):
+        raise TypeError(
+            f"source is a {type(source).__name__}; pass a result, the path of a log or a sheet, a "
+            "data frame or a dict of columns."
+        )
+    table = None if isinstance(source, Path) else tables.columns_of("The table", source)
+    if table and isinstance(source, LogColumns) and source.is_as_read:
+        ranges = ranges_of(campaign_of(problem).problem) if problem else source.schema.ranges
+        return table, source.schema._replace(ranges=ranges)
+    if problem is None:
+        return (read_columns(source, wanted) if table is None else table), None
+    if table:
+        table |= {name: table[moved] for name, moved in _namesakes(table).items()}
+    rows = read_measurements(problem, source if table is None else table)
+    if rows.left_out:
+        notes.append(f"Left out {counted(rows.left_out, 'row')} that failed or had no value.")
+    return rows.table, schema_of(rows.problem)
 
 
-def _matched(schema: Schema, table: Columns, of_a_run: bool) -> Schema:
-    """With the names as this table spells them."""
-    # A log's own columns have pushed any namesakes aside.
-    moved = {name: f"{name}_2" for name in LOG_COLUMNS if of_a_run and f"{name}_2" in table}
-
-    def found(names: Sequence[str], letter: str) -> list[str]:
-        unnamed = [f"{letter}{i + 1}" for i in range(len(names))]
-        return tables.picked("The table", table, [moved.get(n, n) for n in names], unnamed)
-
-    variables = found(schema.variables, "x")
-    return schema._replace(
-        variables=variables,
-        ranges=dict(zip(variables, schema.ranges.values(), strict=False)),
-        objectives=found(schema.objectives, "f"),
-        constraints=found(schema.constraints, "g"),
-    )
+def _namesakes(table: Columns) -> dict[str, str]:
+    """The user's columns that a log's own have pushed aside."""
+    return {n: f"{n}_2" for n in LOG_COLUMNS if f"{n}_2" in table and is_log_table(table)}
 
 
-def _of_last_version(log: Columns) -> np.ndarray:
-    versions = log.get("version", np.zeros(len(log["seed"]))).astype(str)
-    return np.asarray(versions == versions[-1:])
+def _rows_of(table: Columns, kept: np.ndarray) -> Columns:
+    some, lines = {name: column[kept] for name, column in table.items()}, tables.lines_of(table)
+    return some if lines is None else FileColumns(some, lines[kept].tolist())
 
 
 def _with_roles(
-    table: Columns,
-    schema: Schema | None,
-    variables: list[str],
-    objectives: list[str],
+    table: Columns, schema: Schema | None, variables: list[str], objectives: list[str]
 ) -> Schema:
     """As the user says; or else as the problem or the log has them; or else by their names."""
-    names = [*table]
-    variables = [*dict.fromkeys(column_named("variables", n, names) for n in variables)]
-    objectives = [*dict.fromkeys(column_named("objectives", n, names) for n in objectives)]
+    names, moved = [*table], _namesakes(table)
+
+    def found(option: str, given: list[str]) -> list[str]:
+        return [*dict.fromkeys(column_named(option, moved.get(n, n), names) for n in given)]
+
+    variables, objectives = found("variables", variables), found("objectives", objectives)
     if schema is None:
-        numbered = {c: [n for n in names if n[:1] == c and n[1:].isdecimal()] for c in "fg"}
-        if not (objectives or numbered["f"]):
+        f, g = ([n for n in names if n[:1] == c and n[1:].isdecimal()] for c in "fg")
+        f, g = ([name for name in own if name not in variables] for own in (f, g))
+        if not (objectives or f):
             raise ValueError(
                 f"The table does not say which of its columns ({listed(names, 12)}) are "
                 "objectives; name them with objectives=, or pass problem=."
             )
-        outputs = {*objectives, *numbered["f"], *numbered["g"]} - {*variables}
-        is_noisy = is_log_table(names) and "purpose" in names
-        rest = variables or _other_columns(table, outputs)
-        constraints = [name for name in numbered["g"] if name in outputs]
-        schema = Schema(rest, objectives or numbered["f"], constraints, {}, stochastic=is_noisy)
-    if objectives and objectives != schema.objectives:
+        rest, is_noisy = _other_columns(table, {*objectives, *f, *g}), "purpose" in names
+        schema = Schema(rest, objectives or f, g, {}, None, is_noisy and is_log_table(names))
+    if objectives:
         known = dict(zip(schema.objectives, schema.maximize or (), strict=False))
-        maximize = [known[n] for n in objectives] if {*objectives} <= {*known} else None
+        maximize = [known[name] for name in objectives] if {*objectives} <= {*known} else None
         schema = schema._replace(objectives=objectives, maximize=maximize)
     schema = schema._replace(variables=variables or schema.variables)
     if both := [name for name in schema.objectives if name in schema.variables]:
-        raise ValueError(f"{both[0]!r} is a variable; it cannot be an objective too.")
+        raise ValueError(f"{both[0]!r} is a variable, so it cannot be among the objectives.")
     return schema
 
 
 def _other_columns(table: Columns, outputs: set[str]) -> list[str]:
     names = [*table]
-    if is_ours := is_our_table(names):  # The variables come before the outputs.
-        names = names[: min(map(names.index, outputs), default=0)]
-    taken = {*outputs, *statistics_in([*table], is_ours).names, "feasible"}
+    if is_ours := is_our_table(names):  # Its variables come before its outputs.
+        names = names[: min(map(names.index, outputs))]
+    taken = {*outputs, *statistics_in([*table], is_ours).names, "feasible", ""}
 
     def is_own(name: str) -> bool:
         column = table[name]
         is_whole = column.dtype.kind == "f" and (np.nan_to_num(column, nan=0.5) % 1 == 0).all()
-        return not is_bookkeeping(name, column.astype(int) if is_whole else column)
+        counts = column.astype(int) if is_whole else column
+        return not (is_bookkeeping(name, counts) or name.startswith("predicted_"))
 
     return [name for name in names if name not in taken and is_own(name)]
-
-
-def _has_no_digit(word: str) -> bool:
-    return not any(map(str.isdigit, word)) or word.startswith("#")

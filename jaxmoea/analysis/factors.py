@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 from jaxmoea.analysis.anova import Rows
 from jaxmoea.analysis.evaluated import Evaluated
 from jaxmoea.common.table import number
+from jaxmoea.definition import tables
 from jaxmoea.files import numerals
 from jaxmoea.fronts.display import listed
 from jaxmoea.results.schema import VariableRange
@@ -113,14 +114,18 @@ def confounded(factors: Sequence[Factor], rows: np.ndarray) -> list[str]:
 def _values(evaluated: Evaluated, name: str) -> np.ndarray:
     """Floats, or else text. A word among a variable's numbers is an error if its range is known."""
     own, column = evaluated.schema.ranges.get(name), evaluated.table[name]
+
+    def numbers() -> np.ndarray:
+        return tables.numbers("The table", evaluated.table, [name], numerals.is_missing)[:, 0]
+
     if column.dtype.kind in "biuf" or (own and not own.kind.endswith("choice")):
-        return evaluated.numbers([name])[:, 0]
+        return numbers()
     texts = np.array([str(cell).strip() for cell in column.tolist()], str)
     distinct, places = np.unique(texts, return_inverse=True)
     is_gap = np.isin(distinct, ["", "nan", "<NA>"])[places] | [c is None for c in column.tolist()]
     words = [word for word in distinct.tolist() if not numerals.is_missing(word)]
     if sum(map(numerals.is_number, words)) > max(len(words) / 2, _FEW_LEVELS):
-        return evaluated.numbers([name])[:, 0]
+        return numbers()
     with contextlib.suppress(ValueError):
         return np.where(is_gap, "nan", texts).astype(float)
     return np.where(is_gap, "", texts)

@@ -8,11 +8,11 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 
 from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, gaussian, matern, total_indices
-from jaxmoea.analysis.evaluated import ONLY_A_FRONT, Chosen, Evaluated, History, evaluated_in
+from jaxmoea.analysis.evaluated import Chosen, Evaluated, Evidence, evaluated_in
 from jaxmoea.analysis.factors import Factor, coded, confounded, factors_of, sampled
+from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.common import checks
 from jaxmoea.common.table import Table
-from jaxmoea.definition.problem import Problem
 from jaxmoea.fronts.display import Displayed, counted, listed, shortened
 from jaxmoea.plots import explanations
 from jaxmoea.results.schema import MOST_RANGES
@@ -22,6 +22,10 @@ _FOLDS, _POINTS = 5, 1_024
 _SAMPLING_ERROR = 0.03  # Of an index, from so many points.
 _LEAST_EXPLAINED = 0.5
 _SHOWN = 12
+_ONLY_A_FRONT = (
+    "Cannot tell from a front alone, which leaves out the designs that did badly. "
+    'Run with log="calls.sqlite", or pass a sheet of all evaluations.'
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +88,9 @@ class Importance(Displayed):
 
 
 def importance(
-    source: History,
+    source: Evidence,
     *,
-    problem: Problem | None = None,
+    problem: ProblemSource | None = None,
     variables: Chosen = None,
     objectives: Chosen = None,
 ) -> Importance:
@@ -97,13 +101,13 @@ def importance(
 
     Args:
         source: a result that has a log; the path of a log or a sheet; a data frame or a dict.
-        problem: gives a sheet's columns their roles, ranges and scales. A log has its own.
+        problem: or its TOML file. It gives a sheet its roles, ranges and scales; a log has its own.
         variables: the columns that were set. In a sheet, by default, all others.
         objectives: the columns to explain, which may be any outputs. By default f1, f2 and so on.
     """
     evaluated = evaluated_in(source, problem, variables, objectives)
     if evaluated is None or evaluated.is_a_front:
-        return _untold([*evaluated.schema.objectives] if evaluated else [], 0, [ONLY_A_FRONT])
+        return _untold([*evaluated.schema.objectives] if evaluated else [], 0, [_ONLY_A_FRONT])
     names, notes = [*evaluated.schema.objectives], [*evaluated.notes]
     if (count := len(evaluated.schema.variables)) > MOST_RANGES:
         return _untold(names, 0, [f"Cannot tell for {count:,} variables; the most is 1,000."])
@@ -139,7 +143,7 @@ def _untold(objectives: list[str], designs: int, notes: list[str]) -> Importance
 
 def _designs(evaluated: Evaluated, notes: list[str]) -> tuple[list[Factor], np.ndarray, np.ndarray]:
     """The factors, the first of their rows with each design, and that design's mean values."""
-    y = evaluated.numbers(evaluated.schema.objectives)
+    y = evaluated.outputs(evaluated.schema.objectives)
     is_known = np.isfinite(y)
     if failed := np.count_nonzero(~is_known.any(axis=1)):
         notes.append(f"Left out {counted(failed, 'row')} that failed or had no value.")

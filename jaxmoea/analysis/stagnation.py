@@ -1,32 +1,21 @@
 """Whether a search has settled."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from matplotlib.axes import Axes
 
-from jaxmoea.analysis.evaluated import (
-    Chosen,
-    Evaluated,
-    History,
-    as_names,
-    evaluated_in,
-    is_confirmation,
-)
+from jaxmoea.analysis.evaluated import Chosen, Evaluated, Evidence, as_names, evaluated_in, opened
 from jaxmoea.analysis.sources import column_named, objective_named
+from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.common.table import Table
-from jaxmoea.definition.problem import Problem
-from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.fronts.display import Displayed, cells, counted
 from jaxmoea.fronts.front import Points, feasible_points
 from jaxmoea.plots import explanations
-from jaxmoea.results.loading import load
 from jaxmoea.results.points import signs
 from jaxmoea.results.result import Result
 
@@ -101,9 +90,9 @@ class _Course(NamedTuple):
 
 
 def convergence(
-    source: History,
+    source: Evidence,
     *,
-    problem: Problem | None = None,
+    problem: ProblemSource | None = None,
     objectives: Chosen = None,
     maximize: Chosen = None,
     constraints: Chosen = None,
@@ -116,12 +105,15 @@ def convergence(
     Args:
         source: a result that has a log or recorded fronts; the path of a log or of a sheet whose
             rows are in the order of time; a data frame or a dict of columns.
-        problem: gives a sheet's columns their roles. A log has its own.
+        problem: or its TOML file. It gives a sheet's columns their roles; a log has its own.
         objectives, maximize, constraints: the names of a sheet's columns, in place of `problem`.
     """
-    result = _with_recorded_fronts(source)
-    if result is not None and objectives is maximize is constraints is None:
-        return _of_records(result)
+    source = opened(source)
+    history = source.history if isinstance(source, Result) and not source.log else None
+    if history and history.has_fronts:
+        if not (objectives is maximize is constraints is None):
+            raise ValueError("Recorded fronts know their objectives and constraints; name none.")
+        return _of_records(source)
     if (evaluated := evaluated_in(source, problem, None, objectives)) is None:
         return _untold(_NO_HISTORY, [], [])
     return _of_rows(evaluated, maximize, constraints)
@@ -130,15 +122,6 @@ def convergence(
 def _untold(verdict: str, objectives: Sequence[str], notes: list[str]) -> Convergence:
     curves = np.zeros((0, 0), int), np.zeros((0, 0)), np.zeros((0, 0, len(objectives)))
     return Convergence(None, verdict, [*objectives], *curves, np.zeros(0), notes)
-
-
-def _with_recorded_fronts(source: History) -> Result | None:
-    """A log has every evaluation, so it comes first."""
-    if isinstance(source, str | os.PathLike) and is_stored(path := Path(source)):
-        source = load(path) if path.is_dir() or path.suffix == ".npz" else None
-    if not isinstance(source, Result) or source.log or source.history is None:
-        return None
-    return source if source.history.has_fronts else None
 
 
 def _of_records(result: Result) -> Convergence:
@@ -164,11 +147,13 @@ def _of_rows(evaluated: Evaluated, maximize: Chosen, constraints: Chosen) -> Con
         notes.append("Every objective is taken to be minimised; name any others with maximize=.")
     if constraints is not None:
         limits = [column_named("constraints", n, [*evaluated.table]) for n in as_names(constraints)]
+    elif schema.maximize is None and not limits:
+        notes.append("Every row is taken to be feasible; name any limits with constraints=.")
     if evaluated.is_a_front:
         return _untold(_NO_HISTORY, schema.objectives, notes)
 
-    costs, g = evaluated.numbers(schema.objectives) * signs(flags), evaluated.numbers(limits)
-    is_sound, counts = np.isfinite(costs).all(axis=1), ~is_confirmation(evaluated)
+    costs, g = evaluated.outputs(schema.objectives) * signs(flags), evaluated.outputs(limits)
+    is_sound, counts = np.isfinite(costs).all(axis=1), ~evaluated.is_confirmation
     if not evaluated.is_log:
         counts &= is_sound  # The others may be pending.
         steps = np.diff(costs[counts], axis=0)
@@ -238,7 +223,7 @@ def _extent(costs: Points) -> np.ndarray:
     is_best = moocore.is_nondominated(costs) if costs.shape[1] > 1 else [costs.argmin()]
     ideal = costs.min(axis=0)
     spans = costs[is_best].max(axis=0), np.quantile(costs, 0.75, axis=0), costs.max(axis=0)
-    return np.select([own > ideal for own in spans], [own - ideal for own in spans], 1)
+    return np.asarray(np.select([own > ideal for own in spans], [own - ideal for own in spans], 1))
 
 
 def _directions(size: int) -> Float[np.ndarray, "directions objectives"]:

@@ -28,6 +28,7 @@ from jaxmoea.files.front_files import read_front
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import free_path, write_atomically
 from jaxmoea.files.tables import csv_bytes, print_table, to_csv
+from jaxmoea.fronts.display import cells, counted
 from jaxmoea.plots.canvas import as_text, projection, to_png
 from jaxmoea.plots.fronts import plot_front
 from jaxmoea.results.loading import LOG, RESULT
@@ -40,7 +41,7 @@ from jaxmoea.studies.measures import Measure, Yardstick, nondominated
 from jaxmoea.studies.sources import build_algorithm, load_problem
 from jaxmoea.studies.statistics import Scores, summarize
 
-_MOST_ENDS, _MOST_VARIABLES = 4, 12
+_MOST_ENDS, _MOST_VARIABLES, _MOST_CONSTRAINTS = 4, 12, 6
 
 
 def main(options: argparse.Namespace) -> int:
@@ -130,21 +131,24 @@ def _some_designs(front: Designs, result: Result) -> Table:
     """The ends of the front and its knee."""
     rows = dict(zip((f"best {name}" for name in front.objectives), front.ends(), strict=True))
     rows = dict([*rows.items()][:_MOST_ENDS]) | ({"knee": front.knee()} if len(front) > 2 else {})
+    some, errors = front[[*rows.values()]], front.statistics.errors
     names = [*front.objectives, *front.variables[:_MOST_VARIABLES]]
-    cells = [[name, *(_cell(front.table[name][i]) for i in rows.values())] for name in names]
-    notes = []
-    if (more := len(front.variables) - _MOST_VARIABLES) > 0:
-        notes.append(f"{more:,} more variables are not shown.")
+    names += front.constraints[:_MOST_CONSTRAINTS]
+    body = [[n, *cells(some.table[n], some.table.get(errors.get(n, "")))] for n in names]
+    notes = [
+        f"Not shown: {counted(len(own) - most, f'more {noun}')}."
+        for noun, own, most in [
+            ("variable", front.variables, _MOST_VARIABLES),
+            ("constraint", front.constraints, _MOST_CONSTRAINTS),
+        ]
+        if len(own) > most
+    ]
     if ignored := result.merged_front().extra_names:
         notes.append(f"Extra outputs, which the search ignored: {', '.join(ignored)}.")
     if tied := len(result.merged_front(ties=True)) - len(front):
         notes.append(f"Other designs that tie in every objective: {tied:,}. See export --ties.")
     kind = "front" if front.feasible.all() else "front, which is not feasible"
-    return Table(f"Of the {len(front):,} designs on the {kind}", ["", *rows], cells, notes)
-
-
-def _cell(value: object) -> str:
-    return number(float(value)) if isinstance(value, float | np.floating) else str(value)
+    return Table(f"Of the {len(front):,} designs on the {kind}", ["", *rows], body, notes)
 
 
 def _yardstick(options: argparse.Namespace, problem: Problem) -> Yardstick:
@@ -200,7 +204,14 @@ def _summary(
     rows = []
     for measure, values in scores.items():
         summary = summarize(values, measure.larger_is_better(yardstick.maximize))
-        rows.append([measure.label, *(number(getattr(summary, name)) for name in shown)])
+        figures = [getattr(summary, name) for name in shown]
+        is_count = measure.name == "points"
+        rows.append(
+            [
+                measure.label,
+                *(f"{n:.0f}" if is_count and n % 1 == 0 else number(n) for n in figures),
+            ]
+        )
     feasible = sum(result.front(i).feasible for i in range(len(result)))
     notes = [f"{feasible} of {len(result)} seeds found feasible points."]
     if (names := result.front().names).objectives and not names.are_the_users:

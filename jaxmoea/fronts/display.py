@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxmoea.common.table import Table, number, printable
+from jaxmoea.common.table import Table, number, printable, with_error
 
 _LONGEST_CELL, _NOTEBOOK_WIDTH, _MOST_DIGITS = 28, 140, 12
 MOST_COLUMNS = 40
@@ -73,6 +73,10 @@ def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def extent(counts: Sequence[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+
+
 def listed(names: Sequence[str], most: int = 6, total: int = 0) -> str:
     """The first few of the `total`."""
     shown = [*map(shortened, names[:most])]
@@ -98,5 +102,5 @@ def cells(values: np.ndarray, errors: np.ndarray | None = None) -> list[str]:
     ]
     if errors is None:
         return shown
-    pairs = zip(shown, errors.tolist(), strict=True)
-    return [f"{mean} ± {number(e, 2)}" if math.isfinite(e) else mean for mean, e in pairs]
+    rows = zip(shown, values, errors.tolist(), strict=True)
+    return [with_error(mean, error) if 0 < error < math.inf else text for text, mean, error in rows]

@@ -1,8 +1,7 @@
 """Fronts as users see them: their own variables, units and signs."""
 
-import itertools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from jaxmoea.common.constants import released
 from jaxmoea.common.table import Table
 from jaxmoea.fronts import columns
-from jaxmoea.fronts.display import MOST_COLUMNS, Displayed, cells, counted, listed
+from jaxmoea.fronts.display import MOST_COLUMNS, Displayed, cells, counted, extent, listed
 from jaxmoea.fronts.names import NO_NAMES, Names
 
 STATISTICS = "f_error", "g_error", "samples"
@@ -139,14 +138,17 @@ class Front(Displayed):
             return Table("Front of no designs", [""], []), 0
         rows = np.linspace(0, len(self) - 1, min(len(self), _SHOWN_ROWS)).round().astype(int)
         some = self[rows]
-        f_error, g_error = (
-            [None] * values.shape[1] if errors is None else errors.T
-            for values, errors in ((some.f, some.f_error), (some.g, some.g_error))
-        )
-        shown: list[tuple[Any, ...]] = [
-            *zip(map(self.names.objective, itertools.count()), some.f.T, f_error, strict=False),
+
+        def outputs(name: Callable[[int], str], values: Any, errors: Any) -> list[Any]:
+            return [
+                (name(i), own, None if errors is None else errors[:, i])
+                for i, own in enumerate(values.T)
+            ]
+
+        shown = [
+            *outputs(self.names.objective, some.f, some.f_error),
             *columns.of_variables(some.x, self.names),
-            *zip(map(self.names.constraint, itertools.count()), some.g.T, g_error, strict=False),
+            *outputs(self.names.constraint, some.g, some.g_error),
             *columns.of_extras(() if some.extras is None else some.extras),
         ]
         texts = [cells(*arrays) for _, *arrays in shown[:MOST_COLUMNS]]
@@ -162,7 +164,7 @@ class Front(Displayed):
         elif unmet:
             notes.append(f"Not feasible: {counted(unmet, 'design')}.")
         if self.samples is not None and self.samples.max() > 1:
-            samples = " to ".join(f"{n:,}" for n in sorted({min(self.samples), max(self.samples)}))
+            samples = extent(self.samples.tolist())
             notes.append(f"Means of {samples} evaluations, ± their standard errors.")
         elif self.samples is not None:
             notes.append("Each value is a single noisy evaluation.")

@@ -77,7 +77,7 @@ def plot_scatter(
         return _with_only(title, ax)
     if len(names) == 2:
         for label, color, own in series:
-            ax.scatter(*own.T, s=9, color=color, alpha=0.6, linewidths=0, label=label)
+            ax.scatter(own[:, 0], own[:, 1], s=9, color=color, alpha=0.6, linewidths=0, label=label)
         ax.plot(*nominal, "+", color="black", ms=14, mew=2, label="nominal")
     else:
         labels, colors, parts = zip(*series, strict=True)

@@ -30,6 +30,12 @@ class LogColumns(dict[str, np.ndarray]):
     schema: Schema
     is_current: np.ndarray
 
+    @property
+    def is_as_read(self) -> bool:
+        """Whether it still has the columns and the number of rows that those describe."""
+        needed = "seed", *self.schema.variables, *self.schema.objectives, *self.schema.constraints
+        return all(len(self.get(name, ())) == len(self.is_current) for name in needed)
+
 
 def read_log(path: storage.PathLike) -> LogColumns:
     """Every evaluation in the order in which they ended, also while the run goes on.

@@ -12,7 +12,7 @@ from jaxtyping import Int
 
 from jaxmoea.common.table import Table
 from jaxmoea.files import storage, stored_fronts
-from jaxmoea.fronts.display import Displayed, counted, listed
+from jaxmoea.fronts.display import Displayed, counted, extent, listed
 from jaxmoea.fronts.front import Front
 from jaxmoea.results import history
 from jaxmoea.results.history import History, Snapshot
@@ -106,28 +106,24 @@ class Result(Displayed):
         """The run in a line, and the front of all its seeds."""
         fronts = [run.front for run in self._runs]
         table, hidden = merged(fronts).summary()
-        notes = []
+        notes = [*table.notes]
         if len(self) > 1:
-            notes.append(f"each seed's own front has {_extent([*map(len, fronts)])} designs")
+            notes.append(f"It merges the seeds' fronts, of {extent([*map(len, fronts)])} designs.")
             if lacking := sum(not front.feasible for front in fronts):
-                notes.append(f"{counted(lacking, 'seed')} found nothing feasible")
+                notes.append(f"{counted(lacking, 'seed')} found nothing feasible.")
         if failed := int(self.invalid.sum()):
-            notes.append(f"{counted(failed, 'evaluation')} failed")
+            notes.append(f"{counted(failed, 'evaluation')} failed.")
         if tied := int(self.tied.sum()):
-            notes.append(f"{tied:,} more that tie")
+            notes.append(f"Other designs that tie in every objective: {tied:,}.")
         if uses := sorted({*self.gradients} - {"unused", "missing"}):
-            notes.append(f"gradients {' or '.join(uses)}")
+            notes.append(f"Gradients: {' or '.join(uses)}.")
         if ignored := fronts[0].extra_names:
-            notes.append(f"extra outputs that the search ignored: {listed(ignored)}")
+            notes.append(f"Extra outputs, which the search ignored: {listed(ignored)}.")
         run = (
             f"{self.settings['algorithm']} on {self.settings['problem']['name']}, "
-            f"{counted(len(self), 'seed')} of {_extent(self.evaluations.tolist())} evaluations"
+            f"{counted(len(self), 'seed')} of {extent(self.evaluations.tolist())} evaluations"
         )
-        return replace(table, title=f"{run}. {table.title}", notes=[*table.notes, *notes]), hidden
-
-
-def _extent(counts: Sequence[int]) -> str:
-    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+        return replace(table, title=f"{run}. {table.title}", notes=notes), hidden
 
 
 def to_bytes(result: Result) -> bytes:

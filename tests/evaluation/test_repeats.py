@@ -181,7 +181,7 @@ def test_a_log_of_another_version_is_not_taken_as_known(tmp_path):
 
 def test_extra_outputs_are_named_as_ignored():
     result = jm.run(jm.NSGA2(mixed.host_problem(), pop_size=10), evaluations=30)
-    assert "extra outputs that the search ignored: " in repr(result) and "note" in repr(result)
+    assert "Extra outputs, which the search ignored: " in repr(result) and "note" in repr(result)
 
 
 def blend(calls, **settings):

@@ -36,7 +36,7 @@ def test_it_goes_down_a_narrow_valley_and_a_stored_result_says_how(tmp_path):
     result, distance = search(posed(valley))
     result.save(tmp_path / "result.npz")
     assert distance < 0.02  # As a black box it stays above 0.1.
-    assert jm.load(tmp_path / "result.npz").gradients == ["used"] and "gradients used" in repr(
+    assert jm.load(tmp_path / "result.npz").gradients == ["used"] and "Gradients: used" in repr(
         result
     )
 
