@@ -111,10 +111,10 @@ class Robustness(Displayed):
             share = [_percent(met[name]) if name in met else ""] * bool(met)
             rows.append([name, own, average, number(std[name], 2), bad, *share])
         header = ["", "nominal", "mean", "std", "worst 5%", *["met"] * bool(met)]
-        title = f"{counted(len(self.samples), 'sample')} within the tolerances"
+        title = f"{counted(len(self.samples), 'sample')} in tolerance"
         if met or self.feasible < 1:
             low, high = map(_percent, self.feasible_range)
-            title = f"Of {title}, {_percent(self.feasible)} are feasible ({low} to {high})"
+            title = f"{_percent(self.feasible)} feasible ({low} to {high}), of {title}"
         return Table(title, header, rows, [*notes, f"It took {counted(self.calls, 'call')}."]), 0
 
     @property

@@ -18,10 +18,13 @@ from jaxmoea.fronts.front import Points, feasible_points
 from jaxmoea.plots import explanations
 from jaxmoea.results.points import signs
 from jaxmoea.results.result import Result
+from jaxmoea.results.schema import Schema
 
 _STAGES, _LAST_PART = 60, 1 / 3
 _SMALL_GAIN, _SMALL_SPREAD = 0.01, 0.05
-_FEWEST_EVALUATIONS, _FEWEST_RECORDS = 60, 3
+_FEWEST_EVALUATIONS, _FEWEST_RECORDS = 20, 3
+# A pause in a short search may be chance, and all the more if few designs make up its front.
+_PER_VARIABLE, _NEEDED, _SMALL_FRONT, _IF_SMALL = 25, (60, 1_000), 10, 4
 _REFERENCE, _DIRECTIONS, _CHUNK = 1.1, 1_024, 512
 _NO_HISTORY = (
     'Cannot tell from a front alone. Run with log="calls.sqlite", or with '
@@ -133,7 +136,8 @@ def _of_records(result: Result) -> Convergence:
         courses.append(_Course(np.vstack(fronts) * signs(result.maximize), known_at, stages))
     front = result.front()
     names = [*map(front.names.objective, range(len(result.maximize)))]
-    return _judged(courses, names, result.maximize, front.samples is not None, [])
+    schema = Schema([], names, [], {}, result.maximize, front.samples is not None)
+    return _judged(courses, schema, result.settings["problem"]["n_variables"], [])
 
 
 def _of_rows(evaluated: Evaluated, maximize: Chosen, constraints: Chosen) -> Convergence:
@@ -169,20 +173,20 @@ def _of_rows(evaluated: Evaluated, maximize: Chosen, constraints: Chosen) -> Con
         stages = np.ceil(np.arange(1, _STAGES + 1) * len(rows) / _STAGES).astype(int)
         known_at = np.flatnonzero(is_feasible[rows]) + 1
         courses.append(_Course(costs[rows[known_at - 1]], known_at, stages))
-    return _judged(courses, schema.objectives, flags, schema.stochastic, notes)
+    return _judged(courses, schema._replace(maximize=flags), len(schema.variables), notes)
 
 
 def _judged(
-    courses: list[_Course],
-    names: Sequence[str],
-    maximize: Sequence[bool],
-    is_noisy: bool,
-    notes: list[str],
+    courses: list[_Course], schema: Schema, variables: int, notes: list[str]
 ) -> Convergence:
+    import moocore
+
+    names = schema.objectives
     if not any(len(own.costs) for own in courses):
         return _untold("Cannot tell, since no design is feasible yet.", names, notes)
     pool = np.vstack([own.costs for own in courses]) / 2  # The range may overflow otherwise.
-    ideal, span = pool.min(axis=0), _extent(pool)
+    front = pool[moocore.is_nondominated(pool) if len(names) > 1 else [pool.argmin()]]
+    ideal, span = pool.min(axis=0), _extent(pool, front)
     directions = _directions(len(names))
     radii = np.array(
         [_radii(own._replace(costs=(own.costs / 2 - ideal) / span), directions) for own in courses]
@@ -192,37 +196,40 @@ def _judged(
     before = (stages <= np.ceil((1 - _LAST_PART) * stages[:, -1:] - 1e-9)).sum(axis=1) - 1
     earlier = np.where(before >= 0, volumes[np.arange(len(courses)), before], 0)
     gain = 1 - np.divide(earlier, volumes[:, -1], out=0 * earlier + 1, where=volumes[:, -1] > 0)
-    best = np.array([*map(_best, courses)]) * signs(maximize)
-    settled, verdict = _verdict(stages, volumes[:, -1], gain, is_noisy)
+    best = np.array([*map(_best, courses)]) * signs(schema.maximize or False)
+    needed = np.clip(_PER_VARIABLE * variables, *_NEEDED) * (
+        _IF_SMALL if len(front) < _SMALL_FRONT else 1
+    )
+    settled, verdict = _verdict(stages, volumes[:, -1], gain, needed, schema.stochastic)
+    if settled and len(courses) == 1:
+        notes.append("One search may stop short of the best front; a second seed can show that.")
     return Convergence(settled, verdict, [*names], stages, volumes, best, gain, notes)
 
 
 def _verdict(
-    stages: np.ndarray, final: np.ndarray, gain: np.ndarray, is_noisy: bool
+    stages: np.ndarray, final: np.ndarray, gain: np.ndarray, needed: int, is_noisy: bool
 ) -> tuple[bool | None, str]:
     who = "the hypervolume grew by" if len(gain) == 1 else "a seed's hypervolume grew by up to"
-    growth = f"in the last third, {who} {gain.max():.1%}"
+    growth = f"in the last third, {who} {gain.max():.{2 if gain.max() < 0.02 else 0}%}"
     if is_noisy:
         return None, "Cannot tell, since the best values of a noisy function are partly luck."
     if stages.shape[1] < _FEWEST_RECORDS:
         return None, f"Cannot tell from {counted(stages.shape[1], 'record')}; record more often."
-    if gain.max() >= _SMALL_GAIN and stages[:, -1].max() >= _FEWEST_EVALUATIONS / 3:
+    if gain.max() >= _SMALL_GAIN and stages[:, -1].max() >= _FEWEST_EVALUATIONS:
         return False, f"Still improving: {growth}."
-    if (fewest := int(stages[:, -1].min())) < _FEWEST_EVALUATIONS:
-        return None, f"Cannot tell from {counted(fewest, 'evaluation')}; it takes 60 to settle."
+    if (fewest := int(stages[:, -1].min())) < needed:
+        count = counted(fewest, "evaluation")
+        return None, f"Cannot tell from {count}: a pause may be chance until {needed:,}."
     if final.min() < 1 - _SMALL_SPREAD:
         reach = f"one has only {final.min():.0%} of their joint hypervolume"
         return False, f"Stalled: the seeds have stopped improving, but {reach}."
     return True, f"Settled: {growth}."
 
 
-def _extent(costs: Points) -> np.ndarray:
+def _extent(costs: Points, front: Points) -> np.ndarray:
     """Of the front. Where it has none, the way from there to the upper quartile of all points."""
-    import moocore
-
-    is_best = moocore.is_nondominated(costs) if costs.shape[1] > 1 else [costs.argmin()]
     ideal = costs.min(axis=0)
-    spans = costs[is_best].max(axis=0), np.quantile(costs, 0.75, axis=0), costs.max(axis=0)
+    spans = front.max(axis=0), np.quantile(costs, 0.75, axis=0), costs.max(axis=0)
     return np.asarray(np.select([own > ideal for own in spans], [own - ideal for own in spans], 1))
 
 
