@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,7 +14,8 @@ from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.campaigns.measurements import read_measurements
 from jaxmoea.campaigns.problem_file import campaign_of
 from jaxmoea.definition import tables
-from jaxmoea.files.design_files import FileColumns, read_columns
+from jaxmoea.files.cells import folded
+from jaxmoea.files.design_files import read_columns
 from jaxmoea.files.log_file import CONFIRM, is_log
 from jaxmoea.files.roles import LOG_COLUMNS, is_log_table, is_our_table, statistics_in
 from jaxmoea.files.stored_fronts import is_stored
@@ -38,6 +40,7 @@ class Evaluated:
     """The rows of a table in their order. Some may have failed.
 
     Attributes:
+        is_confirmation: the rows that measured the final front of a stochastic run.
         is_log: whether a search wrote it, so that it is whole and in the order of time.
         notes: what was guessed or left out.
     """
@@ -45,6 +48,7 @@ class Evaluated:
     table: Columns
     schema: Schema
     seeds: np.ndarray
+    is_confirmation: np.ndarray
     is_log: bool
     notes: list[str]
 
@@ -55,12 +59,6 @@ class Evaluated:
         variables = [*self.schema.variables]
         values, is_failed = tables.results_in("The table", self.table, [*names], variables)
         return np.where(is_failed[:, None], np.nan, values)
-
-    @property
-    def is_confirmation(self) -> np.ndarray:
-        """The rows that measured the final front of a stochastic run."""
-        purposes = self.table.get("purpose") if self.is_log else None
-        return np.zeros(len(self.seeds), bool) if purposes is None else purposes == CONFIRM
 
     @property
     def is_a_front(self) -> bool:
@@ -100,16 +98,24 @@ def evaluated_in(
         return None
     source, notes = _log_of(source) if isinstance(source, Result) else source, list[str]()
     table, schema = _read(source, problem, Wanted(*chosen), notes)
-    rows = np.arange(len(next(iter(table.values()), ())))
-    if of_a_run := is_log_table(table):
-        versions = table.get("version", 0 * rows).astype(str)
-        is_whole = isinstance(source, LogColumns) and source.is_as_read
-        kept = source.is_current if is_whole else versions == versions[-1:]
-        if old := np.count_nonzero(~kept):
-            notes.append(f"Left out {counted(old, 'row')} of other versions.")
-            rows, table = rows[kept], _rows_of(table, kept)
-    seeds = table["seed"] if of_a_run else 0 * rows
-    return Evaluated(table, _with_roles(table, schema, *chosen), seeds, of_a_run, notes)
+    zeros = np.zeros(len(next(iter(table.values()), ())), int)
+    if not is_log_table(table):
+        schema = _with_roles(table, schema or _guessed(table, *chosen), *chosen)
+        return Evaluated(table, schema, zeros, zeros > 0, False, notes)
+
+    versions = table.get("version", zeros).astype(str)
+    is_whole = isinstance(source, LogColumns) and source.is_as_read
+    kept = source.is_current if is_whole else versions == versions[-1:]
+    if old := np.count_nonzero(~kept):
+        notes.append(f"Left out {counted(old, 'row')} of other versions.")
+    log = {name: column[kept] for name, column in table.items()}
+    own, moved = _own_columns(log), _namesakes(log)
+    table = {moved.get(name, name): column for name, column in log.items() if name not in own}
+    is_noisy = "purpose" in own
+    is_confirmation = log["purpose"] == CONFIRM if is_noisy else zeros[kept] > 0
+    schema = schema or _guessed(table, *chosen, of_a_run=True)._replace(stochastic=is_noisy)
+    schema = _with_roles(table, schema, *chosen)
+    return Evaluated(table, schema, log["seed"], is_confirmation, True, notes)
 
 
 def as_names(given: Chosen) -> list[str]:
@@ -136,68 +142,72 @@ def _read(
         )
     table = None if isinstance(source, Path) else tables.columns_of("The table", source)
     if table and isinstance(source, LogColumns) and source.is_as_read:
-        ranges = ranges_of(campaign_of(problem).problem) if problem else source.schema.ranges
-        return table, source.schema._replace(ranges=ranges)
+        schema = source.schema
+        ranges = ranges_of(campaign_of(problem).problem) if problem else schema.ranges
+        return table, schema._replace(ranges=ranges)
     if problem is None:
         return (read_columns(source, wanted) if table is None else table), None
-    if table:
-        table |= {name: table[moved] for name, moved in _namesakes(table).items()}
+    if table and is_log_table(table):
+        table |= {name: table[moved] for moved, name in _namesakes(table).items()}
     rows = read_measurements(problem, source if table is None else table)
     if rows.left_out:
         notes.append(f"Left out {counted(rows.left_out, 'row')} that failed or had no value.")
     return rows.table, schema_of(rows.problem)
 
 
-def _namesakes(table: Columns) -> dict[str, str]:
-    """The user's columns that a log's own have pushed aside."""
-    return {n: f"{n}_2" for n in LOG_COLUMNS if f"{n}_2" in table and is_log_table(table)}
+def _own_columns(log: Columns) -> set[str]:
+    """Only a noisy run has `purpose`, which follows `status`."""
+    names = [*log]
+    return {"seed", "error", "duration", "version", *names[names.index("status") :]} & {
+        *LOG_COLUMNS
+    }
 
 
-def _rows_of(table: Columns, kept: np.ndarray) -> Columns:
-    some, lines = {name: column[kept] for name, column in table.items()}, tables.lines_of(table)
-    return some if lines is None else FileColumns(some, lines[kept].tolist())
+def _namesakes(log: Columns) -> dict[str, str]:
+    """The user's columns that a log's own have pushed aside, and their real names."""
+    return {f"{name}_2": name for name in _own_columns(log) if f"{name}_2" in log}
 
 
 def _with_roles(
-    table: Columns, schema: Schema | None, variables: list[str], objectives: list[str]
+    table: Columns, schema: Schema, variables: list[str], objectives: list[str]
 ) -> Schema:
-    """As the user says; or else as the problem or the log has them; or else by their names."""
-    names, moved = [*table], _namesakes(table)
-
-    def found(option: str, given: list[str]) -> list[str]:
-        return [*dict.fromkeys(column_named(option, moved.get(n, n), names) for n in given)]
-
-    variables, objectives = found("variables", variables), found("objectives", objectives)
-    if schema is None:
-        f, g = ([n for n in names if n[:1] == c and n[1:].isdecimal()] for c in "fg")
-        f, g = ([name for name in own if name not in variables] for own in (f, g))
-        if not (objectives or f):
-            raise ValueError(
-                f"The table does not say which of its columns ({listed(names, 12)}) are "
-                "objectives; name them with objectives=, or pass problem=."
-            )
-        rest, is_noisy = _other_columns(table, {*objectives, *f, *g}), "purpose" in names
-        schema = Schema(rest, objectives or f, g, {}, None, is_noisy and is_log_table(names))
-    if objectives:
+    """With the columns that the user names in place of its own."""
+    if objectives := _found("objectives", objectives, table):
         known = dict(zip(schema.objectives, schema.maximize or (), strict=False))
         maximize = [known[name] for name in objectives] if {*objectives} <= {*known} else None
         schema = schema._replace(objectives=objectives, maximize=maximize)
-    schema = schema._replace(variables=variables or schema.variables)
+    schema = schema._replace(variables=_found("variables", variables, table) or schema.variables)
     if both := [name for name in schema.objectives if name in schema.variables]:
         raise ValueError(f"{both[0]!r} is a variable, so it cannot be among the objectives.")
     return schema
 
 
-def _other_columns(table: Columns, outputs: set[str]) -> list[str]:
-    names = [*table]
-    if is_ours := is_our_table(names):  # Its variables come before its outputs.
-        names = names[: min(map(names.index, outputs))]
-    taken = {*outputs, *statistics_in([*table], is_ours).names, "feasible", ""}
+def _found(option: str, given: list[str], table: Columns) -> list[str]:
+    return [*dict.fromkeys(column_named(option, name, [*table]) for name in given)]
+
+
+def _guessed(
+    table: Columns, variables: list[str], objectives: list[str], of_a_run: bool = False
+) -> Schema:
+    """From the names. In a run's table, the variables come before the outputs."""
+    names = [name for name in table if name not in variables]
+    f, g = ([name for name in names if name[:1] == c and name[1:].isdecimal()] for c in "fg")
+    if not (objectives := _found("objectives", objectives, table) or f):
+        raise ValueError(
+            f"The table does not say which of its columns ({listed([*table], 12)}) are objectives; "
+            "name them with objectives=, or pass problem=."
+        )
+    outputs = {*objectives, *f, *g}
+    if of_a_run:
+        return Schema([*takewhile(lambda name: name not in outputs, names)], objectives, g, {})
+    taken = {*outputs, *statistics_in([*table], False).names, "feasible", ""}
 
     def is_own(name: str) -> bool:
         column = table[name]
         is_whole = column.dtype.kind == "f" and (np.nan_to_num(column, nan=0.5) % 1 == 0).all()
         counts = column.astype(int) if is_whole else column
-        return not (is_bookkeeping(name, counts) or name.startswith("predicted_"))
+        # In a log these describe a call, but in a sheet they are as likely to have been set.
+        is_setting = folded(name) in ("duration", "state")
+        return is_setting or not (is_bookkeeping(name, counts) or name.startswith("predicted_"))
 
-    return [name for name in names if name not in taken and is_own(name)]
+    return Schema([name for name in names if name not in taken and is_own(name)], objectives, g, {})

@@ -1,8 +1,9 @@
 """A table's variables as a model takes them, and an even sample of their ranges."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -89,14 +90,20 @@ def sampled(factors: Sequence[Factor], unit: Rows) -> Rows:
 
 
 def confounded(factors: Sequence[Factor], rows: np.ndarray) -> list[str]:
-    """The variables whose ranks, or options, follow from the others' in these rows."""
+    """The variables whose values, ranks or options follow from the others' in these rows."""
     from scipy.stats import rankdata
 
+    found = {*_dependent(factors, rows, np.asarray), *_dependent(factors, rows, rankdata)}
+    return [own.name for own in factors if own.name in found]
+
+
+def _dependent(factors: Sequence[Factor], rows: np.ndarray, scale: Callable[..., Any]) -> list[str]:
+    """By their variance inflation factors."""
     blocks, last_shares = {}, {own.group: own for own in factors if own.group}
     for own in (own for own in factors if own is not last_shares.get(own.group)):
         is_given = ~np.isnan(codes := own.codes[rows])
         if len(distinct := np.unique(given := codes[is_given])) > 1:
-            terms = given[:, None] == distinct[1:] if own.is_unordered else rankdata(given)[:, None]
+            terms = given[:, None] == distinct[1:] if own.is_unordered else scale(given)[:, None]
             blocks[own.name] = np.zeros((len(rows), terms.shape[1]))
             blocks[own.name][is_given] = np.linalg.qr(terms - terms.mean(axis=0))[0]
     if len(blocks) < 2:
@@ -108,7 +115,7 @@ def confounded(factors: Sequence[Factor], rows: np.ndarray) -> list[str]:
         own_share = 1 / np.linalg.inv(correlation + 1e-9 * np.eye(len(owner))).diagonal() / spare
     else:  # So many terms explain anything by chance, so only pairs can be told.
         own_share = 1 - (correlation**2 * (owner[:, None] != owner)).max(axis=1)
-    return [*dict.fromkeys(owner[own_share < _OWN_VARIATION].tolist())]
+    return [*map(str, owner[own_share < _OWN_VARIATION])]
 
 
 def _values(evaluated: Evaluated, name: str) -> np.ndarray:

@@ -169,8 +169,8 @@ def _why_not(factors: list[Factor], rows: np.ndarray) -> str:
     x, is_unordered = coded(factors)[0][rows], np.array([own.is_unordered for own in factors])
     if names := confounded(factors, rows[_spread_out(x, is_unordered)]):
         return (
-            f"Cannot tell {listed(names)} apart, since they changed together. If one of them "
-            "follows from the others, name the rest with variables=."
+            f"Cannot tell, since some variables changed together: {listed(names)}. If one follows "
+            "from the others, name the rest with variables=."
         )
     return ""
 

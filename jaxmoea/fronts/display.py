@@ -70,7 +70,7 @@ def shortened(text: str) -> str:
 
 
 def counted(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def extent(counts: Sequence[int]) -> str:

@@ -33,8 +33,8 @@ class LogColumns(dict[str, np.ndarray]):
     @property
     def is_as_read(self) -> bool:
         """Whether it still has the columns and the number of rows that those describe."""
-        needed = "seed", *self.schema.variables, *self.schema.objectives, *self.schema.constraints
-        return all(len(self.get(name, ())) == len(self.is_current) for name in needed)
+        roles = *self.schema.variables, *self.schema.objectives, *self.schema.constraints
+        return all(len(self.get(name, ())) == len(self.is_current) for name in (*roles, "seed"))
 
 
 def read_log(path: storage.PathLike) -> LogColumns:
@@ -51,12 +51,9 @@ def read_log(path: storage.PathLike) -> LogColumns:
         ours["purpose"] = np.array(entries.purpose, str)
     points = _points(about, Evaluations.of(entries.x, entries.values, entries.extras))
     table = columns.as_dict([*ours.items(), *points.table().items()])
-    spelled = dict(zip(points[:0].table(), [*table][len(ours) :], strict=False))
     log = LogColumns({name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]})
-    variables, objectives, constraints = ([spelled[n] for n in own] for own in roles_of(points)[:3])
-    ranges = {spelled[name]: VariableRange(*own) for name, own in about.get("ranges", {}).items()}
-    roles = variables, objectives, constraints
-    log.schema = Schema(*roles, ranges, points.maximize, about["stochastic"])
+    ranges = {name: VariableRange(*own) for name, own in about.get("ranges", {}).items()}
+    log.schema = Schema(*roles_of(points)[:3], ranges, points.maximize, about["stochastic"])
     log.is_current = is_current
     return log
 

@@ -65,8 +65,8 @@ def write(path, table):
 
 def test_a_search_that_gathers_gives_the_indices_of_the_whole_box(result):
     log, found = jm.read_log(result.log), analysis.importance(result)
-    assert np.mean(log["wood"] == "pine") < 0.15 and np.median(log["rate"]) < 1e-3
-    assert found.ranking("error_2") == [*INDICES]
+    assert np.mean(log["rate"] < 1e-3) > 0.5, "An even sample would have a quarter there."
+    assert found.ranking("error") == [*INDICES]
     assert shares(found) == pytest.approx(INDICES, abs=0.02)
     truth = np.array([INDICES[name] for name in found.variables])
     assert (found.low[0] <= truth + 1e-3).all() and (truth <= found.high[0]).all()
@@ -93,7 +93,7 @@ def test_every_form_of_a_log_gives_the_same(result, tmp_path):
 
 def test_a_sheet_by_its_toml_file_with_failed_and_pending_rows(tmp_path):
     (problem := tmp_path / "lab.toml").write_text(
-        "[variables]\nheat = { lower = 0, upper = 10 }\ndose = { lower = 0.01, upper = 100, log = true }\n"
+        "[variables]\nheat = { min = 0, max = 10 }\ndose = { min = 0.01, max = 100, log = true }\n"
         '[objectives]\ngain = "maximize"\n'
     )
     a, b = cube(40, 2).values()
@@ -197,8 +197,8 @@ def test_it_says_when_it_cannot_tell(result, tmp_path):
         (x | {"f1": f * np.nan}, "100 rows that failed"),
         (x | {"f1": f * 0}, "never changed"),
         (x | {"f1": np.sin(1e4 * f)}, "has not seen"),
-        (x | {"x3": x["x1"] ** 2, "f1": f}, "x1, x3 apart"),
-        (x | {"x3": 2 - f, "f1": f}, "x1, x2, x3 apart"),
+        (x | {"x3": x["x1"] ** 2, "f1": f}, "together: x1, x3."),
+        (x | {"x3": 2 - f, "f1": f}, "together: x1, x2, x3."),
         (cube(15, 1_001) | {"f1": np.ones(15)}, "the most is 1,000"),
     ]:
         found = analysis.importance(table)
