@@ -18,6 +18,9 @@ Rows = Float[np.ndarray, "rows variables"]
 Shape = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """A kernel in one variable, and its slope, as functions of the squared distance."""
 
+Changes = dict[int, np.ndarray]
+"""Other values for some columns."""
+
 MOST_VARIABLES = 32
 _ITERATIONS, _JITTER = 40, 1e-7
 _ANCHORS, _DRAWS = 192, 16
@@ -68,7 +71,8 @@ class AnovaModel(NamedTuple):
         mean, scale = float(values.mean()), float(values.std()) or 1.0
         y, kept = (values - mean) / scale, _screened(x, values)
         x, is_unordered, size = x[:, kept], is_unordered[kept], len(kept)
-        squares = np.stack([*map(_squares, x.T, x.T, is_unordered)])
+        pairs = np.triu_indices(len(y), 1)
+        squares = np.stack([own[pairs] for own in map(_squares, x.T, x.T, is_unordered)])
         # Normal priors of the logarithms of the rates, the weights, the variance and the noise.
         counts = [size, size, 1, 1]
         usual, widths = np.repeat([[1, -1 - np.log(size), 1, -6], [1.5, 4, 2, 4]], counts, axis=1)
@@ -92,7 +96,7 @@ class AnovaModel(NamedTuple):
         return np.asarray(self.mean + self.scale * y)
 
     def draws(
-        self, points: Rows, variants: list[Rows], random: np.random.Generator
+        self, points: Rows, variants: list[Changes], random: np.random.Generator
     ) -> Float[np.ndarray, "1+variants points draws"]:
         """Some functions that fit the data, at `points` and at each of their `variants`.
 
@@ -112,11 +116,12 @@ class AnovaModel(NamedTuple):
 
         base = kernel(points, centres)
         values = [base @ coefficients]
-        for variant in (own[:, self.kept] for own in variants):
+        for changes in variants:
             covariance = base
-            for i in np.flatnonzero((variant != points).any(axis=0)).tolist():
-                new, old = (kernel.factor(i, own[:, i], centres[:, i]) for own in (variant, points))
-                covariance = covariance * new / old
+            for i, column in enumerate(self.kept.tolist()):
+                if column in changes:
+                    new = kernel.factor(i, changes[column], centres[:, i])
+                    covariance = covariance * new / kernel.factor(i, points[:, i], centres[:, i])
             values.append(values[0] if covariance is base else covariance @ coefficients)
         return np.asarray(self.mean + self.scale * np.array(values))
 
@@ -131,29 +136,31 @@ def total_indices(
 
 def negative_log_likelihood(
     logarithms: np.ndarray,
-    squares: Float[np.ndarray, "variables rows rows"],
+    squares: Float[np.ndarray, "variables pairs"],
     y: np.ndarray,
     shape: Shape,
 ) -> tuple[float, np.ndarray]:
     """But for a constant; and its gradient (Rasmussen and Williams, 2006, equation 5.9)."""
     from scipy.linalg import cho_factor, cho_solve
+    from scipy.spatial.distance import squareform
 
     size, identity = len(squares), np.eye(len(y))
     rates, weights, (variance, noise) = np.split(np.exp(logarithms), [size, 2 * size])
-    k, slopes = shape(rates[:, None, None] * squares)
-    shares = weights / (1 + weights)
-    factors = 1 + shares[:, None, None] * (k - 1)
-    covariance = variance * factors.prod(axis=0)
-    root = cho_factor(covariance + noise * identity)
+    k, slopes = shape(rates[:, None] * squares)
+    shares, falls = weights / (1 + weights), k - 1
+    factors = 1 + shares[:, None] * falls
+    covariances = variance * factors.prod(axis=0)
+    root = cho_factor(squareform(covariances) + (variance + noise) * identity)
     inverse = cho_solve(root, identity)
     solved = inverse @ y
-    cotangent = (inverse - np.outer(solved, solved)) / 2
-    others = cotangent * covariance / factors
+    cotangent = inverse - np.outer(solved, solved)
+    of_pairs, of_diagonal = squareform(cotangent, checks=False) * covariances, cotangent.trace() / 2
+    others = of_pairs / factors
     gradient = np.r_[
-        rates * shares * np.einsum("vij,vij,vij->v", others, slopes, squares),
-        shares / (1 + weights) * np.einsum("vij,vij->v", others, k - 1),
-        (cotangent * covariance).sum(),
-        noise * cotangent.trace(),
+        rates * shares * np.einsum("vp,vp,vp->v", others, slopes, squares),
+        shares / (1 + weights) * np.einsum("vp,vp->v", others, falls),
+        of_pairs.sum() + variance * of_diagonal,
+        noise * of_diagonal,
     ]
     return y @ solved / 2 + np.log(root[0].diagonal()).sum(), gradient
 

@@ -203,9 +203,8 @@ def _guessed(
     taken = {*outputs, *statistics_in([*table], False).names, "feasible", ""}
 
     def is_own(name: str) -> bool:
-        column = table[name]
-        is_whole = column.dtype.kind == "f" and (np.nan_to_num(column, nan=0.5) % 1 == 0).all()
-        counts = column.astype(int) if is_whole else column
+        texts = table[name].astype(str)  # An id may skip numbers, but does not repeat any.
+        counts = np.arange(len(texts)) if len(np.unique(texts)) == len(texts) else texts
         # In a log these describe a call, but in a sheet they are as likely to have been set.
         is_setting = folded(name) in ("duration", "state")
         return is_setting or not (is_bookkeeping(name, counts) or name.startswith("predicted_"))

@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxmoea.analysis.anova import Rows
+from jaxmoea.analysis.anova import Changes, Rows
 from jaxmoea.analysis.evaluated import Evaluated
 from jaxmoea.common.table import number
 from jaxmoea.definition import tables
@@ -42,6 +42,13 @@ class Factor:
     is_unordered: bool = False
     group: str = ""
     parents: tuple[tuple[int, np.ndarray], ...] = ()
+
+
+class Sample(NamedTuple):
+    """Even designs; and for each variable, how they change if it is drawn anew."""
+
+    points: Rows
+    variants: list[Changes]
 
 
 def factors_of(evaluated: Evaluated, rows: np.ndarray, notes: list[str]) -> list[Factor]:
@@ -78,7 +85,19 @@ def coded(factors: Sequence[Factor]) -> tuple[Rows, Bool[np.ndarray, " rows"]]:
     return _filled(x, factors), (np.isnan(x) <= ~_is_active(x, factors)).all(axis=1)
 
 
-def sampled(factors: Sequence[Factor], unit: Rows) -> Rows:
+def sample_of(factors: Sequence[Factor], count: int) -> Sample:
+    from scipy.stats import qmc
+
+    unit = qmc.Sobol(2 * len(factors), seed=0).random(count)
+    first, second, places = unit[:, ::2], unit[:, 1::2], np.arange(len(factors))
+    points = _decoded(factors, first)
+    # Others change too, if the variable is a share or a parent.
+    variants = (_decoded(factors, np.where(places == i, second, first)) for i in places)
+    changed = ((own, np.flatnonzero((own != points).any(axis=0)).tolist()) for own in variants)
+    return Sample(points, [{i: own[:, i].copy() for i in columns} for own, columns in changed])
+
+
+def _decoded(factors: Sequence[Factor], unit: Rows) -> Rows:
     """The designs for points of the unit cube. Shares are spread evenly over their simplex."""
     pairs = zip(factors, unit.T, strict=True)
     x = np.column_stack([own.levels[(u * len(own.levels)).astype(int)] for own, u in pairs])

@@ -1,7 +1,7 @@
 """Which variables matter."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, gaussian, matern, total_indices
 from jaxmoea.analysis.evaluated import Chosen, Evaluated, Evidence, evaluated_in
-from jaxmoea.analysis.factors import Factor, coded, confounded, factors_of, sampled
+from jaxmoea.analysis.factors import Factor, Sample, coded, confounded, factors_of, sample_of
 from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.common import checks
 from jaxmoea.common.table import Table
@@ -110,14 +110,15 @@ def importance(
         return _untold([*evaluated.schema.objectives] if evaluated else [], 0, [_ONLY_A_FRONT])
     names, notes = [*evaluated.schema.objectives], [*evaluated.notes]
     if (count := len(evaluated.schema.variables)) > MOST_RANGES:
-        return _untold(names, 0, [f"Cannot tell for {count:,} variables; the most is 1,000."])
+        cause = f"Cannot tell for {count:,} variables; name at most {MOST_RANGES} with variables=."
+        return _untold(names, 0, [cause])
     factors, rows, y = _designs(evaluated, notes)
     if cause := _why_not(factors, rows):
         return _untold(names, len(rows), [cause, *notes])
     if len(factors) > MOST_VARIABLES:
         notes.append(f"Only the {MOST_VARIABLES} variables that show most effect are modelled.")
 
-    x, sample = coded(factors)[0][rows], _sample(factors)
+    x, sample = coded(factors)[0][rows], sample_of(factors, _POINTS)
     is_unordered = np.array([own.is_unordered for own in factors])
     found = [_of_output(x, own, is_unordered, sample) for own in y.T]
     pairs = zip(map(shortened, names), found, strict=True)
@@ -134,6 +135,26 @@ class _Finding(NamedTuple):
     indices: Float[np.ndarray, "3 variables"]
     explained: float
     note: str = ""
+
+
+class _Test(NamedTuple):
+    """Values, and their predictions by models that had not seen them.
+
+    Attributes:
+        draws: of the model of all designs, and then of each one that lacks a fold.
+    """
+
+    y: Float[np.ndarray, " designs"]
+    predicted: Float[np.ndarray, " designs"]
+    weights: Float[np.ndarray, " designs"]
+    draws: Float[np.ndarray, "models 1+variables points draws"]
+
+    def exponentiated(self) -> Self:
+        ceiling = self.y.max() + min(np.ptp(self.y), 100)  # So that no square overflows.
+        y, predicted, draws = (
+            np.exp(own.clip(max=ceiling)) for own in (self.y, self.predicted, self.draws)
+        )
+        return self._replace(y=y, predicted=predicted, draws=draws)
 
 
 def _untold(objectives: list[str], designs: int, notes: list[str]) -> Importance:
@@ -165,7 +186,7 @@ def _designs(evaluated: Evaluated, notes: list[str]) -> tuple[list[Factor], np.n
 
 def _why_not(factors: list[Factor], rows: np.ndarray) -> str:
     if len(rows) < _FEWEST_DESIGNS:
-        return f"Cannot tell from {counted(len(rows), 'design')}; it takes at least 20."
+        return f"Cannot tell from {counted(len(rows), 'design')}; it takes {_FEWEST_DESIGNS}."
     x, is_unordered = coded(factors)[0][rows], np.array([own.is_unordered for own in factors])
     if names := confounded(factors, rows[_spread_out(x, is_unordered)]):
         return (
@@ -173,16 +194,6 @@ def _why_not(factors: list[Factor], rows: np.ndarray) -> str:
             "from the others, name the rest with variables=."
         )
     return ""
-
-
-def _sample(factors: list[Factor]) -> tuple[Rows, list[Rows]]:
-    """Even designs; and for each variable, the same with that one drawn anew."""
-    from scipy.stats import qmc
-
-    unit = qmc.Sobol(2 * len(factors), seed=0).random(_POINTS)
-    first, second, places = unit[:, ::2], unit[:, 1::2], np.arange(len(factors))
-    variants = [sampled(factors, np.where(places == i, second, first)) for i in places]
-    return sampled(factors, first), variants
 
 
 def _distances(x: Rows, point: np.ndarray, is_unordered: np.ndarray) -> np.ndarray:
@@ -205,59 +216,53 @@ def _spread_out(x: Rows, is_unordered: np.ndarray) -> np.ndarray:
     return np.asarray(places[chosen])
 
 
-def _of_output(
-    x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: tuple[Rows, list[Rows]]
-) -> _Finding:
+def _of_output(x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: Sample) -> _Finding:
+    """By a model of the values or, as suits a product, of their logarithms: the likelier first."""
     unknown = np.full((3, x.shape[1]), np.nan)
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
     if len(y) < _FEWEST_DESIGNS:
         return _Finding(unknown, np.nan, f"cannot tell from {counted(len(y), 'value')}.")
-    x, y = x[rows := _spread_out(x, is_unordered)], y[rows] / (np.abs(y[rows]).max() or 1)
+    rows = _spread_out(x, is_unordered)
+    x, y = x[rows], y[rows] / (np.abs(y[rows]).max() or 1)
     if np.ptp(y) < 1e-12:
         return _Finding(unknown, np.nan, "it never changed.")
-    random = np.random.default_rng(0)
-    folds = random.permutation(len(y)) % _FOLDS
 
-    whole, target = _likeliest(x, y, is_unordered)
-    models, (predicted, weights) = [whole], np.empty((2, len(y)))
+    def likeliest(values: np.ndarray) -> AnovaModel:
+        models = (AnovaModel.fitted(x, values, is_unordered, own) for own in (gaussian, matern))
+        return min(models, key=lambda model: model.cost)
+
+    plain, fallback = likeliest(y), None
+    if (y > 0).all() or (y < 0).all():
+        model = likeliest(logarithms := np.log(np.abs(y)))
+        if model.cost + logarithms.sum() < plain.cost:
+            test = _tested(model, x, logarithms, is_unordered, sample)
+            if not (found := _finding(test.exponentiated())).note:
+                return found
+            fallback = _finding(test)
+    found = _finding(_tested(plain, x, y, is_unordered, sample))
+    if found.note and fallback and not fallback.note:
+        return fallback._replace(
+            note="these are the shares of its logarithm, which alone is predictable."
+        )
+    return found
+
+
+def _tested(
+    whole: AnovaModel, x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: Sample
+) -> _Test:
+    random, models = np.random.default_rng(0), [whole]
+    folds, (predicted, weights) = random.permutation(len(y)) % _FOLDS, np.empty((2, len(y)))
     for is_held in (folds == fold for fold in range(_FOLDS)):
         seen = x[~is_held]
-        models.append(AnovaModel.fitted(seen, target[~is_held], is_unordered, whole.kernel.shape))
+        models.append(AnovaModel.fitted(seen, y[~is_held], is_unordered, whole.kernel.shape))
         predicted[is_held] = models[-1].predicted(x[is_held])
         # A design beside one that the model has seen is no test of it.
         weights[is_held] = [_distances(seen, own, is_unordered).min() for own in x[is_held]]
-    draws = np.array([model.draws(*sample, random) for model in models])
-    found = _finding(target, predicted, weights, draws)
-    if target is y:
-        return found
-    ceiling = target.max() + np.ptp(target)
-    predicted, draws = (np.exp(np.minimum(own, ceiling)) for own in (predicted, draws))
-    own = _finding(np.abs(y), predicted, weights, draws)
-    if own.note and not found.note:
-        return found._replace(note="a few values dwarf the rest, so these are its logarithm's.")
-    return own
+    return _Test(y, predicted, weights, np.array([own.draws(*sample, random) for own in models]))
 
 
-def _likeliest(x: Rows, y: np.ndarray, is_unordered: np.ndarray) -> tuple[AnovaModel, np.ndarray]:
-    """A smooth or a rough model; of the values or, as suits a product, of their logarithms."""
-    targets = [(y, 0.0)]
-    if (y > 0).all() or (y < 0).all():
-        targets.append((logarithms := np.log(np.abs(y)), logarithms.sum()))
-    fits = [
-        (AnovaModel.fitted(x, target, is_unordered, shape), target, jacobian)
-        for target, jacobian in targets
-        for shape in (gaussian, matern)
-    ]
-    return min(fits, key=lambda fit: fit[0].cost + fit[2])[:2]
-
-
-def _finding(
-    y: np.ndarray,
-    predicted: np.ndarray,
-    weights: np.ndarray,
-    draws: Float[np.ndarray, "models 1+variables points draws"],
-) -> _Finding:
-    """The first model has seen all designs, and each other one all but a fold."""
+def _finding(test: _Test) -> _Finding:
+    y, predicted, weights, draws = test
     variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
     explained = float(1 - np.average((y - predicted) ** 2, weights=weights) / variance)
     unknown = np.full((3, draws.shape[1] - 1), np.nan)

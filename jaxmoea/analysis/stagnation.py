@@ -168,6 +168,10 @@ def _of_rows(evaluated: Evaluated, maximize: Chosen, constraints: Chosen) -> Con
             return _untold(cause, schema.objectives, notes)
         notes.append("The rows are taken to be in the order in which they were measured.")
     is_feasible, courses = is_sound & (g <= 0).all(axis=1), []
+    thresholds = np.array([schema.thresholds.get(name, np.nan) for name in schema.objectives])
+    if (is_beyond := (costs > thresholds * signs(flags)).any(axis=1)).any():
+        is_feasible &= ~is_beyond
+        notes.append("Only designs within the thresholds count as feasible.")
     for seed in np.unique(evaluated.seeds[counts]):
         rows = np.flatnonzero(counts & (evaluated.seeds == seed))
         stages = np.ceil(np.arange(1, _STAGES + 1) * len(rows) / _STAGES).astype(int)

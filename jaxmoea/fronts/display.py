@@ -87,7 +87,7 @@ def listed(names: Sequence[str], most: int = 6, total: int = 0) -> str:
 def cells(values: np.ndarray, errors: np.ndarray | None = None) -> list[str]:
     """Four digits, or as many more as tell the values apart. A mean has its standard error."""
     if values.dtype.kind != "f":
-        return [*map(str, values.tolist())]
+        return [str(value) or number(math.nan) for value in values.tolist()]
     finite, digits = values[np.isfinite(values)].astype(float), 4
     if len(finite) and (half_span := np.ptp(finite / 2)):
         needed = 2 + math.ceil(math.log10(np.abs(finite).max() / 2 / half_span))

@@ -53,7 +53,9 @@ def read_log(path: storage.PathLike) -> LogColumns:
     table = columns.as_dict([*ours.items(), *points.table().items()])
     log = LogColumns({name: table[name] for name in ["seed", *[*table][len(ours) :], *[*ours][1:]]})
     ranges = {name: VariableRange(*own) for name, own in about.get("ranges", {}).items()}
-    log.schema = Schema(*roles_of(points)[:3], ranges, points.maximize, about["stochastic"])
+    thresholds = about["settings"]["problem"].get("thresholds") or {}
+    roles = roles_of(points)[:3]
+    log.schema = Schema(*roles, ranges, points.maximize, about["stochastic"], thresholds)
     log.is_current = is_current
     return log
 

@@ -1,6 +1,6 @@
 """What the columns of a table of evaluations mean."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ from jaxmoea.definition import tables
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.variables import Binary, Choice, Permutation, Simplex
 
-MOST_RANGES = 1_000
-"""Of a problem with more variables, no ranges are kept."""
+MOST_RANGES = 200
+"""Of a problem with more variables, no ranges are kept, since no model could use them."""
 
 
 class VariableRange(NamedTuple):
@@ -39,12 +39,15 @@ class Schema(NamedTuple):
     ranges: dict[str, VariableRange]
     maximize: Sequence[bool] | None = None
     stochastic: bool = False
+    thresholds: Mapping[str, float] = {}
 
 
 def schema_of(problem: Problem) -> Schema:
     (variables, _), objectives, constraints = tables.spellings(problem)
     roles = variables, objectives, constraints
-    return Schema(*roles, ranges_of(problem), problem.maximize, problem.stochastic)
+    return Schema(
+        *roles, ranges_of(problem), problem.maximize, problem.stochastic, problem.thresholds
+    )
 
 
 def ranges_of(problem: Problem) -> dict[str, VariableRange]:

@@ -67,6 +67,20 @@ def test_signs_constraints_and_failures_of_a_sheet():
     assert "maximize=" in str(expected) and "maximize=" not in str(found)
 
 
+def test_only_the_front_within_the_thresholds_counts():
+    table = approaching(1_200, 200)
+    is_early = np.arange(1_200) < 1_000
+    table["f2"] += 0.01 * is_early * (table["f1"] < 0.2)
+    table["x1"] = np.linspace(0, 1, 1_200)
+    whole, part = (
+        analysis.convergence(
+            table, problem=jm.Problem.from_host(None, [0], [1], n_objectives=2, thresholds=own)
+        )
+        for own in (None, {"f1": 0.2})
+    )
+    assert whole.settled is True and part.settled is False
+
+
 def test_a_run_by_its_log_and_by_its_records(tmp_path):
     record = jm.Record(every=100, fronts=True)
     result = jm.run(SEARCH, evaluations=3_000, seeds=2, record=record, log=tmp_path / "log.sqlite")

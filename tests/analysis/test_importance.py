@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import pdist
 
 import jaxmoea as jm
 from jaxmoea import analysis
@@ -169,7 +170,7 @@ def test_a_long_log_and_many_variables_give_a_model_of_bounded_size(monkeypatch)
     )
     x = cube(20_000, 50)
     found = analysis.importance(x | {"f1": 2 * x["x40"] - x["x7"]})
-    assert max(sizes) == (4, 300, 300) and found.designs == 20_000
+    assert max(sizes) == (4, 300 * 299 // 2) and found.designs == 20_000
     assert found.share[0, :3] == pytest.approx([0.8, 0.2, 0], abs=0.02)
     assert found.variables[:2] == ["x40", "x7"] and "38 more variables" in str(found)
 
@@ -199,7 +200,7 @@ def test_it_says_when_it_cannot_tell(result, tmp_path):
         (x | {"f1": np.sin(1e4 * f)}, "has not seen"),
         (x | {"x3": x["x1"] ** 2, "f1": f}, "together: x1, x3."),
         (x | {"x3": 2 - f, "f1": f}, "together: x1, x2, x3."),
-        (cube(15, 1_001) | {"f1": np.ones(15)}, "the most is 1,000"),
+        (cube(15, 201) | {"f1": np.ones(15)}, "at most 200"),
     ]:
         found = analysis.importance(table)
         assert cannot_tell(found, words), found
@@ -218,6 +219,15 @@ def test_only_the_part_of_a_range_that_was_tried_counts():
     x = cube(40, 2)
     found = analysis.importance(x | {"f1": 2 * x["x1"] + x["x2"]}, problem=problem)
     assert found.share[0] == pytest.approx([0.8, 0.2], abs=0.03) and "tried" in found.notes[0]
+
+
+def test_a_sheet_without_a_problem_is_read_by_its_contents():
+    a, b, c = cube(60, 3).values()
+    sheet = {"ID": np.arange(60) * 2, "duration": a, "design": np.where(b < 0.5, "A", "B")}
+    sheet |= {"notes": [f"vial {own}" for own in c], "gain": np.sqrt(12) * a + (b < 0.5)}
+    found = analysis.importance(sheet, objectives="gain")
+    assert shares(found) == pytest.approx({"duration": 0.8, "design": 0.2}, abs=0.02)
+    assert "Left out, as free text: notes." in found.notes
 
 
 def test_other_versions_are_left_out():
@@ -255,7 +265,7 @@ def test_the_plot_has_the_shares_under_the_users_names():
 def test_the_likelihoods_gradient(shape):
     random = np.random.default_rng(0)
     x, y, logarithms = random.random((3, 12)), random.normal(size=12), random.normal(size=8)
-    arguments = (x[:, :, None] - x[:, None]) ** 2, y, shape
+    arguments = np.array([pdist(own[:, None]) ** 2 for own in x]), y, shape
     expected = approx_fprime(logarithms, lambda p: anova.negative_log_likelihood(p, *arguments)[0])
     np.testing.assert_allclose(
         anova.negative_log_likelihood(logarithms, *arguments)[1], expected, atol=1e-5
