@@ -21,6 +21,7 @@ _FEWEST_DESIGNS, _MOST_DESIGNS, _MOST_CANDIDATES = 20, 300, 4_000
 _FOLDS, _POINTS = 5, 1_024
 _SAMPLING_ERROR = 0.03  # Of an index, from so many points.
 _LEAST_EXPLAINED = 0.5
+_CLEARLY = 0.05  # A reader takes a larger difference of two shares for a finding.
 _SHOWN = 12
 _ONLY_A_FRONT = (
     "Cannot tell from a front alone, which leaves out the designs that did badly. "
@@ -124,6 +125,8 @@ def importance(
     pairs = zip(map(shortened, names), found, strict=True)
     causes = [f"{name}: {own.note}" for name, own in pairs if own.note]
     share, low, high = np.array([own.indices for own in found]).swapaxes(0, 1)
+    if ((share[:, :, None] > share[:, None] + _CLEARLY) & (low[:, :, None] < high[:, None])).any():
+        causes.append("Where two ranges overlap, the data do not settle the order.")
     order = np.argsort(-np.nan_to_num(share).max(axis=0), kind="stable")
     indices = share[:, order], low[:, order], high[:, order]
     explained = np.array([own.explained for own in found])

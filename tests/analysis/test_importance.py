@@ -160,6 +160,8 @@ def test_what_the_model_misses_widens_every_range():
     hidden = 0.25**2 / 2 / (0.25**2 / 2 + 1 / 12)
     assert found.high[0, found.variables.index("x3")] > hidden > 1 - found.high[0, 0]
     assert found.low[0, 0] < 1 - hidden
+    close = analysis.importance(x | {"f1": x["x1"] + 0.8 * x["x2"] + 0.3 * np.sin(900 * x["x3"])})
+    assert "overlap" in str(close) and "overlap" not in str(found)
 
 
 def test_a_long_log_and_many_variables_give_a_model_of_bounded_size(monkeypatch):

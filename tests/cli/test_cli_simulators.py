@@ -149,6 +149,7 @@ def test_without_a_folder_some_designs_are_shown_and_the_calls_are_kept(jaxmoea,
     status, out, err = jaxmoea(RUN)
     assert status == 0 and "--log results/simulate-1.sqlite" in err
     assert all(word in out for word in ("best cost", "knee", "wood", "search ignored: note"))
+    assert "\nsag " in out.partition("knee")[2]
     assert len(jm.read_log("results/simulate-1.sqlite")["sag"]) == calls()
 
 
