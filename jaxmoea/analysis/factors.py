@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,14 +128,16 @@ def _dependent(factors: Sequence[Factor], rows: np.ndarray, scale: Callable[...,
             blocks[own.name][is_given] = np.linalg.qr(terms - terms.mean(axis=0))[0]
     if len(blocks) < 2:
         return []
-    every = np.hstack([*blocks.values()])
-    owner = np.repeat([*blocks], [block.shape[1] for block in blocks.values()])
-    correlation, spare = every.T @ every, 1 - len(owner) / len(rows)
-    if spare > 0.25:
-        own_share = 1 / np.linalg.inv(correlation + 1e-9 * np.eye(len(owner))).diagonal() / spare
+    every, sizes = np.hstack([*blocks.values()]), np.array([b.shape[1] for b in blocks.values()])
+    correlation, starts = every.T @ every, np.cumsum(sizes) - sizes
+    if (spare := 1 - sizes.sum() / len(rows)) > 0.25:
+        precision = np.linalg.inv(correlation + 1e-9 * np.eye(len(correlation)))
+        parts = map(slice, starts, starts + sizes)
+        left = np.array([np.linalg.inv(precision[own, own]).trace() for own in parts]) / spare
     else:  # So many terms explain anything by chance, so only pairs can be told.
-        own_share = 1 - (correlation**2 * (owner[:, None] != owner)).max(axis=1)
-    return [*map(str, owner[own_share < _OWN_VARIATION])]
+        shared = np.add.reduceat(np.add.reduceat(correlation**2, starts), starts, axis=1)
+        left = sizes - (shared - np.diag(sizes)).max(axis=1)
+    return [*compress(blocks, left < _OWN_VARIATION * sizes)]
 
 
 def _values(evaluated: Evaluated, name: str) -> np.ndarray:

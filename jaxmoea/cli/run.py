@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -204,14 +205,10 @@ def _summary(
     rows = []
     for measure, values in scores.items():
         summary = summarize(values, measure.larger_is_better(yardstick.maximize))
-        figures = [getattr(summary, name) for name in shown]
-        is_count = measure.name == "points"
-        rows.append(
-            [
-                measure.label,
-                *(f"{n:.0f}" if is_count and n % 1 == 0 else number(n) for n in figures),
-            ]
-        )
+        figures = [number(getattr(summary, name)) for name in shown]
+        if measure.name == "points":
+            figures = [re.sub(r"\.0+$", "", own) for own in figures]
+        rows.append([measure.label, *figures])
     feasible = sum(result.front(i).feasible for i in range(len(result)))
     notes = [f"{feasible} of {len(result)} seeds found feasible points."]
     if (names := result.front().names).objectives and not names.are_the_users:

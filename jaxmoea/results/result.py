@@ -105,7 +105,7 @@ class Result(Displayed):
     def summary(self) -> tuple[Table, int]:
         """The run in a line, and the front of all its seeds."""
         fronts = [run.front for run in self._runs]
-        table, hidden = merged(fronts).summary()
+        table, hidden = (merged(fronts) if len(self) > 1 else fronts[0]).summary()
         notes = [*table.notes]
         if len(self) > 1:
             notes.append(f"It merges the seeds' fronts, of {extent([*map(len, fronts)])} designs.")

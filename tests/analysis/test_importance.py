@@ -202,6 +202,7 @@ def test_it_says_when_it_cannot_tell(result, tmp_path):
         (x | {"f1": np.sin(1e4 * f)}, "has not seen"),
         (x | {"x3": x["x1"] ** 2, "f1": f}, "together: x1, x3."),
         (x | {"x3": 2 - f, "f1": f}, "together: x1, x2, x3."),
+        (cube(20, 18) | {"x2": cube(20, 1)["x1"], "f1": f[:20]}, "together: x1, x2."),
         (cube(15, 201) | {"f1": np.ones(15)}, "at most 200"),
     ]:
         found = analysis.importance(table)
@@ -230,6 +231,13 @@ def test_a_sheet_without_a_problem_is_read_by_its_contents():
     found = analysis.importance(sheet, objectives="gain")
     assert shares(found) == pytest.approx({"duration": 0.8, "design": 0.2}, abs=0.02)
     assert "Left out, as free text: notes." in found.notes
+
+
+def test_two_rare_options_in_one_row_do_not_confound_their_choices():
+    a, b, c = cube(80, 3).values()
+    one, other = (np.array(["rare", *np.where(own < 0.5, "low", "high")[1:]]) for own in (b, c))
+    found = analysis.importance({"a": a, "one": one, "other": other, "f1": a})
+    assert found.ranking("f1")[0] == "a"
 
 
 def test_other_versions_are_left_out():
