@@ -45,7 +45,7 @@ class Factor:
     parents: tuple[tuple[int, np.ndarray], ...] = ()
 
 
-class Sample(NamedTuple):
+class EvenSample(NamedTuple):
     """Even designs; and for each variable, how they change if it is drawn anew."""
 
     points: Rows
@@ -86,7 +86,7 @@ def coded(factors: Sequence[Factor]) -> tuple[Rows, Bool[np.ndarray, " rows"]]:
     return _filled(x, factors), (np.isnan(x) <= ~_is_active(x, factors)).all(axis=1)
 
 
-def sample_of(factors: Sequence[Factor], count: int) -> Sample:
+def sample_of(factors: Sequence[Factor], count: int) -> EvenSample:
     from scipy.stats import qmc
 
     unit = qmc.Sobol(2 * len(factors), seed=0).random(count)
@@ -95,7 +95,7 @@ def sample_of(factors: Sequence[Factor], count: int) -> Sample:
     # Others change too, if the variable is a share or a parent.
     variants = (_decoded(factors, np.where(places == i, second, first)) for i in places)
     changed = ((own, np.flatnonzero((own != points).any(axis=0)).tolist()) for own in variants)
-    return Sample(points, [{i: own[:, i].copy() for i in columns} for own, columns in changed])
+    return EvenSample(points, [{i: own[:, i].copy() for i in columns} for own, columns in changed])
 
 
 def _decoded(factors: Sequence[Factor], unit: Rows) -> Rows:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, gaussian, matern, total_indices
 from jaxmoea.analysis.evaluated import Chosen, Evaluated, Evidence, evaluated_in
-from jaxmoea.analysis.factors import Factor, Sample, coded, confounded, factors_of, sample_of
+from jaxmoea.analysis.factors import EvenSample, Factor, coded, confounded, factors_of, sample_of
 from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.common import checks
 from jaxmoea.common.table import Table
@@ -219,7 +219,7 @@ def _spread_out(x: Rows, is_unordered: np.ndarray) -> np.ndarray:
     return np.asarray(places[chosen])
 
 
-def _of_output(x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: Sample) -> _Finding:
+def _of_output(x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: EvenSample) -> _Finding:
     """By a model of the values or, as suits a product, of their logarithms: the likelier first."""
     unknown = np.full((3, x.shape[1]), np.nan)
     x, y = x[np.isfinite(y)], y[np.isfinite(y)]
@@ -251,7 +251,7 @@ def _of_output(x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: Sample)
 
 
 def _tested(
-    whole: AnovaModel, x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: Sample
+    whole: AnovaModel, x: Rows, y: np.ndarray, is_unordered: np.ndarray, sample: EvenSample
 ) -> _Test:
     random, models = np.random.default_rng(0), [whole]
     folds, (predicted, weights) = random.permutation(len(y)) % _FOLDS, np.empty((2, len(y)))
