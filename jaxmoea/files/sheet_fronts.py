@@ -19,6 +19,7 @@ from jaxmoea.files.sheets import read_sheet
 from jaxmoea.fronts.front import Points
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # Such as a part's number: a float would lose digits of it.
+_REVISION = re.compile(r"(?<![a-z])(rev(ision)?|ver(sion)?|release)(?![a-z])")
 _FAILURES = "invalid", "error", "timeout", "crashed"
 _NAME_THE_MARK = "Name the decimal mark, with --decimal or decimal=."
 
@@ -138,10 +139,11 @@ class SheetTable(FrontTable):
         """A column as numbers if it surely holds nothing else, and otherwise as text."""
         cells = self._columns[i]
         are_digits = all(cell.isdecimal() or numerals.is_missing(cell) for cell in cells)
-        if are_digits and any(map(_CODE.fullmatch, cells)):
+        if (are_digits and any(map(_CODE.fullmatch, cells))) or self._are_revisions(i):
             return np.array(cells)
         if all(re.fullmatch(r"-?\d{1,15}", cell) for cell in cells):
             return np.array([*map(int, cells)])
+        noted = len(self.notes)
         with contextlib.suppress(ValueError):  # Mixed units, or an ambiguous mark.
             bare = self._without_unit(i)
             if all(numerals.is_number(cell) or numerals.is_missing(cell) for cell in bare):
@@ -149,7 +151,17 @@ class SheetTable(FrontTable):
                 values, faults = numerals.to_numbers(bare, mark, self.header.listed([i]))
                 if all(numerals.is_missing(bare[row]) for row in faults):
                     return values
+        del self.notes[noted:]  # Text keeps its units.
         return np.array([*map(unmarked, cells)])
+
+    def _are_revisions(self, i: int) -> bool:
+        """Whether 1.10 is not 1.1 in this column: it is so named, or it holds both."""
+        cells = {*self._columns[i]} - {""}
+        if i in self.feasibility.beside([]) or not all(re.fullmatch(r"\d+\.\d+", c) for c in cells):
+            return False
+        return len({*map(float, cells)}) < len(cells) or bool(
+            _REVISION.search(self.header.names[i])
+        )
 
     def _without_unit(self, i: int) -> list[str]:
         """A column's cells, less the unit if they all have the same one."""
