@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxmoea.analysis import choosing
 from jaxmoea.files.roles import Statistics, roles_of
+from jaxmoea.files.storage import PathLike
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front, Points, upper_bound
 from jaxmoea.results.points import signs
@@ -20,7 +21,7 @@ class Designs:
     """A table, and the roles of its columns.
 
     Attributes:
-        rows: each design's number in its front or file, from 0; or -1 if it has none.
+        rows: each design's number in its front, file or log, from 0.
     """
 
     table: dict[str, np.ndarray]
@@ -101,9 +102,14 @@ class Designs:
 
 
 class DecisionSet(NamedTuple):
-    """A front, the designs behind it, and what its reader must know about them."""
+    """A front, the designs behind it, and what its reader must know about them.
+
+    Attributes:
+        log: where the others are from, if not from the front's own source.
+    """
 
     title: str
     front: Designs
     others: Designs
     notices: list[str]
+    log: PathLike | None = None

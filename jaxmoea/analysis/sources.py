@@ -78,7 +78,7 @@ def candidates_in(
     else:
         found = _of_file(Path(source), options, maximize, constraints)
         if log:
-            found = found._replace(others=_logged(log, found.front, None))
+            found = found._replace(others=_logged(log, found.front, None), log=log)
     if not found.front.feasible.any():
         found.notices.insert(0, NOTHING_FEASIBLE)
     return found
@@ -99,7 +99,7 @@ def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Decision
             log, notices = own_log(Path(source), run)
     if log:
         others = _logged(log, front, version)
-    return DecisionSet(title, front, others, notices)
+    return DecisionSet(title, front, others, notices, log or None)
 
 
 def own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
@@ -132,7 +132,7 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
     for name in front.constraints:
         feasible &= table[name] <= 0
     shared = [name for name in front.variables if name in table]
-    designs = replace(front, table=table, feasible=feasible, rows=np.full(count, -1))
+    designs = replace(front, table=table, feasible=feasible, rows=np.arange(count))
     versions = logged.get("version", np.full(count, ""))
     is_current = versions == (versions[-1:] if version is None else version)
     designs = designs[(logged["status"] == "ok") & is_current]
@@ -143,7 +143,8 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
         own = [some.table[name] for name in names]
         # A log may keep more digits than its front.
         plain = (c.astype(np.float32) if c.dtype.kind in "biuf" else c for c in own)
-        return [*zip(*(column.tolist() for column in plain), strict=True)]
+        # The NaN of an inactive variable would not equal itself.
+        return [*zip(*(np.where(c != c, np.array(None), c).tolist() for c in plain), strict=True)]
 
     is_twin = np.ones(len(designs), bool)
     with np.errstate(over="ignore"):
@@ -203,7 +204,7 @@ def _best_and_others(
         if costs.shape[1] > 1
         else costs[:, 0] == costs.min()
     )
-    return designs[is_best], replace(designs[~is_best], rows=np.full((~is_best).sum(), -1))
+    return designs[is_best], designs[~is_best]
 
 
 def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
