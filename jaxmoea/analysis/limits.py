@@ -97,7 +97,13 @@ def _meets(values: np.ndarray, sign: str, given: str, limit: str, whole: np.ndar
         # NumPy rounds the limit to the column's precision, so a float32 0.8 is at most 0.8.
         return np.asarray(compare(values, typed_number(given, f"--limit {limit!r}")))
     if compare not in (operator.eq, operator.ne):
-        raise ValueError(f"--limit {limit!r}: that column holds no numbers; use = or !=.")
+        try:  # Numbers stay text where their spelling may matter, as with 2.5 beside 2.50.
+            numbers = np.where(values == "", "nan", values.astype(str)).astype(float)
+        except ValueError:
+            raise ValueError(
+                f"--limit {limit!r}: that column holds no numbers; use = or !=."
+            ) from None
+        return _meets(numbers, sign, given, limit, whole)
     labels = [*dict.fromkeys(whole.astype(str).tolist())]
     given = {"0": "false", "1": "true"}.get(given, given) if values.dtype == bool else given
     alike = [given] if given in labels else [n for n in labels if folded(n) == folded(given)]
@@ -107,7 +113,9 @@ def _meets(values: np.ndarray, sign: str, given: str, limit: str, whole: np.ndar
 
 
 def _extent(values: np.ndarray) -> str:
-    if values.dtype.kind in "iuf" and not np.isnan(values).all():
+    if values.dtype.kind in "iuf":
+        if np.isnan(values).all():
+            return "is empty"
         return f"goes from {np.nanmin(values)!s} to {np.nanmax(values)!s}"
-    labels = [*dict.fromkeys(values.astype(str).tolist())]
+    labels = [label or "empty" for label in dict.fromkeys(values.astype(str).tolist())]
     return f"is {' or '.join(labels[:_MOST_LISTED])}{' or another' * (len(labels) > _MOST_LISTED)}"

@@ -14,6 +14,8 @@ from designs import LIFE, MASS, awkward_front, noisy_front, result_of
 
 import jaxmoea as jm
 from jaxmoea import analysis
+from jaxmoea.analysis.limits import within
+from jaxmoea.analysis.sources import candidates_in
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.fronts.names import Names
 
@@ -82,6 +84,7 @@ def test_another_tools_file(tmp_path):
     front, others = objectives(data)
     assert front.tolist() == [[1.5, 2], [2.5, 4]] and others.tolist() == [[3.5, 3], [0.5, 9]]
     assert data["feasible"] == [True, True, True, False] and not notices(page)
+    assert data["rows"] == [0, 1, 2, 3] and not data["areOthersLogged"]
     with pytest.warns(UserWarning):
         guessed = notices(analysis.explore(path))
     assert "took cost, life, load as the objectives" in guessed and "minimised" in guessed
@@ -93,6 +96,46 @@ def test_another_tools_file(tmp_path):
         analysis.explore(path, columns=[2, 3], maximize=["lfe"])
     with pytest.raises(ValueError, match="for a front file"):
         analysis.explore(awkward_front(), maximize=[MASS])
+
+
+def test_the_designs_behind_the_front_have_their_rows(tmp_path):
+    log = shutil.copy(STORED / "log-1.sqlite", tmp_path / "log.sqlite")
+    data = data_of(analysis.explore(jm.load(log).merged_front()[:5], log=log).html)
+    prices = jm.read_log(log)["price"][data["rows"][5:]]
+    assert data["areOthersLogged"] and len(prices)
+    assert prices.tolist() == objectives(data)[1][:, 0].tolist()
+
+
+def test_a_design_with_an_inactive_variable_is_not_also_behind_itself(monkeypatch):
+    x, f = np.c_[[np.nan, 2]], np.eye(2)
+    front = jm.Front(x, f, np.empty((2, 0)), (False, False))
+    table = {name: np.r_[column, 5] for name, column in front.table().items()}
+    table["status"] = np.full(3, "ok")
+    monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: table)
+    assert data_of(analysis.explore(front, log="log.sqlite").html)["rows"] == [0, 1, 2]
+
+
+def test_codes_keep_their_spelling_and_the_pages_columns_take_no_users_name(tmp_path):
+    path = tmp_path / "parts.csv"
+    path.write_text(
+        "f1,f2,spec,pcb_rev,note,g1\n1,3,1.10,1.9,1.50,0.0\n2,2,1.1,1.10,2.5,0.00\n3,1,,1.2,3.0,0.0\n"
+    )
+    data = data_of(analysis.explore(path, maximize=[]).html)
+    spec, revision, note, limit = map(data["columns"].get, ["spec", "pcb_rev", "note", "g1"])
+    assert spec["labels"] == ["", "1.1", "1.10"] and "1.10" in revision["labels"]
+    assert note["values"] == [1.5, 2.5, 3] and limit["values"] == [0, 0, 0]
+    assert data["added"]["note"] == "note_2"
+    front = candidates_in(path, maximize=[]).front
+    for limit, rows in ("spec <= 1.1", [0, 1]), ("spec = 1.10", [0]):
+        assert within(front, [limit])[0].rows.tolist() == rows
+    with pytest.raises(ValueError, match=r"spec is 1\.10 or 1\.1 or empty"):
+        within(front, ["spec > 2"])
+
+
+def test_an_integer_that_the_script_would_round_is_text():
+    ids = np.array([2**53 + 1, 2**53 + 2])
+    front = jm.Front(ids[:, None], np.eye(2), np.empty((2, 0)), (False, False))
+    assert data_of(analysis.explore(front).html)["columns"]["x1"]["labels"] == [*map(str, ids)]
 
 
 def test_thinning_keeps_the_knee_and_the_ends_and_says_so():

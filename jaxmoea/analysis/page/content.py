@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxmoea.analysis.designs import DecisionSet, Designs
+from jaxmoea.fronts import columns
 
 MOST_DESIGNS = 20_000
 _FEWEST_OTHERS = 2_000
@@ -54,9 +55,13 @@ def content(candidates: DecisionSet) -> tuple[dict[str, Any], list[str]]:
     for name, error in front.statistics.errors.items():
         if name in described:
             described[name]["error"] = names.index(error)
+    header = front.header(names)
+    *_, log_row, note = columns.as_dict((n, np.empty(0)) for n in [*header, "log_row", "note"])
     data = {
         "columns": [*described.values()],
-        "header": front.header(names),
+        "header": header,
+        "added": {"logRow": log_row, "note": note},
+        "areOthersLogged": candidates.log is not None,
         "size": len(front),
         "rows": [*front.rows.tolist(), *others.rows.tolist()],
         "feasible": [*front.feasible.tolist(), *others.feasible.tolist()],
@@ -113,10 +118,21 @@ def _column(name: str, front: Designs, others: Designs) -> dict[str, Any]:
     own = front.table[name]
     parts = [own, others.table.get(name, np.full(len(others), np.nan))]
     column = {"name": name, "role": front.role(name)}
-    if own.dtype.kind in "iuf" and parts[1].dtype.kind in "iuf":
+    if column["role"] in ("objective", "constraint") or all(map(_fits_float64, parts)):
         # A float32 gets its shortest digits, as in a CSV file: 0.1 and not 0.10000000149.
         plain = (p.astype(str).astype(float) if p.dtype == np.float32 else p for p in parts)
         return column | {"values": [value for part in plain for value in part.tolist()]}
-    texts = [np.where(p, "true", "false") if p.dtype == bool else p.astype(str) for p in parts]
-    labels, places = np.unique(np.concatenate(texts), return_inverse=True)
+    labels, places = np.unique(np.concatenate([*map(_texts, parts)]), return_inverse=True)
     return column | {"labels": labels.tolist(), "values": places.tolist()}
+
+
+def _fits_float64(values: np.ndarray) -> bool:
+    """The script has no other numbers, and would change the last digits of a long identifier."""
+    is_whole = values.dtype.kind in "iu"
+    return values.dtype.kind == "f" or (is_whole and bool((abs(values * 1.0) < 2**53).all()))
+
+
+def _texts(values: np.ndarray) -> np.ndarray:
+    if values.dtype == bool:
+        return np.where(values, "true", "false")
+    return np.where(values != values, "", values.astype(str))

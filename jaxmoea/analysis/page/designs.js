@@ -1,5 +1,5 @@
-// The designs, what the reader has chosen, and how values are shown. A design is an index into
-// each column's values; the front comes first. Users' text enters the page only as text nodes.
+// The designs, and how their values are shown. A design is an index into each column's values;
+// the front comes first. Users' text enters the page only as text nodes.
 
 const byId = (id) => document.getElementById(id);
 
@@ -24,58 +24,10 @@ const CATEGORIES = ["#33599a", "#3fb095", "#c9a227", "#8d6bb8", "#58b4dd", "#966
 const PICK_COLOURS = ["#e8590c", "#c2185b", "#1c2430", "#9c36b5", "#a07400", "#087f5b"];
 const GREY = "#b4bbc6";
 
-const state = {
-  ranges: new Map(), // From a column to its least and greatest value.
-  picks: PICK_COLOURS.map(() => null), // A design keeps its place, and so its letter and colour.
-  across: OBJECTIVES[0],
-  up: BY_ROLE[1] ?? OBJECTIVES[0],
-  colour: OBJECTIVES[2] ?? OBJECTIVES[0],
-  showOthers: true,
-  selected: [],
-  behind: [],
-};
-const views = [];
-
-function update() {
-  const ranges = [...state.ranges];
-  const isWithin = (design) => ranges.every(([{ values }, [low, high]]) => low <= values[design] && values[design] <= high);
-  state.selected = FRONT.filter(isWithin);
-  state.behind = state.showOthers ? OTHERS.filter(isWithin) : [];
-  for (const draw of views) draw();
-}
-
-function narrow(column, low = -Infinity, high = Infinity) {
-  if (low === -Infinity && high === Infinity) state.ranges.delete(column);
-  else state.ranges.set(column, [low, high]);
-}
-
-// A dragged range, with no more digits than a hand can mean.
-function narrowByHand(column, ...ends) {
-  const [low, high] = ends.sort((a, b) => a - b);
-  const [least, greatest] = column.extent;
-  const round = (value) => {
-    const step = (column.isLog ? value : greatest - least) / 1000;
-    const digits = Math.ceil(Math.log10(Math.abs(value) / Math.min(step, (high - low) / 20 || step)));
-    return Number(value.toPrecision(Math.min(Math.max(digits, 1), 15)));
-  };
-  if (column.isWhole) narrow(column, Math.ceil(low), Math.floor(high));
-  else narrow(column, round(low), round(high));
-}
-
-function togglePick(design) {
-  const place = state.picks.indexOf(design);
-  const free = state.picks.indexOf(null);
-  if (place >= 0) state.picks[place] = null;
-  else state.picks[free >= 0 ? free : state.picks.length - 1] = design;
-  update();
-}
-
-const picked = () =>
-  state.picks
-    .map((design, place) => ({ design, letter: "ABCDEF"[place], colour: PICK_COLOURS[place] }))
-    .filter(({ design }) => design !== null);
-
 const badge = ({ letter, colour }) => element("span", { className: "letter", style: `background: ${colour}` }, letter);
+
+// As people type numbers, and unlike those that a search finds. Such a column is never rounded.
+const isShort = (value) => Number.isSafeInteger(value) || (Math.abs(value) < 1e10 && Math.round(value * 1e4) / 1e4 === value);
 
 // An axis spans the front. Other designs widen an output's axis only a little: some lie far away.
 function measure(column) {
@@ -84,6 +36,8 @@ function measure(column) {
   let [low, high] = [own[0] ?? others[0] ?? 0, own.at(-1) ?? others.at(-1) ?? 0];
   column.onFront = [low, high];
   column.isWhole = own.every(Number.isInteger) && others.every(Number.isInteger) && high - low < 1e6;
+  column.isShort = own.every(isShort) && others.every(isShort);
+  column.hasEmpty = column.values.some(Number.isNaN);
   column.isLog = !column.labels && low > 0 && high > 1000 * low && own[own.length >> 1] < high / 30;
   column.digits = Math.min(15, 5 + Math.max(0, Math.floor(Math.log10(Math.abs(high) / (high - low || Infinity)))) || 5);
   if (column.labels) [low, high] = [0, column.labels.length - 1];
@@ -105,25 +59,46 @@ function valueAt({ isLog, extent: [low, high] }, share) {
   return isLog ? low * (high / low) ** share : low + share * (high - low);
 }
 
-function shown(column, value, digits = column.digits) {
-  if (Number.isNaN(value)) return "–";
-  if (column.labels) return column.labels[value];
-  const rounded = column.isWhole ? value : Number(value.toPrecision(digits));
-  const size = Math.abs(rounded);
-  return (size && (size < 1e-4 || size >= 1e9) ? rounded.toExponential() : String(rounded)).replace(/^-/, "−");
+// Every digit. A long whole number, such as a part's, gets no exponent.
+function written(column, value) {
+  const size = Math.abs(value);
+  return (size && (size < 1e-4 || size >= (column.isShort ? 1e15 : 1e9)) ? value.toExponential() : String(value)).replace(/^-/, "−");
 }
 
-// A mean goes to the second digit of its standard error.
-function shownFor(column, design) {
+// A variable may be inactive in a design, and a file may leave a cell blank.
+const isEmpty = ({ labels }, value) => Number.isNaN(value) || labels?.[value] === "";
+const rounded = (value, digits) => Number(value.toPrecision(digits));
+
+// Rounded without a mark, as suits a tick.
+function shown(column, value, digits = column.digits) {
+  if (isEmpty(column, value)) return "(empty)";
+  return column.labels ? column.labels[value] : written(column, rounded(value, digits));
+}
+
+// With the digits that tell it from the other `values`, and with ≈ if those are not all it has.
+function shownAmong(column, value, values) {
+  if (isEmpty(column, value)) return "–";
+  if (column.labels || !Number.isFinite(value)) return shown(column, value);
+  const near = values.filter((other) => other !== value && Math.abs(other - value) <= Math.abs(value) / 1000);
+  const wholeDigits = Math.abs(value) < 1e9 ? Math.ceil(Math.log10(Math.abs(value))) : 0;
+  let digits = column.isShort ? 17 : Math.max(column.digits, wholeDigits);
+  while (digits < 17 && near.some((other) => rounded(other, digits) === rounded(value, digits))) digits += 1;
+  return (rounded(value, digits) === value ? "" : "≈") + shown(column, value, digits);
+}
+
+// A design's value, beside those of some others. A mean goes to the second digit of its standard error.
+function shownFor(column, design, beside) {
   const [value, error] = [column.values[design], COLUMNS[column.error]?.values[design]];
-  if (!(error >= 0)) return shown(column, value);
+  if (!(error >= 0)) return shownAmong(column, value, beside.map((other) => column.values[other]));
   const [size, spread] = [value, error].map((number) => Math.floor(Math.log10(Math.abs(number))));
   const digits = Number.isFinite(size - spread) ? Math.min(Math.max(2 + size - spread, 1), 15) : column.digits;
   return `${shown(column, value, digits)} ± ${shown({}, error, 2)}`;
 }
 
 const counted = (number) => number.toLocaleString("en");
-const nameOf = (design) => (DATA.rows[design] < 0 ? "Off the front" : `Row ${DATA.rows[design]}`);
+const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+const isLogged = (design) => DATA.areOthersLogged && design >= DATA.size;
+const nameOf = (design) => `${isLogged(design) ? "Log row" : "Row"} ${DATA.rows[design]}`;
 
 function roleNote(column) {
   const text = column.role === "objective" ? (column.maximize ? "↑ higher is better" : "↓ lower is better") : { constraint: "met if ≤ 0", variable: "variable", samples: "in each mean" }[column.role];
@@ -139,6 +114,7 @@ function marksOf(design) {
   const marks = design === DATA.knee ? ["★ knee"] : [];
   for (const column of OBJECTIVES) if (HAS_ENDS && column.end === design) marks.push(`◆ best ${column.name}`);
   if (!DATA.feasible[design]) marks.push("infeasible");
+  else if (design >= DATA.size) marks.push("off the front");
   return marks;
 }
 
@@ -149,10 +125,12 @@ function constraintMarks(design) {
   });
 }
 
-function cell(column, design) {
+function cell(column, design, beside) {
   const value = column.values[design];
   const className = constraintState(column, design);
-  return element("td", { className, title: `${column.labels?.[value] ?? value} ${className}` }, shownFor(column, design));
+  const whole = shown(column, value, 17);
+  const [, mark, text] = shownFor(column, design, beside).match(/^(≈?)(.*)/s);
+  return element("td", { className, title: `${whole} ${className}` }, mark && element("span", { className: "rounded" }, mark), text);
 }
 
 // Both plots draw one trace for each colour.

@@ -1,5 +1,6 @@
 """One HTML file that holds the designs, the charting library and the page's own script."""
 
+import hashlib
 import html
 import json
 import string
@@ -15,7 +16,7 @@ from jaxmoea.files.cells import Column
 from jaxmoea.files.front_tables import ReadOptions
 from jaxmoea.files.storage import PathLike, write_atomically
 
-_SCRIPTS = "designs.js", "scatter.js", "parallel.js", "tables.js", "selection.js"
+_SCRIPTS = "designs state saving limits table comparison scatter parallel selection"
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +71,9 @@ def explore(
 def page_of(candidates: DecisionSet, title: str | None = None) -> Page:
     data, left_out = content(candidates)
     own = resources.files("jaxmoea.analysis.page")
+    script = "\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS.split())
+    # Without a "<", no name can end the script or open a comment in it.
+    designs = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
 
     def paragraphs(texts: list[str], attributes: str = "") -> str:
         return "".join(f"<p{attributes}>{html.escape(text)}</p>" for text in texts)
@@ -81,9 +85,10 @@ def page_of(candidates: DecisionSet, title: str | None = None) -> Page:
         glossary=paragraphs(glossary(candidates.front)),
         style=(own / "page.css").read_text("utf-8"),
         library=_plotly(),
-        # Without a "<", no name can end the script or open a comment in it.
-        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        script="\n".join((own / name).read_text("utf-8") for name in _SCRIPTS),
+        data=designs,
+        script=script,
+        # A kept state has its meaning only for these designs and this script.
+        digest=hashlib.sha256((designs + script).encode()).hexdigest(),
     )
     return Page(text)
 

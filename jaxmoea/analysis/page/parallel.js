@@ -2,9 +2,9 @@
 
 const MOST_LINES = 1000;
 const MOST_GREY_LINES = 250;
-const FIRST_AXES = Math.max(12, OBJECTIVES.length + 4);
-const axes = new Set([...OBJECTIVES, ...inRole("variable")].slice(0, FIRST_AXES));
-const shownAxes = () => BY_ROLE.filter((column) => axes.has(column));
+const EMPTY_SHARE = -0.1; // A line passes below an axis on which its design has no value.
+const shownAxes = () => BY_ROLE.filter((column) => state.axes.has(column));
+const heightOf = (column, value) => (Number.isNaN(value) ? EMPTY_SHARE : shareOf(column, value));
 const clamped = (share) => Math.min(Math.max(share, 0), 1);
 
 function ticksOf(column) {
@@ -26,12 +26,13 @@ function axisOf(column) {
     brush.style.bottom = `${100 * clamped(Math.min(...shares))}%`;
     brush.style.top = `calc(${100 - 100 * clamped(Math.max(...shares))}% - 3px)`;
   };
-  if (!brush.hidden) cover(...state.ranges.get(column).map((end) => shareOf(column, end)));
-  const ticks = ticksOf(column).map((tick) =>
-    element("span", { className: "tick", style: `bottom: ${100 * shareOf(column, tick)}%` }, shown(column, tick)),
+  if (!brush.hidden) cover(...rangeOf(column).slice(0, 2).map((end) => shareOf(column, end)));
+  const ticks = [...ticksOf(column), ...(column.hasEmpty ? [NaN] : [])].map((tick) =>
+    element("span", { className: "tick", style: `bottom: ${100 * heightOf(column, tick)}%` }, shown(column, tick)),
   );
   const track = element("div", { className: "track" }, ...ticks, brush);
   track.onpointerdown = (down) => {
+    if (down.pointerType === "touch" || down.button) return; // A finger scrolls.
     const { bottom, height } = track.getBoundingClientRect();
     const shares = (event) => [down, event].map(({ clientY }) => (bottom - clientY) / height);
     track.setPointerCapture(down.pointerId);
@@ -40,10 +41,11 @@ function axisOf(column) {
       cover(...shares(move));
     };
     track.onpointerup = (up) => {
-      if (Math.abs(up.clientY - down.clientY) < 3) narrow(column);
-      else narrowByHand(column, ...shares(up).map((share) => valueAt(column, share)));
+      if (Math.abs(up.clientY - down.clientY) < 3) setRange(column);
+      else narrowByHand([column, shares(up).map((share) => valueAt(column, share))]);
       update();
     };
+    track.onpointercancel = drawParallel;
   };
   return element("div", { className: "axis" }, element("b", { title: column.name }, column.name), roleNote(column), track);
 }
@@ -52,7 +54,7 @@ function drawParallel() {
   const columns = shownAxes();
   const lines = (designs, color, width) => ({
     x: designs.flatMap(() => [...columns.keys(), null]),
-    y: designs.flatMap((design) => [...columns.map((column) => shareOf(column, column.values[design])), null]),
+    y: designs.flatMap((design) => [...columns.map((column) => heightOf(column, column.values[design])), null]),
     mode: "lines",
     line: { color, width, simplify: false },
   });
@@ -63,14 +65,14 @@ function drawParallel() {
     lines(evenly(state.behind, MOST_GREY_LINES), `${GREY}28`, 1),
     lines(evenly(FRONT.filter((design) => !chosen.has(design)), MOST_GREY_LINES), "#cfdcee70", 1),
     ...byColour(drawn).map(({ colour, designs }) => lines(designs, colour + opacity, 1)),
-    ...picked().flatMap(({ design, colour }) => [lines([design], "white", 5), lines([design], colour, 2.5)]),
+    ...compared().flatMap(({ design, colour }) => [lines([design], "white", 5), lines([design], colour, 2.5)]),
   ];
   byId("parallel").style.minWidth = `${96 * columns.length}px`;
   const { clientWidth: width, clientHeight: height } = byId("lines");
-  const overhang = 10 / (height - 20); // The axes end 10 pixels inside the plot.
+  const [below, above] = [32, 10].map((pixels) => pixels / (height - 42)); // From the axes' ends to the plot's.
   const layout = {
     xaxis: { visible: false, range: [-0.5, columns.length - 0.5] },
-    yaxis: { visible: false, range: [-overhang, 1 + overhang] },
+    yaxis: { visible: false, range: [-below, 1 + above] },
     margin: { l: 0, r: 0, t: 0, b: 0 },
     showlegend: false,
     width,
@@ -86,11 +88,13 @@ function drawParallel() {
 function setUpParallel() {
   for (const column of BY_ROLE) {
     const onchange = ({ target }) => {
-      if (target.checked) axes.add(column);
-      else axes.delete(column);
-      drawParallel();
+      if (target.checked) state.axes.add(column);
+      else state.axes.delete(column);
+      update();
     };
-    byId("axis-choice").append(element("label", {}, element("input", { type: "checkbox", checked: axes.has(column), onchange }), " ", column.name));
+    const box = element("input", { type: "checkbox", autocomplete: "off", onchange });
+    byId("axis-choice").append(element("label", {}, box, " ", column.name));
+    views.push(() => (box.checked = state.axes.has(column)));
   }
   Plotly.newPlot("lines", [], {}, { staticPlot: true });
   addEventListener("resize", drawParallel);

@@ -2,24 +2,22 @@
 
 const MOST_DOTS = 2500;
 const MOST_PALE_DOTS = 1000;
-const zoomed = new Map(); // From a column to the range that is in view.
 
 // Plotly reads tags and entities in its labels.
 const asPlotText = (text) => text.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
-const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 
 // The upright title is turned, and its arrow with it.
 function scatterAxis(column) {
   const better = column.maximize ? "higher is better →" : "← lower is better";
   const note = column.role === "objective" ? `   <span style="fill:#1f5fbf;font-size:11px">${better}</span>` : "";
-  const inView = zoomed.get(column) ?? [-0.05, 1.07].map((share) => valueAt(column, share));
+  const inView = state.zoomed.get(column) ?? [-0.05, 1.07].map((share) => valueAt(column, share));
   const largest = Math.max(...inView.map(Math.abs));
   const ticks = column.labels && evenly([...column.labels.keys()], 12);
   return {
     title: { text: `<b>${asPlotText(shortened(column.name, 36))}</b>${note}`, font: { size: 13 }, standoff: 8 },
     type: column.isLog ? "log" : "linear",
     range: inView.map((end) => (column.isLog ? Math.log10(end) : end)),
-    ...(ticks && { tickvals: ticks, ticktext: ticks.map((tick) => asPlotText(shortened(column.labels[tick], 18))) }),
+    ...(ticks && { tickvals: ticks, ticktext: ticks.map((tick) => asPlotText(shortened(shown(column, tick), 18))) }),
     automargin: true,
     exponentformat: column.isLog || largest >= 1e7 || largest < 1e-3 ? "e" : "none",
     gridcolor: "#edf0f3",
@@ -43,7 +41,7 @@ const symbolOf = (design) => (!DATA.feasible[design] ? "x" : hasActive(design) ?
 // Of designs that lie on one spot, one is drawn. The spots grow until there are few enough.
 function visible(designs, most) {
   const places = [state.across, state.up].map((column) => {
-    const inView = zoomed.get(column) ?? column.extent;
+    const inView = state.zoomed.get(column) ?? column.extent;
     return designs.map((design) => Math.min(Math.max(shareOf(column, column.values[design], inView), -0.1), 1.1));
   });
   // In the front's own order, the same corner of each spot would win, and the dots form a lattice.
@@ -58,7 +56,8 @@ function visible(designs, most) {
 
 function drawScatter() {
   const chosen = new Set(state.selected);
-  const drawn = visible(state.selected, MOST_DOTS);
+  const placed = state.selected.filter((design) => [state.across, state.up].every(({ values }) => !Number.isNaN(values[design])));
+  const drawn = visible(placed, MOST_DOTS);
   const size = drawn.length > 1000 ? 5 : 7;
   const outline = { color: "#1c2430", width: 1.2 };
   const ends = HAS_ENDS ? OBJECTIVES.map((column) => column.end) : [];
@@ -69,10 +68,10 @@ function drawScatter() {
     ...byColour(drawn).map(({ colour, designs }) => dots(designs, { color: colour, size, symbol: designs.map(symbolOf), line: { width: 0 } })),
     dots(ends, { symbol: "diamond", size: 10, color: "white", line: outline }),
     dots(DATA.knee === null ? [] : [DATA.knee], { symbol: "star", size: 15, color: "#ffd43b", line: outline }),
-    ...picked().map(({ design, colour }) => dots([design], { symbol: "circle-open", size: 22, color: colour, line: { width: 2 } })),
+    ...compared().map(({ design, colour }) => dots([design], { symbol: "circle-open", size: 22, color: colour, line: { width: 2 } })),
   ];
   const position = (column, design) => (column.isLog ? Math.log10(column.values[design]) : column.values[design]);
-  const annotations = picked()
+  const annotations = compared()
     .map(({ design, letter, colour }) => ({
       x: position(state.across, design),
       y: position(state.up, design),
@@ -91,22 +90,28 @@ function drawScatter() {
     dragmode: byId("scatter").layout?.dragmode ?? "select",
     hovermode: "closest",
     showlegend: false,
-    margin: { l: 56, r: 8, t: 8, b: 44 },
+    margin: { l: 56, r: 8, t: 24, b: 44 },
+    separators: ".\u202f", // A limit can be typed as a tick reads: 120,000 may mean 120.
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#1c2430" },
   };
   Plotly.react("scatter", traces, layout);
   drawColourKey();
-  byId("dots-note").textContent = drawn.length < state.selected.length ? "Zoom in for more dots." : "";
+  const notes = [
+    placed.length < state.selected.length && `Empty on an axis, and so not drawn: ${counted(state.selected.length - placed.length)}.`,
+    drawn.length < placed.length && "Zoom in for more dots.",
+  ];
+  byId("dots-note").textContent = notes.filter(Boolean).join(" ");
 }
 
 function drawColourKey() {
   const column = state.colour;
   const swatch = (background, className = "") => element("i", { className: `swatch ${className}`, style: `background: ${background}` });
-  const [low, high] = column.onFront.map((value) => shown(column, value, column.digits - 2));
+  const [low, high] = column.onFront.map((value) => shownAmong(column, value, column.onFront));
   const key =
     column.labels?.length <= CATEGORIES.length
-      ? column.labels.map((label, i) => element("span", {}, swatch(CATEGORIES[i]), label))
+      ? column.labels.map((_, i) => element("span", {}, swatch(CATEGORIES[i]), shown(column, i)))
       : [element("span", {}, low, swatch(`linear-gradient(to right, ${RAMP})`, "ramp"), high)];
+  if (column.hasEmpty) key.push(element("span", {}, swatch(GREY), shown(column, NaN)));
   byId("colours").replaceChildren(element("b", {}, shortened(column.name, 24)), ...key);
 }
 
@@ -115,10 +120,10 @@ function showTip({ points: [{ customdata: design }], event }) {
   const tip = byId("tip");
   tip.replaceChildren(
     element("b", {}, [nameOf(design), ...marksOf(design), ...constraintMarks(design)].join(" · ")),
-    ...columns.map((column) => element("div", {}, element("span", {}, column.name), shownFor(column, design))),
+    ...columns.map((column) => element("div", {}, element("span", {}, column.name), shownFor(column, design, FRONT))),
   );
   tip.hidden = false;
-  tip.style.left = `${Math.min(event.clientX + 16, innerWidth - tip.offsetWidth - 8)}px`;
+  tip.style.left = `${Math.max(Math.min(event.clientX + 16, innerWidth - tip.offsetWidth - 8), 0)}px`;
   tip.style.top = `${Math.min(event.clientY + 16, innerHeight - tip.offsetHeight - 8)}px`;
 }
 
@@ -126,7 +131,7 @@ function setUpScatter() {
   for (const key of ["across", "up", "colour"]) {
     const select = byId(key);
     select.append(...BY_ROLE.map(({ name }) => element("option", {}, name)));
-    select.selectedIndex = BY_ROLE.indexOf(state[key]);
+    views.push(() => (select.selectedIndex = BY_ROLE.indexOf(state[key])));
     select.onchange = () => {
       state[key] = BY_ROLE[select.selectedIndex];
       update();
@@ -144,34 +149,38 @@ function setUpScatter() {
       state.showOthers = target.checked;
       update();
     };
-    byId("symbols").append(element("label", {}, element("input", { id: "others", type: "checkbox", checked: true, onchange }), "other designs, in grey"));
+    const box = element("input", { id: "others", type: "checkbox", autocomplete: "off", onchange });
+    byId("symbols").append(element("label", {}, box, "other designs, in grey"));
+    views.push(() => (box.checked = state.showOthers));
   }
 
   const plot = byId("scatter");
   const click = () => {
-    zoomed.clear();
-    drawScatter();
+    state.zoomed.clear();
+    update();
   };
   const home = { name: "home", title: "Show the whole front", icon: Plotly.Icons.home, click };
   const modeBarButtons = [["select2d", "zoom2d", "pan2d", "zoomOut2d", home, "toImage"]];
   // Given only here: a configuration that differs between two redraws sets Plotly looping.
   Plotly.newPlot(plot, [], {}, { responsive: true, displaylogo: false, showTips: false, doubleClick: false, modeBarButtons });
+  // Plotly would take a swipe for a drag. A tap still reaches it, as a click.
+  plot.addEventListener("touchstart", (event) => event.stopPropagation(), { capture: true, passive: true });
+  addEventListener("scroll", () => (byId("tip").hidden = true));
   plot.on("plotly_hover", showTip);
   plot.on("plotly_unhover", () => (byId("tip").hidden = true));
   // Plotly is still at work on the event when it tells of it, so the plot is redrawn afterwards.
   plot.on("plotly_click", ({ points }) => setTimeout(togglePick, 0, points[0].customdata));
   plot.on("plotly_selected", (event) => {
     if (!event?.range) return;
-    narrowByHand(state.across, ...event.range.x);
-    narrowByHand(state.up, ...event.range.y);
+    narrowByHand([state.across, event.range.x], [state.up, event.range.y]);
     setTimeout(update);
   });
   plot.on("plotly_relayout", (change) => {
     if (!Object.keys(change).some((key) => key.includes("axis."))) return;
     for (const [column, axis] of [[state.across, "xaxis"], [state.up, "yaxis"]]) {
-      if (`${axis}.range[0]` in change) zoomed.set(column, plot.layout[axis].range.map((end) => (column.isLog ? 10 ** end : end)));
+      if (`${axis}.range[0]` in change) state.zoomed.set(column, plot.layout[axis].range.map((end) => (column.isLog ? 10 ** end : end)));
     }
-    setTimeout(drawScatter);
+    setTimeout(update);
   });
   views.push(drawScatter);
 }

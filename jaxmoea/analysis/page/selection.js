@@ -1,62 +1,55 @@
 // The bar that tells what is selected and saves it; and the start of the page.
 
-// As in the CSV files that jaxmoea writes, an apostrophe keeps a spreadsheet from running text.
-function csvText(text) {
-  const safe = (/^\s*[=+\-@]/.test(text) ? "'" : "") + text.replace(/[\x00-\x1f\x7f-\x9f]/g, " ");
-  return /[",]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+function rangeText(column, [low, high, keepsEmpty]) {
+  if (column.labels) {
+    const labels = [...column.labels.keys()].filter((i) => low <= i && i <= high).map((i) => shown(column, i));
+    return `${column.name}: ${shortened(labels.join(", "), 40) || "none"}`;
+  }
+  const [least, greatest] = [low, high].map((end) => written(column, end));
+  const limits = low === -Infinity ? `${column.name} ≤ ${greatest}` : high === Infinity ? `${column.name} ≥ ${least}` : `${least} ≤ ${column.name} ≤ ${greatest}`;
+  return column.hasEmpty ? `${limits}, ${keepsEmpty ? "or" : "not"} empty` : limits;
 }
 
-function saveCsv(designs, download) {
-  const field = ({ labels }, value) => (Number.isNaN(value) ? "" : labels ? csvText(labels[value]) : value);
-  const line = (design) => [
-    DATA.rows[design] < 0 ? "" : DATA.rows[design],
-    DATA.feasible[design],
-    ...COLUMNS.map((column) => field(column, column.values[design])),
-  ];
-  const lines = [DATA.header.map(csvText), ...designs.map(line)].map((fields) => `${fields.join()}\n`);
-  const mark = lines.some((text) => /[^\0-\x7f]/.test(text)) ? "\ufeff" : ""; // Tells Excel that it is UTF-8.
-  const href = URL.createObjectURL(new Blob([mark, ...lines], { type: "text/csv" }));
-  element("a", { href, download }).click();
-  setTimeout(URL.revokeObjectURL, 60_000, href);
-}
-
-function rangeText(column, [low, high]) {
-  if (column.labels) return `${column.name}: ${shortened(column.labels.filter((_, i) => low <= i && i <= high).join(", "), 40) || "none"}`;
-  const [least, greatest] = [low, high].map((end) => shown(column, end, 15));
-  if (low === -Infinity) return `${column.name} ≤ ${greatest}`;
-  return high === Infinity ? `${column.name} ≥ ${least}` : `${least} ≤ ${column.name} ≤ ${greatest}`;
+function chip(text, className, remove) {
+  const onclick = () => {
+    remove();
+    update();
+  };
+  return element("button", { className, title: "Remove this limit", onclick }, `${text}  ×`);
 }
 
 function drawSelection() {
   byId("count").textContent = `${counted(state.selected.length)} of ${counted(FRONT.length)} selected`;
-  const chips = [...state.ranges].map(([column, range]) => {
-    const onclick = () => {
-      narrow(column);
-      update();
-    };
-    return element("button", { title: "Remove this range", onclick }, `${rangeText(column, range)}  ×`);
-  });
+  const chips = [
+    ...[...state.ranges].map(([column, range]) => chip(rangeText(column, range), "", () => setRange(column))),
+    ...unreadFields().map((field) => chip(field.validationMessage, "unread", () => (field.value = ""))),
+  ];
   byId("ranges").replaceChildren(...chips);
-  byId("reset").disabled = !chips.length;
+  byId("reset").disabled = !chips.length && !state.zoomed.size;
   byId("save").disabled = !state.selected.length;
 }
 
 function setUpSelection() {
   byId("reset").onclick = () => {
+    for (const field of unreadFields()) field.value = "";
     state.ranges.clear();
+    state.zoomed.clear();
     update();
   };
+  byId("revert").onclick = revert;
   byId("save").onclick = () => saveCsv(sortedSelection(), "selection.csv");
-  byId("save-picked").onclick = () => saveCsv(picked().map(({ design }) => design), "picked.csv");
-  views.push(drawSelection);
+  byId("save-copy").onclick = saveCopy;
+  views.push(drawSelection, drawRevert);
 }
 
 COLUMNS.forEach(measure);
 for (const column of CONSTRAINTS) Object.assign(column, { active: new Set(column.active), unsure: new Set(column.unsure) });
-const firstPicks = new Set([DATA.knee ?? OBJECTIVES[0].end, ...OBJECTIVES.slice(0, 2).map(({ end }) => end)]);
-state.picks.splice(0, firstPicks.size, ...firstPicks);
+setUpTable();
+setUpComparison();
 setUpSelection();
-setUpTables();
 setUpScatter();
 setUpParallel();
-update();
+restore();
+// The same page in another tab may have changed the state, and this one must not overwrite that.
+addEventListener("storage", ({ key }) => key === STORAGE_KEY && restore());
+addEventListener("pageshow", ({ persisted }) => persisted && byId("not-kept").hidden && restore());
