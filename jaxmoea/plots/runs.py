@@ -1,5 +1,6 @@
 """Plots of scores: along runs, and over seeds."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from jaxmoea.fronts.front import Points
 from jaxmoea.plots.canvas import COLORS, add_legend, as_result, as_text, new_axes, series_of
 from jaxmoea.results.result import Result
+
+BOX_LABEL_WIDTH = 22  # In characters. A longer label takes several lines.
 
 
 def plot_convergence(
@@ -37,7 +40,7 @@ def plot_convergence(
         ax.plot(evaluations, median, ".-", color=color, linewidth=1.2, ms=3)
     if _spans_decades(np.concatenate([np.ravel(curve[2:]) for curve in curves])):
         ax.set_yscale("log")
-    ax.set(xlabel="evaluations", ylabel=as_text(indicator))
+    ax.set(xlabel="evaluations", ylabel=as_text(textwrap.fill(indicator, 36)))
     ax.locator_params(axis="x", nbins=5)
     add_legend(ax, series, False)
     return ax
@@ -61,7 +64,8 @@ def plot_boxes(scores: ArrayLike | Mapping[str, ArrayLike], *, ax: Axes | None =
             medianprops={"color": "black"},
             flierprops={"markersize": 3},
         )
-    ax.set_yticks(range(len(names)), [as_text(name) for name in names])
+    labels = [as_text(textwrap.fill(name, BOX_LABEL_WIDTH)) for name in names]
+    ax.set_yticks(range(len(names)), labels)
     ax.set_ylim(len(names) - 0.5, -0.5)
     if _spans_decades(np.concatenate([sample for _, sample in samples])):
         ax.set_xscale("log")

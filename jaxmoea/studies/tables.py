@@ -30,6 +30,7 @@ class Sample:
     costs: Scores
     scored: int
     summary: Summary
+    standing: tuple[float, float]  # What decides both its rank and bold type; less is better.
     p_value: float = math.nan
     p_holm: float = math.nan
     effect: float = math.nan
@@ -49,11 +50,11 @@ def samples(study: Findings, measure: Measure) -> dict[tuple[str, str], Sample]:
     for (indicator, algorithm, problem), scores in study.scores.items():
         if indicator == measure.label:
             larger = measure.larger_is_better(outline.problems[problem])
-            found[algorithm, problem] = Sample(
-                statistics.as_costs(scores, larger),
-                statistics.count_scored(scores),
-                statistics.summarize(scores, larger),
-            )
+            scored, summary = statistics.count_scored(scores), statistics.summarize(scores, larger)
+            centre = statistics.as_costs(np.array(getattr(summary, outline.statistic)), larger)
+            standing = -scored / len(scores), float(centre)
+            costs = statistics.as_costs(scores, larger)
+            found[algorithm, problem] = Sample(costs, scored, summary, standing)
     tested = []
     for (algorithm, problem), sample in found.items():
         baseline = found.get((outline.baseline, problem))
@@ -76,13 +77,14 @@ class Ranking(NamedTuple):
 def ranking(
     study: Findings, measure: Measure, found: dict[tuple[str, str], Sample]
 ) -> Ranking | None:
-    """By the medians on the problems that every algorithm ran, if there are several of both."""
+    """By standing on the problems that every algorithm ran, if there are several of both."""
     algorithms, problems = _shown(study, found)
     complete = [p for p in problems if all((a, p) in found for a in algorithms)]
     if not (measure.is_ranked and len(algorithms) > 1 and len(complete) > 1):
         return None
-    medians = [[np.median(found[a, p].costs) for a in algorithms] for p in complete]
-    ranks, p_value = statistics.friedman(np.array(medians))
+    standings = [[found[a, p].standing for a in algorithms] for p in complete]
+    places = [[*map(sorted(row).index, row)] for row in standings]
+    ranks, p_value = statistics.friedman(np.array(places, float))
     return Ranking(dict(zip(algorithms, ranks.tolist(), strict=True)), len(complete), p_value)
 
 
@@ -116,6 +118,8 @@ def _comparison(study: Findings, measure: Measure, found: dict[tuple[str, str], 
         for problem in problems
     ]
     notes = [f"{_NAMES[outline.statistic]} over {_numbers_of_runs(study, found)}."]
+    if any(isinstance(entry, Bold) for row in rows for entry in row):
+        notes.append(f"Bold is the best {outline.statistic} on a problem.")
     notes += _explanations(study, measure, found, problems)
     footers = {}
     if any(sample.mark for sample in found.values()):
@@ -123,10 +127,12 @@ def _comparison(study: Findings, measure: Measure, found: dict[tuple[str, str], 
         footers["+ / − / ≈"] = [" / ".join(str(m.count(c)) for c in "+−≈") * any(m) for m in marks]
     if ranked := ranking(study, measure, found):
         footers["Mean rank"] = [f"{rank:.2f}" for rank in ranked.ranks.values()]
+        notes.append(
+            f"Mean rank: the rank by the {outline.statistic}, averaged over {ranked.problems} "
+            "problems; 1 is best."
+        )
         if not math.isnan(ranked.p_value):
-            notes.append(
-                f"Friedman's test on {ranked.problems} problems: p = {ranked.p_value:.2g}."
-            )
+            notes.append(f"Friedman's test of the ranks: p = {ranked.p_value:.2g}.")
     for column in published:
         if column.compare:
             ratios = [_ratio(column, found, a, outline.statistic) for a in algorithms]
@@ -165,15 +171,7 @@ def _row(
     problem: str,
 ) -> Iterator[str]:
     outline = study.outline
-    sign = -1 if measure.larger_is_better(outline.problems[problem]) else 1
-    merits = {
-        algorithm: (
-            -sample.scored / len(sample.costs),
-            sign * getattr(sample.summary, outline.statistic),
-        )
-        for (algorithm, of_problem), sample in found.items()
-        if of_problem == problem and sample.scored
-    }
+    standings = [sample.standing for (_, own), sample in found.items() if own == problem]
     for algorithm in algorithms:
         sample = found.get((algorithm, problem))
         if sample is None:
@@ -183,8 +181,9 @@ def _row(
         text = " ".join(
             filter(None, [_entry(sample.summary, outline.statistic), count, sample.mark])
         )
-        has_rivals = measure.is_ranked and len(merits) > 1
-        yield Bold(text) if has_rivals and merits.get(algorithm) == min(merits.values()) else text
+        has_rivals = measure.is_ranked and len(standings) > 1
+        is_best = has_rivals and sample.scored and sample.standing == min(standings)
+        yield Bold(text) if is_best else text
 
 
 def _entry(summary: Summary, statistic: str) -> str:
@@ -236,7 +235,10 @@ def _explanations(
                 f"difference can be significant below {needed} seeds, so every mark is ≈."
             )
     if any(sample.scored < len(sample.costs) for sample in found.values()):
-        yield "[k/n]: k seeds have a score; a seed with nothing feasible has none, and ranks last."
+        yield (
+            "[k/n]: k seeds have a score; a seed with nothing feasible has none, and is last in "
+            "tests. Bold and the ranks go first by k/n."
+        )
     unknown = [problem for problem in problems if problem in study.self_referenced]
     if unknown and measure.uses_reference:
         yield f"The reference for {', '.join(unknown)} is the best of this study's own runs."
@@ -294,7 +296,14 @@ def detail_table(study: Findings, measure: Measure) -> Table:
             and any(problem in values for values in column.figures.values())
         ]
     header = ["Problem", "Algorithm", "Seeds", "Mean", "SD", "Median", "IQR", "Best", "Worst"]
-    return Table(measure.label, [*header, "p (Holm)", "Effect size"], rows)
+    baseline = study.outline.baseline
+    note = (
+        "SD is the standard deviation, and IQR the interquartile range. p is from the rank-sum "
+        f"test against {baseline}, after Holm's correction. The effect size is Vargha and "
+        f"Delaney's A, the chance that a run beats one of {baseline}: 1 is always better, 0.5 no "
+        "difference, and 0 always worse."
+    )
+    return Table(measure.label, [*header, "p (Holm)", "Chance to win (A)"], rows, [note])
 
 
 def scores_csv(study: Findings) -> str:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from designs import awkward_front, result_of
 
 import jaxmoea as jm
 from jaxmoea import analysis
-from jaxmoea.studies import runner, tables
+from jaxmoea.studies import figures, runner, tables
 from jaxmoea.studies.figures import Drawing
 from jaxmoea.studies.findings import Cell, Findings, Outline, Published
 from jaxmoea.studies.measures import Measure
@@ -295,6 +296,42 @@ def test_marks_ranks_and_ratios_of_known_scores():
     ]
     bold = [[isinstance(entry, tables.Bold) for entry in row[1:4]] for row in table.rows[:2]]
     assert bold == [[False, True, False], [True, False, False]]
+
+
+@pytest.mark.parametrize(("statistic", "ranks"), [("mean", [2, 1, 3]), ("median", [1, 2, 3])])
+def test_bold_and_ranks_go_by_the_statistic_that_is_shown(statistic, ranks):
+    scores = {"A": [1, 1, 100], "B": [5, 5, 5], "C": [0, 0, None]}
+    problems, measure = {"p": [False], "q": [False]}, Measure("igd", "igd")
+    outline = Outline("", "", "", [0, 1, 2], [*scores], problems, [measure], [], "A", statistic, [])
+    cells = [Cell(a, p, 1, None, "", scores={"igd": scores[a]}) for a in scores for p in problems]
+    findings = Findings(outline, cells, [])
+    (table,) = tables.comparison_tables(findings)
+    assert [*map(float, table.rows[-1][1:])] == ranks
+    bold = [isinstance(entry, tables.Bold) for entry in table.rows[0][1:]]
+    assert bold == [rank == 1 for rank in ranks]
+    for words in f"Bold is the best {statistic}", f"the rank by the {statistic}":
+        assert words in table.notes[0]
+    details = tables.detail_table(findings, measure)
+    assert details.rows[1][-1] == "0.33" and "beats one of A" in details.notes[0]
+
+
+def test_long_labels_leave_room_for_the_plots(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(figures, "to_pdf", lambda _: b"")
+    monkeypatch.setattr(figures, "to_png", drawn.append)
+    labels = [f"{'a long label of several words, ' * 3}{i}" for i in range(3)] + ["x=1_" * 20]
+    problems, measures = {"p": [False, False], "q": [False, False]}, [Measure("igd", "igd")]
+    outline = Outline("", "", "", [0], labels, problems, measures, [], labels[0], "mean", [])
+    cells = [Cell(a, p, 1, None, "", scores={"igd": [1]}) for p in problems for a in labels]
+    front = awkward_front()
+    results, fronts = dict.fromkeys(labels, result_of(front)), dict.fromkeys(labels, (front.f,))
+    figures.draw_problem(outline, cells[:4], results, fronts, None)
+    next(figures.draw_ranks(Findings(outline, cells, [])))
+    for figure in drawn:
+        figure.draw_without_rendering()
+        assert figure.bbox_inches.padded(0.01).count_contains(figure.get_tightbbox().corners()) == 4
+        for ax in figure.axes:
+            assert ax.bbox.width > 2 * figure.dpi and ax.get_legend() is None
 
 
 @pytest.mark.parametrize(("problems", "warned"), [(6, False), (7, True)])
