@@ -85,6 +85,9 @@ class Designs:
 
         Its scale is unknown, so the front's own margins stand in. The largest alone would not do:
         a buckling load may have a thousand times the margin at one end that it has at the other.
+        A margin is next to none if it is under 1% of their median; or under 1% of the largest, and
+        within the range of the ten nearest designs' margins. If none exceeds 0.0001, as with an
+        equality, the constraint is active everywhere.
         """
         from scipy.spatial import KDTree
 
