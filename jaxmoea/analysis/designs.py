@@ -8,10 +8,11 @@ import numpy as np
 
 from jaxmoea.analysis import choosing
 from jaxmoea.files.roles import Statistics, roles_of
-from jaxmoea.files.storage import PathLike
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front, Points, upper_bound
+from jaxmoea.results.logs import LogColumns
 from jaxmoea.results.points import signs
+from jaxmoea.results.result import Result
 
 _ACTIVE_SHARE, _ALWAYS_ACTIVE, _NEIGHBOURS = 0.01, 1e-4, 10
 
@@ -108,11 +109,12 @@ class DecisionSet(NamedTuple):
     """A front, the designs behind it, and what its reader must know about them.
 
     Attributes:
-        log: where the others are from, if not from the front's own source.
+        history: the course of the search, if it is known: the log that the others are from, a
+            result that recorded its fronts, or a table's designs in the order of time.
     """
 
     title: str
     front: Designs
     others: Designs
     notices: list[str]
-    log: PathLike | None = None
+    history: LogColumns | Result | Designs | None = None

@@ -37,6 +37,7 @@ _BOOKKEEPING = re.compile(
     r"seed|run|row|status|error|duration|state|number|datetime_\w+|system_attrs_.+"
     r"|gen(eration)?|iter(ation)?|eval(uation)?|trial|individual|timestamp|crowding.*"
 )
+_TIME = re.compile(r"datetime_\w+|gen(eration)?|iter(ation)?|eval(uation)?|trial|timestamp")
 _NUMBERING = re.compile(r"id|index|no\.?|#|design|point|solution|member|column 1|unnamed: \d+")
 NOTHING_FEASIBLE = (
     "No design is feasible. What is shown breaks the constraints least, and is not a solution."
@@ -78,7 +79,7 @@ def candidates_in(
     else:
         found = _of_file(Path(source), options, maximize, constraints)
         if log:
-            found = found._replace(others=_logged(log, found.front, None), log=log)
+            found = _with_log(found, log, None)
     if not found.front.feasible.any():
         found.notices.insert(0, NOTHING_FEASIBLE)
     return found
@@ -90,16 +91,18 @@ def _of_run(source: Source, log: PathLike | None, with_others: bool) -> Decision
     if not len(front):
         raise ValueError("The front is empty, since no evaluation gave finite objectives.")
     is_best = front.feasible | ~front.feasible.any()
-    title, notices, version = "A front", list[str](), None
+    title, notices, version, history = "A front", list[str](), None, None
     front, others = front[is_best], front[~is_best]
     if isinstance(run, Result):
         title = f"{run.settings['problem']['name']}, by {run.settings['algorithm']}"
         version = run.settings["problem"].get("version") or ""
-        if with_others and not log and not isinstance(source, Result | Front):
-            log, notices = own_log(Path(source), run)
-    if log:
-        others = _logged(log, front, version)
-    return DecisionSet(title, front, others, notices, log or None)
+        place = run.log if isinstance(source, Result | Front) else Path(source)
+        if with_others and not log and place:
+            log, notices = own_log(place, run)
+        if run.history and run.history.has_fronts and not run.log:
+            history = run
+    found = DecisionSet(title, front, others, notices, history)
+    return _with_log(found, log, version) if log else found
 
 
 def own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
@@ -116,9 +119,9 @@ def own_log(path: Path, result: Result) -> tuple[Path | None, list[str]]:
     return log, []
 
 
-def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
-    """A log's designs that have objectives and are not on the front. None is its last version."""
-    logged = read_log(log)
+def _with_log(found: DecisionSet, log: PathLike, version: str | None) -> DecisionSet:
+    """With a log's designs that have objectives behind the front. None is its last version."""
+    logged, front = read_log(log), found.front
     # The log's own columns have pushed any namesakes aside.
     spelled = {name: f"{name}_2" for name in LOG_COLUMNS if f"{name}_2" in logged}
     table = {n: logged[spelled.get(n, n)] for n in front.table if spelled.get(n, n) in logged}
@@ -134,8 +137,8 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
     shared = [name for name in front.variables if name in table]
     designs = replace(front, table=table, feasible=feasible, rows=np.arange(count))
     versions = logged.get("version", np.full(count, ""))
-    is_current = versions == (versions[-1:] if version is None else version)
-    designs = designs[(logged["status"] == "ok") & is_current]
+    logged.is_current = versions == (versions[-1:] if version is None else version)
+    designs = designs[(logged["status"] == "ok") & logged.is_current]
     # The draws of a design on the front differ from their mean, so only its variables tell.
     by_variables = bool(samples and shared)
 
@@ -152,7 +155,7 @@ def _logged(log: PathLike, front: Designs, version: str | None) -> Designs:
         for names in [shared] if by_variables else [front.objectives, [*front.objectives, *shared]]:
             on_front = {*keys(front, names)}
             is_twin[is_twin] = [key in on_front for key in keys(designs[is_twin], names)]
-    return designs[~is_twin]
+    return found._replace(others=designs[~is_twin], history=logged)
 
 
 def _of_file(
@@ -179,6 +182,9 @@ def _of_file(
             checks.warn(notices[-1], ReadingNotice)
     designs = replace(designs, feasible=designs.feasible & (violation == 0))
     violation = np.nan_to_num(violation + file.violation, nan=np.inf)
+    times = [column for name, column in file.table.items() if _TIME.fullmatch(folded(name))]
+    is_timed = is_log_table(file.table) or any((own[:-1] <= own[1:]).all() for own in times)
+    history = designs if is_timed and designs.variables else None
     if len(first := _without_repeats(designs)) < len(designs):
         notices.append(
             f"{path.name}: {len(designs) - len(first):,} of {len(designs):,} rows repeat a design, "
@@ -187,7 +193,7 @@ def _of_file(
         checks.warn(notices[-1], ReadingNotice)
         designs, violation = designs[first], violation[first]
     front, others = _best_and_others(designs, violation)
-    return DecisionSet(path.name, front, others, [*file.notes, *notices])
+    return DecisionSet(path.name, front, others, [*file.notes, *notices], history)
 
 
 def _best_and_others(
