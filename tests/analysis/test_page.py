@@ -18,6 +18,8 @@ from jaxmoea.analysis.limits import within
 from jaxmoea.analysis.sources import candidates_in
 from jaxmoea.files.front_csv import fronts_to_csv
 from jaxmoea.fronts.names import Names
+from jaxmoea.results.logs import LogColumns
+from jaxmoea.results.schema import Schema
 
 STORED = Path(__file__).parent.parent / "stored"
 
@@ -34,6 +36,17 @@ def objectives(data):
 
 def notices(page):
     return html.unescape(" ".join(re.findall('<p class="notice">(.*?)</p>', page.html[:20_000])))
+
+
+def section(page, name):
+    found = re.search(f'<section id="{name}">(.*?)</section>', page.html[:40_000])
+    return found and found[1]
+
+
+def use_as_log(monkeypatch, table, schema):
+    log = LogColumns(table)
+    log.schema = schema
+    monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: log)
 
 
 @pytest.mark.parametrize("name", ["result-1.npz", "result-1-named.npz"])
@@ -111,7 +124,7 @@ def test_a_design_with_an_inactive_variable_is_not_also_behind_itself(monkeypatc
     front = jm.Front(x, f, np.empty((2, 0)), (False, False))
     table = {name: np.r_[column, 5] for name, column in front.table().items()}
     table["status"] = np.full(3, "ok")
-    monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: table)
+    use_as_log(monkeypatch, table, Schema(["x1"], ["f1", "f2"], [], {}, front.maximize))
     assert data_of(analysis.explore(front, log="log.sqlite").html)["rows"] == [0, 1, 2]
 
 
@@ -136,6 +149,44 @@ def test_an_integer_that_the_script_would_round_is_text():
     ids = np.array([2**53 + 1, 2**53 + 2])
     front = jm.Front(ids[:, None], np.eye(2), np.empty((2, 0)), (False, False))
     assert data_of(analysis.explore(front).html)["columns"]["x1"]["labels"] == [*map(str, ids)]
+
+
+def test_a_history_is_explained_and_a_front_is_not(tmp_path):
+    main, minor, idle = np.random.default_rng(0).random((3, 90))
+    cost, life = 3 * main + minor, 1 - minor
+    cost[-1], life[-1] = -5, 5  # It would be a late gain, were it feasible.
+    main[:2], minor[:2], cost[:2], life[:2] = 0, [0, 1e-3], [0, 1e-3], [1, 1 - 1e-3]
+    main[-1], minor[-1] = -1 / 3, -4
+    rows = np.c_[np.arange(90), idle, minor, main, cost, life, np.arange(90) < 89]
+    path, header = tmp_path / "trials.csv", "trial,idle,minor,<b>main,cost,life,feasible"
+
+    def page_of(rows, header):
+        np.savetxt(path, rows, "%.9g", ",", header=header, comments="")
+        return analysis.explore(path, columns=["cost", "life"], maximize=["life"])
+
+    page = page_of(rows, header)
+    shares = re.findall(
+        r'<tr><th title="(.*?)">.*?(\d+)%">.*?(\d+)%">', section(page, "importance")
+    )
+    assert [name for name, *_ in shares] == ["minor", "&lt;b&gt;main", "idle"]
+    assert [int(of_life) for *_, of_life in shares] == pytest.approx([100, 0, 0], abs=3)
+    assert "Settled" in section(page, "convergence") and "<b>" not in section(page, "importance")
+    few = page_of(rows[:8], header)
+    assert "Cannot tell from 8 designs" in section(few, "importance")
+    assert "Cannot tell from 8 evaluations" in section(few, "convergence")
+    for page in (
+        page_of(rows[:, 1:], header.removeprefix("trial,")),
+        analysis.explore(noisy_front()),
+    ):
+        assert section(page, "importance") is section(page, "convergence") is None
+
+
+def test_a_result_is_explained_by_its_own_log(tmp_path):
+    log = shutil.copy(STORED / "log-1.sqlite", tmp_path / "log.sqlite")
+    page = analysis.explore(jm.load(log))
+    assert html.escape(analysis.convergence(log).verdict) in section(page, "convergence")
+    for note in analysis.importance(log).notes:
+        assert html.escape(note) in section(page, "importance")
 
 
 def test_thinning_keeps_the_knee_and_the_ends_and_says_so():
@@ -207,7 +258,7 @@ def log_of_versions(monkeypatch):
         "stress": -np.ones(5),
         "seed": np.zeros(5, int),
     }
-    monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: table)
+    use_as_log(monkeypatch, table, Schema(["version_2"], ["mass", "life"], [], {}, (False, True)))
     return noisy_front(Names(("mass", "life"), ("stress",), ("version",)))[:3]
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxmoea.analysis.designs import DecisionSet, Designs
 from jaxmoea.fronts import columns
+from jaxmoea.fronts.display import counted
+from jaxmoea.results.logs import LogColumns
 
 MOST_DESIGNS = 20_000
 _FEWEST_OTHERS = 2_000
@@ -61,7 +63,7 @@ def content(candidates: DecisionSet) -> tuple[dict[str, Any], list[str]]:
         "columns": [*described.values()],
         "header": header,
         "added": {"logRow": log_row, "note": note},
-        "areOthersLogged": candidates.log is not None,
+        "areOthersLogged": isinstance(candidates.history, LogColumns),
         "size": len(front),
         "rows": [*front.rows.tolist(), *others.rows.tolist()],
         "feasible": [*front.feasible.tolist(), *others.feasible.tolist()],
@@ -72,9 +74,9 @@ def content(candidates: DecisionSet) -> tuple[dict[str, Any], list[str]]:
 
 def summary(candidates: DecisionSet) -> str:
     front, others = candidates.front, len(candidates.others)
-    behind = f", with {_counted(others, 'other design')} behind it" * bool(others)
-    objectives = _counted(len(front.objectives), "objective")
-    return f"A front of {_counted(len(front), 'design')} in {objectives}{behind}."
+    behind = f", with {counted(others, 'other design')} behind it" * bool(others)
+    objectives = counted(len(front.objectives), "objective")
+    return f"A front of {counted(len(front), 'design')} in {objectives}{behind}."
 
 
 def glossary(front: Designs) -> list[str]:
@@ -86,10 +88,6 @@ def glossary(front: Designs) -> list[str]:
         *[_MEANS] * bool(front.statistics.samples),
         *[_SURELY] * bool(front.statistics.samples and front.constraints),
     ]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _evenly(count: int, most: int, needed: list[int]) -> np.ndarray:

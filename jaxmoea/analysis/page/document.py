@@ -11,6 +11,7 @@ from pathlib import Path
 
 from jaxmoea.analysis.designs import DecisionSet
 from jaxmoea.analysis.page.content import content, glossary, summary
+from jaxmoea.analysis.page.explanations import explanations, paragraphs
 from jaxmoea.analysis.sources import Source, candidates_in
 from jaxmoea.files.cells import Column
 from jaxmoea.files.front_tables import ReadOptions
@@ -55,8 +56,8 @@ def explore(
         source: A result or a front; or the path of a saved result, a run's folder, a checkpoint,
             a log or a front file. The fronts of several seeds are merged.
         out: Where to save the page, which replaces any file there.
-        log: The run's log, whose other designs are drawn behind the front. The log in a run's
-            folder is found without this.
+        log: The run's log, whose other designs are drawn behind the front, and tell which
+            variables matter. That of a result or a run's folder is found without this.
         title: The page's heading.
         columns: For a front file, its objectives, by name or by position from 1.
         maximize: For a front file, the objectives in which higher is better.
@@ -74,15 +75,12 @@ def page_of(candidates: DecisionSet, title: str | None = None) -> Page:
     script = "\n".join((own / f"{name}.js").read_text("utf-8") for name in _SCRIPTS.split())
     # Without a "<", no name can end the script or open a comment in it.
     designs = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-
-    def paragraphs(texts: list[str], attributes: str = "") -> str:
-        return "".join(f"<p{attributes}>{html.escape(text)}</p>" for text in texts)
-
     text = string.Template((own / "page.html").read_text("utf-8")).substitute(
         title=html.escape(title or candidates.title),
         summary=html.escape(summary(candidates)),
         notices=paragraphs([*candidates.notices, *left_out], ' class="notice"'),
         glossary=paragraphs(glossary(candidates.front)),
+        explanations=explanations(candidates),
         style=(own / "page.css").read_text("utf-8"),
         library=_plotly(),
         data=designs,
