@@ -189,6 +189,17 @@ def test_a_result_is_explained_by_its_own_log(tmp_path):
         assert html.escape(note) in section(page, "importance")
 
 
+def test_an_explanation_has_the_users_names_and_its_failure_costs_no_page(monkeypatch):
+    x = np.linspace(0, 1, 30)
+    front = jm.Front(x[:1, None], np.c_[0.0, 1], np.empty((1, 0)), (False, False))
+    front = replace(front, names=Names(("error", "size"), (), ("x",)))
+    table = {"x": x, "error_2": x, "size": x * 0 + 1, "status": np.full(30, "ok")}
+    use_as_log(monkeypatch, table, Schema(["x"], ["error_2", "size"], [], {}, front.maximize))
+    assert '"error">error<' in section(analysis.explore(front, log="log.sqlite"), "importance")
+    use_as_log(monkeypatch, table, Schema(["x"], ["error_2", "x"], [], {}, front.maximize))
+    assert "cannot be an objective" in section(analysis.explore(front, log="a"), "importance")
+
+
 def test_thinning_keeps_the_knee_and_the_ends_and_says_so():
     assert not notices(analysis.explore(awkward_front(20_000)))
     front = awkward_front(21_001)

@@ -1,6 +1,7 @@
 """What the page says of the whole search: which variables matter, and whether it has settled."""
 
 import html
+import re
 from collections.abc import Sequence
 from itertools import compress
 
@@ -9,6 +10,7 @@ import numpy as np
 from jaxmoea.analysis.designs import DecisionSet, Designs
 from jaxmoea.analysis.sensitivity import Importance, importance
 from jaxmoea.analysis.stagnation import Convergence, convergence
+from jaxmoea.files.roles import LOG_COLUMNS
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.display import counted
 from jaxmoea.results.logs import LogColumns
@@ -26,7 +28,7 @@ def explanations(candidates: DecisionSet) -> str:
         shares, growth = _findings(history)
     except ValueError as error:  # The front is worth a page all the same.
         return _section("importance", "The search is not explained", paragraphs([str(error)]), [])
-    return _of_importance(shares, len(candidates.front.objectives)) + _of_convergence(growth)
+    return _of_importance(shares, candidates.front) + _of_convergence(growth)
 
 
 def _findings(history: LogColumns | Result | Designs) -> tuple[Importance, Convergence]:
@@ -52,20 +54,27 @@ def _section(name: str, heading: str, body: str, notes: Sequence[str]) -> str:
     return f'<section id="{name}"><h2>{heading}</h2>{body}{hint}</section>'
 
 
-def _of_importance(found: Importance, objectives: int) -> str:
-    heading, notes = "Which variables matter?", [*found.notes]
-    if objectives > _MOST_OBJECTIVES and found.variables:
+def _of_importance(found: Importance, front: Designs) -> str:
+    def as_on_the_page(text: str) -> str:
+        """A log's own columns have pushed any namesakes aside."""
+        for name in front.table.keys() & LOG_COLUMNS:
+            text = text if f"{name}_2" in front.table else re.sub(rf"\b{name}_2\b", name, text)
+        return text
+
+    heading, notes = "Which variables matter?", [*map(as_on_the_page, found.notes)]
+    if len(front.objectives) > _MOST_OBJECTIVES and found.variables:
         notes.append(f"Only the first {_MOST_OBJECTIVES} objectives are examined here.")
     if np.isnan(found.share).all():
         return _section("importance", heading, paragraphs(notes), [])
 
     def name(text: str) -> str:
-        return f'<th title="{html.escape(text)}">{html.escape(text)}</th>'
+        escaped = html.escape(as_on_the_page(text))
+        return f'<th title="{escaped}">{escaped}</th>'
 
     def bar(share: float, low: float, high: float) -> str:
         if np.isnan(share):
             return "<td>?</td>"
-        spread = f"<small>{100 * low:.0f} to {100 * high:.0f}</small>"
+        spread = f"<small>({low:.0%} to {high:.0%})</small>" * (f"{low:.0%}" != f"{high:.0%}")
         return f'<td style="--share: {share:.0%}">{share:.0%} {spread}</td>'
 
     values = np.array([found.share, found.low, found.high]).T[:_MOST_VARIABLES]
@@ -80,8 +89,8 @@ def _of_importance(found: Importance, objectives: int) -> str:
         notes.insert(0, f"Not shown: {counted(more, 'variable')}, with at most {most:.0%} each.")
     meaning = (
         "How much of each objective's variation is due to each variable, over its whole range and "
-        f"not only on the front. It is estimated from {found.designs:,} designs, and may lie "
-        "anywhere in the range beside it. A joint effect counts for each of its variables."
+        f"not only on the front. It is estimated from {found.designs:,} designs; brackets "
+        "give the range in which it may lie. A joint effect counts for each of its variables."
     )
     return _section("importance", heading, table, [meaning, *notes])
 
