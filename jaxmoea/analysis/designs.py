@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from jaxmoea.analysis import choosing
+from jaxmoea.campaigns.measurements import Measurements
 from jaxmoea.files.roles import Statistics, roles_of
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front, Points, upper_bound
@@ -110,11 +111,11 @@ class DecisionSet(NamedTuple):
 
     Attributes:
         history: the course of the search, if it is known: the log that the others are from, a
-            result that recorded its fronts, or a table's designs in the order of time.
+            result that recorded its fronts, a sheet's rows, or a file's in the order of time.
     """
 
     title: str
     front: Designs
     others: Designs
     notices: list[str]
-    history: LogColumns | Result | Designs | None = None
+    history: LogColumns | Result | Measurements | Designs | None = None

@@ -240,7 +240,7 @@ def _of_sheet(source: Any, problem: ProblemSource) -> DecisionSet:
     if notice := " ".join(f"{text}: {count:,}." for text, count in counts.items() if count):
         checks.warn(f"{title}: {notice}", ReadingNotice)
     parts = _best_and_others(designs[is_whole], violation, is_inside)
-    return DecisionSet(title, *parts, [notice] if notice else [])
+    return DecisionSet(title, *parts, [notice] if notice else [], measured)
 
 
 def _without_repeats(designs: Designs) -> np.ndarray:
