@@ -22,6 +22,11 @@ from jaxmoea.results.logs import LogColumns
 from jaxmoea.results.schema import Schema
 
 STORED = Path(__file__).parent.parent / "stored"
+LAB = """
+variables = { heat = { min = 0, max = 1 }, stir = { min = 0, max = 1 } }
+objectives = { cost = { goal = "minimize" }, purity = { goal = "maximize" } }
+limits = { waste = { at_most = 1.5 } }
+"""
 
 
 def data_of(text):
@@ -198,6 +203,18 @@ def test_an_explanation_has_the_users_names_and_its_failure_costs_no_page(monkey
     assert '"error">error<' in section(analysis.explore(front, log="log.sqlite"), "importance")
     use_as_log(monkeypatch, table, Schema(["x"], ["error_2", "x"], [], {}, front.maximize))
     assert "cannot be an objective" in section(analysis.explore(front, log="a"), "importance")
+
+
+def test_a_sheet_is_explained_by_its_problem(tmp_path):
+    heat, stir = np.random.default_rng(0).random((2, 30))
+    rows = np.c_[heat, stir, heat, stir, heat + stir]
+    header = "heat,stir,cost,purity,waste"
+    np.savetxt(tmp_path / "lab.csv", rows, "%.3f", ",", header=header, comments="")
+    (tmp_path / "lab.toml").write_text(LAB)
+    page = analysis.explore(tmp_path / "lab.csv", problem=tmp_path / "lab.toml")
+    assert re.search(r'">stir</th><td[^>]*>0%.*?<td[^>]*>100%', section(page, "importance"))
+    assert "30 evaluations" in section(page, "convergence")
+    assert sorted(data_of(page.html)["rows"]) == [*range(2, 32)]
 
 
 def test_thinning_keeps_the_knee_and_the_ends_and_says_so():

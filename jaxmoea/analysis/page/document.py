@@ -13,6 +13,7 @@ from jaxmoea.analysis.designs import DecisionSet
 from jaxmoea.analysis.page.content import content, glossary, summary
 from jaxmoea.analysis.page.explanations import explanations, paragraphs
 from jaxmoea.analysis.sources import Source, candidates_in
+from jaxmoea.campaigns.campaign import ProblemSource
 from jaxmoea.files.cells import Column
 from jaxmoea.files.front_tables import ReadOptions
 from jaxmoea.files.storage import PathLike, write_atomically
@@ -49,12 +50,13 @@ def explore(
     columns: Sequence[Column] | None = None,
     maximize: Sequence[Column] | None = None,
     constraints: Sequence[Column] | None = None,
+    problem: ProblemSource | None = None,
 ) -> Page:
     """A page with linked plots and tables, on which to narrow a front down to one design.
 
     Args:
         source: A result or a front; or the path of a saved result, a run's folder, a checkpoint,
-            a log or a front file. The fronts of several seeds are merged.
+            a log, a front file or a sheet. The fronts of several seeds are merged.
         out: Where to save the page, which replaces any file there.
         log: The run's log, whose other designs are drawn behind the front, and tell which
             variables matter. That of a result or a run's folder is found without this.
@@ -62,8 +64,10 @@ def explore(
         columns: For a front file, its objectives, by name or by position from 1.
         maximize: For a front file, the objectives in which higher is better.
         constraints: For a front file, the columns that are at most 0 in a feasible design.
+        problem: For a sheet of experiments, its problem or the path of that problem's file.
     """
-    page = page_of(candidates_in(source, log, ReadOptions(columns), maximize, constraints), title)
+    found = candidates_in(source, log, ReadOptions(columns), maximize, constraints, problem=problem)
+    page = page_of(found, title)
     if out is not None:
         page.save(out)
     return page

@@ -10,6 +10,7 @@ import numpy as np
 from jaxmoea.analysis.designs import DecisionSet, Designs
 from jaxmoea.analysis.sensitivity import Importance, importance
 from jaxmoea.analysis.stagnation import Convergence, convergence
+from jaxmoea.campaigns.measurements import Measurements
 from jaxmoea.files.roles import LOG_COLUMNS
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.display import counted
@@ -31,12 +32,23 @@ def explanations(candidates: DecisionSet) -> str:
     return _of_importance(shares, candidates.front) + _of_convergence(growth)
 
 
-def _findings(history: LogColumns | Result | Designs) -> tuple[Importance, Convergence]:
+def _findings(
+    history: LogColumns | Result | Measurements | Designs,
+) -> tuple[Importance, Convergence]:
     if isinstance(history, Result):
         return importance(history), convergence(history)
     if isinstance(history, LogColumns):
         first = history.schema.objectives[:_MOST_OBJECTIVES]
         return importance(history, objectives=first), convergence(history)
+    if isinstance(history, Measurements):
+        table, problem, first = (
+            history.table,
+            history.problem,
+            history.roles.objectives[:_MOST_OBJECTIVES],
+        )
+        return importance(table, problem=problem, objectives=first), convergence(
+            table, problem=problem
+        )
     table = columns.as_dict([*history.table.items(), ("violation", 1.0 - history.feasible)])
     objectives, higher = history.objectives, [*compress(history.objectives, history.maximize)]
     return (
