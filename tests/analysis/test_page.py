@@ -49,7 +49,8 @@ def section(page, name):
 
 
 def use_as_log(monkeypatch, table, schema):
-    log = LogColumns(table)
+    zeros = np.zeros(len(table["status"]), int)
+    log = LogColumns({"seed": zeros} | table | {"error": zeros.astype(str), "duration": zeros})
     log.schema = schema
     monkeypatch.setattr("jaxmoea.analysis.sources.read_log", lambda _: log)
 
@@ -175,7 +176,10 @@ def test_a_history_is_explained_and_a_front_is_not(tmp_path):
     )
     assert [name for name, *_ in shares] == ["minor", "&lt;b&gt;main", "idle"]
     assert [int(of_life) for *_, of_life in shares] == pytest.approx([100, 0, 0], abs=3)
-    assert "Settled" in section(page, "convergence") and "<b>" not in section(page, "importance")
+    assert "<b>" not in section(page, "importance")
+    assert "Still improving" not in section(page, "convergence")
+    rows[-1, -1] = 1
+    assert "Still improving" in section(page_of(rows, header), "convergence")
     few = page_of(rows[:8], header)
     assert "Cannot tell from 8 designs" in section(few, "importance")
     assert "Cannot tell from 8 evaluations" in section(few, "convergence")
@@ -199,10 +203,10 @@ def test_an_explanation_has_the_users_names_and_its_failure_costs_no_page(monkey
     front = jm.Front(x[:1, None], np.c_[0.0, 1], np.empty((1, 0)), (False, False))
     front = replace(front, names=Names(("error", "size"), (), ("x",)))
     table = {"x": x, "error_2": x, "size": x * 0 + 1, "status": np.full(30, "ok")}
-    use_as_log(monkeypatch, table, Schema(["x"], ["error_2", "size"], [], {}, front.maximize))
+    use_as_log(monkeypatch, table, Schema(["x"], ["error", "size"], [], {}, front.maximize))
     assert '"error">error<' in section(analysis.explore(front, log="log.sqlite"), "importance")
-    use_as_log(monkeypatch, table, Schema(["x"], ["error_2", "x"], [], {}, front.maximize))
-    assert "cannot be an objective" in section(analysis.explore(front, log="a"), "importance")
+    use_as_log(monkeypatch, table, Schema(["x"], ["error", "x"], [], {}, front.maximize))
+    assert "is a variable" in section(analysis.explore(front, log="a"), "importance")
 
 
 def test_a_sheet_is_explained_by_its_problem(tmp_path):
@@ -286,7 +290,7 @@ def log_of_versions(monkeypatch):
         "stress": -np.ones(5),
         "seed": np.zeros(5, int),
     }
-    use_as_log(monkeypatch, table, Schema(["version_2"], ["mass", "life"], [], {}, (False, True)))
+    use_as_log(monkeypatch, table, Schema(["version"], ["mass", "life"], [], {}, (False, True)))
     return noisy_front(Names(("mass", "life"), ("stress",), ("version",)))[:3]
 
 

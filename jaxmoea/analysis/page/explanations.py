@@ -1,7 +1,6 @@
 """What the page says of the whole search: which variables matter, and whether it has settled."""
 
 import html
-import re
 from collections.abc import Sequence
 from itertools import compress
 
@@ -11,7 +10,6 @@ from jaxmoea.analysis.designs import DecisionSet, Designs
 from jaxmoea.analysis.sensitivity import Importance, importance
 from jaxmoea.analysis.stagnation import Convergence, convergence
 from jaxmoea.campaigns.measurements import Measurements
-from jaxmoea.files.roles import LOG_COLUMNS
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.display import counted
 from jaxmoea.results.logs import LogColumns
@@ -29,7 +27,7 @@ def explanations(candidates: DecisionSet) -> str:
         shares, growth = _findings(history)
     except ValueError as error:  # The front is worth a page all the same.
         return _section("importance", "The search is not explained", paragraphs([str(error)]), [])
-    return _of_importance(shares, candidates.front) + _of_convergence(growth)
+    return _of_importance(shares, len(candidates.front.objectives)) + _of_convergence(growth)
 
 
 def _findings(
@@ -66,21 +64,15 @@ def _section(name: str, heading: str, body: str, notes: Sequence[str]) -> str:
     return f'<section id="{name}"><h2>{heading}</h2>{body}{hint}</section>'
 
 
-def _of_importance(found: Importance, front: Designs) -> str:
-    def as_on_the_page(text: str) -> str:
-        """A log's own columns have pushed any namesakes aside."""
-        for name in front.table.keys() & LOG_COLUMNS:
-            text = text if f"{name}_2" in front.table else re.sub(rf"\b{name}_2\b", name, text)
-        return text
-
-    heading, notes = "Which variables matter?", [*map(as_on_the_page, found.notes)]
-    if len(front.objectives) > _MOST_OBJECTIVES and found.variables:
+def _of_importance(found: Importance, objectives: int) -> str:
+    heading, notes = "Which variables matter?", [*found.notes]
+    if objectives > _MOST_OBJECTIVES and found.variables:
         notes.append(f"Only the first {_MOST_OBJECTIVES} objectives are examined here.")
     if np.isnan(found.share).all():
         return _section("importance", heading, paragraphs(notes), [])
 
     def name(text: str) -> str:
-        escaped = html.escape(as_on_the_page(text))
+        escaped = html.escape(text)
         return f'<th title="{escaped}">{escaped}</th>'
 
     def bar(share: float, low: float, high: float) -> str:
