@@ -149,8 +149,9 @@ class _Rows(NamedTuple):
 
     @property
     def _thresholds(self) -> Values:
-        given, flags = self.problem.outputs.thresholds, self.problem.maximize
-        return np.array([given.get(i, np.nan) * (-1 if own else 1) for i, own in enumerate(flags)])
+        return np.where(self.problem.maximize, -1, 1) * np.array(
+            self.problem.reference_point or np.nan
+        )
 
     def _fitted(self, values: Values, is_known: Flags, warps: bool = True) -> Model:
         own = self._to_learn(is_known)

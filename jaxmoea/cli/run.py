@@ -163,7 +163,7 @@ def _yardstick(options: argparse.Namespace, problem: Problem) -> Yardstick:
         reference = read_front(options.reference, n_objectives=problem.n_objectives)
     elif problem.has_pareto_front:
         reference = problem.pareto_front()
-    return Yardstick(problem.maximize, reference, point)
+    return Yardstick(problem.maximize, reference, point or problem.reference_point)
 
 
 def _write_page(result: Result, log: Path | None, title: str, path: Path) -> str:
@@ -190,10 +190,11 @@ def _scores(result: Result, yardstick: Yardstick, size: int | None) -> dict[Meas
     has_reference = yardstick.reference is not None or sum(len(f) > 0 for f in fronts) > 1
     if has_reference:
         measures.append(Measure("igd", "igd", normalize=True))
+    has_point = yardstick.hypervolume_point is not None
     if yardstick.reference is None:
         yardstick = replace(yardstick, reference=nondominated(fronts, yardstick.maximize))
     # The exact hypervolume takes exponential time in the number of objectives.
-    if 2 <= width <= 5 and (has_reference or yardstick.reference_point):
+    if 2 <= width <= 5 and (has_reference or has_point):
         measures.append(Measure("hypervolume", "hypervolume", not yardstick.reference_point))
     return {m: np.array([m(front, yardstick) for front in fronts], float) for m in measures}
 

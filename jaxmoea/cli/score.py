@@ -48,7 +48,8 @@ def main(options: argparse.Namespace) -> int:
     fronts = [
         (f"{file.path}{run and f', {run}'}", f) for file in files for run, f in file.fronts.items()
     ]
-    yardstick = Yardstick(maximize, reference, options.reference_point)
+    point = options.reference_point or (problem.reference_point if problem else None)
+    yardstick = Yardstick(maximize, reference, point)
     measures = _measures(options, yardstick)
 
     with progress.bar("Scoring", len(fronts) * len(measures)) as bar:

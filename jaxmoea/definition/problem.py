@@ -239,6 +239,12 @@ class Problem(Pytree, init=False):
         return {self.names.objective(i): own for i, own in sorted(self.outputs.thresholds.items())}
 
     @property
+    def reference_point(self) -> tuple[float, ...] | None:
+        """The thresholds, if there are any, with NaN for an objective that has none."""
+        own = self.outputs.thresholds
+        return (*(float(own.get(i, np.nan)) for i in range(self.n_objectives)),) if own else None
+
+    @property
     def tolerance(self) -> float:
         return self.outputs.tolerance
 

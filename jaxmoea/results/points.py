@@ -39,3 +39,15 @@ def spans(points: Points) -> NDArray[np.float64]:
     """The range of each objective, or 1 where it is constant."""
     span = np.ptp(points, axis=0)
     return np.where(span > 0, span, 1.0)
+
+
+def completed_point(
+    point: Sequence[float] | None, reference: Points | None, maximize: Sequence[bool]
+) -> tuple[float, ...] | None:
+    """The hypervolume's reference point. For NaN it lies a tenth beyond the `reference` front."""
+    own = np.array(point or [np.nan] * len(maximize), float)
+    if np.isnan(own).any() and reference is not None and len(reference):
+        sign = signs(maximize)
+        usual = ((reference * sign).max(axis=0) + spans(reference) / 10) * sign
+        own = np.where(np.isnan(own), usual, own)
+    return None if np.isnan(own).any() else (*own.tolist(),)

@@ -13,6 +13,7 @@ from jaxmoea.fronts.front import Front
 from jaxmoea.indicators.scoring import INDICATORS, score
 from jaxmoea.results.history import Snapshot
 from jaxmoea.results.merging import thinned
+from jaxmoea.results.points import completed_point
 
 _MOST_RECORDS = 100_000
 
@@ -84,17 +85,19 @@ class Recorder:
 
 
 def _scorer(name: str, problem: Problem) -> Callable[[Front], float]:
-    reference = None
-    if INDICATORS[name].needs_reference:
+    reference, point = None, problem.reference_point if name == "hypervolume" else None
+    if INDICATORS[name].needs_reference and not completed_point(point, None, problem.maximize):
         if not problem.has_pareto_front:
             raise ValueError(
                 f"Recording {name!r} needs the front of {problem.name}, which is not known; pass "
                 f"a function instead: indicators={{{name!r}: lambda front: ...}}."
             )
         reference = problem.pareto_front()
+    point = point and completed_point(point, reference, problem.maximize)
     return lambda front: score(
         name,
         front.f if front.feasible else front.f[:0],
         reference=reference,
+        reference_point=point,
         maximize=front.maximize,
     )

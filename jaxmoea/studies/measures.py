@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxmoea.fronts.front import Points
 from jaxmoea.indicators.scoring import INDICATORS, score
-from jaxmoea.results.points import signs, spans
+from jaxmoea.results.points import completed_point, signs
 
 PAIRWISE = ("coverage", "covered")
 UNARY = tuple(name for name in INDICATORS if name not in PAIRWISE)
@@ -18,7 +18,11 @@ UNARY = tuple(name for name in INDICATORS if name not in PAIRWISE)
 
 @dataclass(frozen=True)
 class Yardstick:
-    """What the fronts of one problem are scored against."""
+    """What the fronts of one problem are scored against.
+
+    Attributes:
+        reference_point: NaN for an objective that takes the default.
+    """
 
     maximize: tuple[bool, ...]
     reference: Points | None = None
@@ -26,11 +30,8 @@ class Yardstick:
 
     @property
     def hypervolume_point(self) -> tuple[float, ...] | None:
-        """The reference point, or the default that scoring takes for it."""
-        if self.reference_point or self.reference is None or not len(self.reference):
-            return self.reference_point
-        sign = signs(self.maximize)
-        return (*((self.reference * sign).max(axis=0) + spans(self.reference) / 10) * sign,)
+        """The reference point with its defaults, if there is a front to take them from."""
+        return completed_point(self.reference_point, self.reference, self.maximize)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Measure:
 
     def can_use(self, yardstick: Yardstick) -> bool:
         """Whether the yardstick has all that it needs."""
-        by_point = self.name == "hypervolume" and yardstick.reference_point and not self.normalize
+        by_point = self.name == "hypervolume" and yardstick.hypervolume_point and not self.normalize
         return yardstick.reference is not None or not self.uses_reference or bool(by_point)
 
     def applies_to(self, maximize: Sequence[bool]) -> bool:
@@ -92,7 +93,7 @@ class Measure:
             self.name,
             f,
             reference=yardstick.reference,
-            reference_point=yardstick.reference_point,
+            reference_point=yardstick.reference_point and yardstick.hypervolume_point,
             maximize=yardstick.maximize,
             normalize=self.normalize,
         )

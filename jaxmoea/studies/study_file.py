@@ -162,7 +162,7 @@ def _tasks(study: TomlTable, folder: Path) -> dict[str, _Task]:
 
 
 def _yardstick(entry: TomlTable, problem: Problem, folder: Path) -> Yardstick:
-    reference = point = None
+    reference, point = None, problem.reference_point
     if "reference" in entry:
         path = folder / Path(entry.get("reference", str)).expanduser()
         with entry.blame("reference"):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxmoea as jm
+from jaxmoea import analysis
 
 NAMES = {"objective_names": ["cost", "gain"], "maximize": ["gain"]}
 
@@ -39,6 +40,22 @@ def test_the_front_fills_the_part_within_the_thresholds(name):
         "hypervolume", front.f, reference_point=[0.4, -0.7], maximize=front.maximize
     )
     assert volume > (0.93 if name in ("NSGA2", "Descent", "Auto") else 0.5) * 0.1**2 / 2
+
+
+@pytest.mark.parametrize(("gain", "point"), [(-0.7, [0.4, -0.7]), (None, [0.4, -1.1])])
+def test_they_are_the_hypervolumes_reference_point(gain, point, tmp_path):
+    true_front = None if gain else lambda: [[0, -1], [1, 0]]
+    problem = problem_with([0.4, gain], pareto_front=true_front)
+    record = jm.Record(10_000, indicators=["hypervolume"])
+    result = jm.run(jm.NSGA2(problem), evaluations=10_000, record=record)
+    front = result.front()
+    volume = jm.indicators.score(
+        "hypervolume", front.f, reference_point=point, maximize=front.maximize
+    )
+    assert result.history["hypervolume"][0][-1] == pytest.approx(volume) and volume > 0
+    plan = {"problems": [problem], "algorithms": ["nsga2"], "evaluations": 10_000, "seeds": 1}
+    study = analysis.run_study(plan | {"indicators": ["hypervolume"]}, tmp_path)
+    assert [*study.scores.values()] == pytest.approx([volume])
 
 
 def test_thresholds_out_of_reach_never_cost_feasibility():
