@@ -105,6 +105,11 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
         is_kept = _are_of_one_version(table, problem.version)
         table = {name: column[is_kept] for name, column in table.items()}
         lines = lines if lines is None else lines[is_kept]
+        # `read_log` renames a user's column that has the name of one of its own.
+        own = {*problem.names.variables, *problem.names.objectives, *problem.names.constraints}
+        for name in own & {"seed", *_OF_A_LOG}:
+            if f"{name}_2" in table:
+                table[name] = table.pop(f"{name}_2")
     table = table if lines is None else FileColumns(table, lines.tolist())
     variables, objectives, constraints = tables.spellings(problem)
     unnamed = [

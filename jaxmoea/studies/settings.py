@@ -82,8 +82,9 @@ def _references(plan: StudyPlan, yardsticks: Mapping[str, Yardstick]) -> Table:
         rows.append([label, source, *map(_point, (front.min(axis=0), front.max(axis=0), point))])
     scaled = [measure.label for measure in plan.outline.measures if measure.normalize]
     note = (
-        "All values are in the problem's own units and signs. Unless thresholds or the study file give "
-        "the reference point, it lies a tenth of the reference front's range beyond its worst values."
+        "All values are in the problem's own units and signs. Unless thresholds or the study file "
+        "give the reference point, it lies a tenth of the reference front's range beyond its worst "
+        "values."
     )
     note += f" For {', '.join(scaled)}, objectives are divided by that range." * bool(scaled)
     header = ["Problem", "Reference front", "Its least values", "Its greatest values"]

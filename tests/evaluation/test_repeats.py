@@ -229,3 +229,16 @@ def test_constraints_that_nothing_meets_cost_no_call(monkeypatch):
     with pytest.warns(RuntimeWarning, match="no new design to evaluate that meets the known"):
         result = jm.run(beam_search(counted, constraints=lambda x: 2 - x[0]), evaluations=100)
     assert not counted.calls and not result.front().feasible
+
+
+def test_a_known_log_gives_the_users_columns_that_have_the_names_of_its_own(tmp_path):
+    problem = jm.Problem.from_host(
+        lambda x: (x["seed"], 1 - x["seed"]),
+        variables={"seed": jm.Real(0, 1)},
+        objective_names=["error", "duration"],
+    )
+    search, log = jm.NSGA2(problem, pop_size=10), tmp_path / "log"
+    before = jm.run(search, evaluations=10, log=log).front()
+    front = jm.run(search, evaluations=10, seeds=[1], known=jm.read_log(log)).front()
+    assert front.f.tolist() == [[x, 1 - x] for x in front.x["seed"]]
+    assert before.f[0].tolist() in front.f.tolist()
