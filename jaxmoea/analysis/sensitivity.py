@@ -11,6 +11,7 @@ from jaxmoea.analysis.anova import MOST_VARIABLES, AnovaModel, Rows, gaussian, m
 from jaxmoea.analysis.evaluated import Chosen, Evaluated, Evidence, evaluated_in
 from jaxmoea.analysis.factors import EvenSample, Factor, coded, confounded, factors_of, sample_of
 from jaxmoea.campaigns.campaign import ProblemSource
+from jaxmoea.campaigns.models import on_one_thread
 from jaxmoea.common import checks
 from jaxmoea.common.table import Table
 from jaxmoea.fronts.display import Displayed, counted, listed, shortened
@@ -121,7 +122,8 @@ def importance(
 
     x, sample = coded(factors)[0][rows], sample_of(factors, _POINTS)
     is_unordered = np.array([own.is_unordered for own in factors])
-    found = [_of_output(x, own, is_unordered, sample) for own in y.T]
+    with on_one_thread():
+        found = [_of_output(x, own, is_unordered, sample) for own in y.T]
     pairs = zip(map(shortened, names), found, strict=True)
     causes = [f"{name}: {own.note}" for name, own in pairs if own.note]
     share, low, high = np.array([own.indices for own in found]).swapaxes(0, 1)

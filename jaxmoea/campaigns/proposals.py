@@ -149,9 +149,8 @@ class _Rows(NamedTuple):
 
     @property
     def _thresholds(self) -> Values:
-        return np.where(self.problem.maximize, -1, 1) * np.array(
-            self.problem.reference_point or np.nan
-        )
+        signs = np.where(self.problem.maximize, -1, 1)
+        return np.asarray(signs * np.array(self.problem.reference_point or np.nan))
 
     def _fitted(self, values: Values, is_known: Flags, warps: bool = True) -> Model:
         own = self._to_learn(is_known)

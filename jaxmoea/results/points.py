@@ -1,5 +1,6 @@
 """Objective values out of whatever holds them: a result, a front or an array."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
