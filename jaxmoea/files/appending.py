@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxmoea.files import numerals
+from jaxmoea.files.cells import marked
 from jaxmoea.files.design_files import DesignFile
 from jaxmoea.files.locks import locked
 from jaxmoea.files.storage import write_atomically
-from jaxmoea.files.tables import marked
 from jaxmoea.files.text import ZIP, decode
 from jaxmoea.files.workbook_rows import Cell, NewRows, with_rows_in_workbook
 

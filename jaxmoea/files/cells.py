@@ -3,6 +3,8 @@
 import unicodedata
 from collections.abc import Sequence
 
+from jaxmoea.common.table import printable
+
 Column = str | int
 """A name, or a position from 1."""
 
@@ -25,6 +27,11 @@ def folded(name: str) -> str:
 def tidy(text: str) -> str:
     """A name must match however its accents are composed, and without a page's invisible spaces."""
     return unicodedata.normalize("NFC", text).replace("\u200b", "")
+
+
+def marked(text: str) -> str:
+    """For a CSV file: with an apostrophe, if a spreadsheet would run it as a formula."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 
 
 def unmarked(cell: str) -> str:

@@ -19,6 +19,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from jaxmoea.common.table import Table, printable
+from jaxmoea.files.cells import marked
 
 
 class Bold(str):
@@ -37,11 +38,6 @@ def print_table(table: Table, console: Console) -> None:
         for note in part.notes:
             console.print(Text(printable(note), "dim"))
         console.print()
-
-
-def marked(text: str) -> str:
-    """For a CSV file: with an apostrophe, if a spreadsheet would run it as a formula."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 
 
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -106,7 +106,7 @@ def test_the_front_of_a_sheet(tmp_path):
     rows += [[61, 1, "DMF", None, 10, 2, 99], [65, 1, "DMF", None, 9, 3, 99]]
     path, problem = saved(tmp_path / "a.csv", [HEADER, *ROWS, *rows]), campaign(tmp_path)
     with pytest.warns(UserWarning, match="averaged"):
-        _, front, others, notices = candidates_in(path, problem=problem)
+        _, front, others, notices, *_ = candidates_in(path, problem=problem)
     assert front.rows.tolist() == [2, 10] and front.f.tolist() == [[46.05, 12], [10, 2]]
     assert front.table["purity"].tolist() == [97.5, 99] and front.maximize == (True, False)
     assert others.table["temp"].tolist() == [50, 55, 135, 65]

@@ -37,7 +37,7 @@ def train(d):
 
 
 def in_jax(d):
-    size = jnp.where(d["family"] == 2, 9, d["depth"] * d["trees"] / 10) + d["share"]
+    size = jnp.where(d["family"] == 2, 9, (d["depth"] * d["trees"]).astype(float) / 10) + d["share"]
     # It reads its inactive variables, which must then never vary.
     return {"loss": 1 / size + 0.01 * jnp.abs(jnp.log(d["gamma"])), "size": size}
 
@@ -104,7 +104,7 @@ def test_an_integer_on_a_log_scale_has_the_share_of_its_interval():
              and issubclass(getattr(jm, n), jm.Algorithm) and n != "Descent"]
 )  # fmt: skip
 @pytest.mark.filterwarnings("ignore")
-def test_no_algorithm_trains_a_model_twice(name):
+def test_no_algorithm_trains_a_model_twice(name, strict_promotion):
     seen = []
     problem = problem_of(VARIABLES, lambda d: seen.append(tuple(d.items())) or train(d))
     settings = {"NSGA2": {"pop_size": 10}, "Auto": {}}
@@ -114,7 +114,7 @@ def test_no_algorithm_trains_a_model_twice(name):
     assert [[*train(front.design(i)).values()] for i in range(len(front))] == front.f.tolist()
 
 
-def test_a_jax_function_gets_one_design_for_all_that_differ_in_inactive_variables(tmp_path):
+def test_a_jax_function_gets_fixed_values_for_inactive_variables(tmp_path, strict_promotion):
     problem, log = jm.Problem(in_jax, variables=VARIABLES, **NAMES), tmp_path / "log.db"
     result = jm.run(jm.NSGA2(problem, pop_size=20), evaluations=200, log=log)
     result.save(tmp_path / "result.npz")

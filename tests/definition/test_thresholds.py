@@ -30,7 +30,7 @@ ALGORITHMS = [
 @pytest.mark.usually(name=["NSGA2", "Descent"])
 @pytest.mark.parametrize("name", ALGORITHMS)
 @pytest.mark.filterwarnings("ignore:RNSGA2")
-def test_the_front_fills_the_part_within_the_thresholds(name):
+def test_the_front_fills_the_part_within_the_thresholds(name, strict_promotion):
     problem = problem_with({"cost": 0.4, "gain": -0.7})
     budget = 300 if name == "SurrogateEA" else 10_000
     front = jm.run(getattr(jm, name)(problem), evaluations=budget).front()

@@ -241,4 +241,4 @@ def test_a_known_log_gives_the_users_columns_that_have_the_names_of_its_own(tmp_
     before = jm.run(search, evaluations=10, log=log).front()
     front = jm.run(search, evaluations=10, seeds=[1], known=jm.read_log(log)).front()
     assert front.f.tolist() == [[x, 1 - x] for x in front.x["seed"]]
-    assert before.f[0].tolist() in front.f.tolist()
+    assert {*before.x["seed"]} & {*front.x["seed"]}

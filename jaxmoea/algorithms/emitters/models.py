@@ -176,7 +176,7 @@ def _centre_and_spread(
         return centre, jnp.sqrt(variance) + 1e-9, None
     columns = jnp.array(box.kinds.unordered, jnp.int32)
     is_conditional = box.flags(*(own for own, _ in box.conditions))
-    options = (box.greatest - box.least + (1 + is_conditional).astype(np.int8))[columns]
+    options = (box.greatest - box.least + (1 + is_conditional).astype(box.least.dtype))[columns]
     spread = jnp.sqrt(variance + _ONE_HOT_HEIGHT**2 * (1 - 1 / options).sum()) + 1e-9
     return centre, spread, Choices(columns, options, _ONE_HOT_HEIGHT / spread)
 
