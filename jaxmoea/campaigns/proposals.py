@@ -80,7 +80,10 @@ def propose(
     for i, model in models.items():
         mean[:, i], sd[:, i] = model.predicted(features(chosen))
     mean[:, : len(signs)] *= signs
-    return Proposals(chosen, mean, sd, chance_of_success(failure, features(chosen)))
+    # By Laplace's rule of succession, a few results make nothing certain.
+    results = (~is_pending).sum()
+    success = (results * chance_of_success(failure, features(chosen)) + 1) / (results + 2)
+    return Proposals(chosen, mean, sd, success)
 
 
 class _Rows(NamedTuple):
