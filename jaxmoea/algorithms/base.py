@@ -11,6 +11,7 @@ from jaxmoea.algorithms import generation, reevaluation, stepping
 from jaxmoea.algorithms.state import Batch, Proposal, State
 from jaxmoea.common import checks, debugging
 from jaxmoea.common.pytree import Pytree, count, unchecked_replace
+from jaxmoea.definition.fronts import check_lookups
 from jaxmoea.definition.problem import Problem, evaluate_apart
 from jaxmoea.definition.told import read_told
 from jaxmoea.fronts.front import PaddedFront
@@ -203,6 +204,8 @@ class Algorithm(Pytree):
                 "or, for values on these data, on the state that reevaluate returns.",
                 UserWarning,
             )
+        if not checks.is_traced(front) and _is_true(self.done(state)):
+            check_lookups(self.problem, front)
         return front
 
     def check(self, evaluations: int, x0: Any = None) -> None:

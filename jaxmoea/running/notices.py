@@ -13,7 +13,7 @@ from jaxmoea.common import checks, debugging
 from jaxmoea.compiling import cache
 from jaxmoea.definition import lookups
 from jaxmoea.definition.box import Box, Rows
-from jaxmoea.definition.jax_function import JaxEvaluator
+from jaxmoea.definition.fronts import users_jax_functions
 from jaxmoea.definition.problem import Problem
 from jaxmoea.definition.rounding import check_rounding
 from jaxmoea.definition.widening import widened
@@ -54,20 +54,13 @@ def progress_bar(
 
 
 def warn_of_edits(problem: Problem) -> None:
-    if (traced := _users_jax_functions(problem)) and traced.has_changed():
+    if (traced := users_jax_functions(problem)) and traced.has_changed():
         checks.warn(
             f"A global or an array that {problem.name!r} reads has changed since the problem was "
             "built. This run computes with what it held then. For what it holds now, build the "
             "problem again.",
             UserWarning,
         )
-
-
-def _users_jax_functions(problem: Problem) -> JaxEvaluator | None:
-    known = getattr(problem.evaluator, "known", None)
-    traced = known.functions if known else problem.evaluator
-    # A built-in function reads nothing of the user's, so it need not be traced again.
-    return traced if isinstance(traced, JaxEvaluator) and not traced.is_built_in else None
 
 
 def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted: int) -> None:
@@ -86,7 +79,7 @@ def warn_about(result: Result, problem: Problem, scheduler: Scheduler, exhausted
 def refuse_reads_past_an_end(result: Result, problem: Problem) -> None:
     fronts = map(result.front, range(len(result)))
     feasible = [front for front in fronts if len(front) and front.feasible]
-    if feasible and (traced := _users_jax_functions(problem)):
+    if feasible and (traced := users_jax_functions(problem)):
         rows = (problem.space.layout.flatten("x", front.x) for front in feasible)
         try:
             lookups.check_front(traced, problem.space, lambda: np.concatenate([*rows]))

@@ -14,6 +14,7 @@ from jaxmoea.algorithms.meshes import on_any_mesh
 from jaxmoea.algorithms.state import State
 from jaxmoea.common import checks, debugging
 from jaxmoea.compiling.cached_jit import CachedJit
+from jaxmoea.definition.fronts import check_lookups
 from jaxmoea.fronts.front import PaddedFront
 from jaxmoea.kernels.draws import two_words
 
@@ -52,6 +53,7 @@ def solve(
         return algorithm.front(state)
     with debugging.suspended():
         front: PaddedFront = _confirmed(algorithm, state, two_words(key), kept)
+    check_lookups(algorithm.problem, front)
     return front
 
 

@@ -249,3 +249,11 @@ def test_known_constraints_are_checked_on_the_front_of_a_host_function():
     )
     with pytest.raises(IndexError, match="past the end of a table"):
         jm.run(jm.NSGA2(problem, pop_size=16), evaluations=32)
+
+
+@pytest.mark.parametrize("stochastic", [False, True])
+def test_solve_refuses_a_fault_that_only_its_front_shows(stochastic):
+    function = (lambda x, key: trade(x)) if stochastic else trade
+    problem = jm.Problem(function, x0=np.array([0.0, 3.0]), step_size=1.0, stochastic=stochastic)
+    with pytest.raises(IndexError, match="reads index 5"):
+        jm.solve(jm.NSGA2(problem, pop_size=16), jax.random.key(0), evaluations=480)
