@@ -126,7 +126,7 @@ def _measures(options: argparse.Namespace, yardstick: Yardstick) -> list[Measure
     ]
     measures = [Measure(name, name, options.normalize) for name in names]
     possible = [measure for measure in measures if measure.can_use(yardstick)]
-    asked = options.indicators or not yardstick.reference_point
+    asked = options.indicators or not yardstick.hypervolume_point
     if not possible or (asked and possible != measures):
         raise ValueError(
             "There is no reference front: pass --reference FILE, or a --problem whose front is "

@@ -105,7 +105,15 @@ def _refined(refiner: Refiner, front: Front, steps: int, key: Any) -> RefinedFro
         found = jax.tree.map(lambda own: own[np.asarray(found.valid)], found)
         f = np.where(front.maximize, -found.f, found.f)
         refined = front_of(problem, found.x, f, found.g, extras_of(problem, found.x))
+    if problem.thresholds:
+        refined = refined[np.asarray(_of_interest(problem, refined.f, refined.violation == 0))]
     return RefinedFront(**vars(merged([refined])), evaluations=int(evaluations))
+
+
+def _of_interest(problem: Problem, f: Any, is_feasible: Any) -> Array:
+    """The rows within the thresholds, which an end may have left; or all, if none is."""
+    is_inside = is_feasible & (problem.outputs.with_thresholds(f, f[:, :0]) <= 0).all(axis=1)
+    return jnp.asarray(is_inside | ~is_inside.any())
 
 
 _compiled = CachedJit(Refiner.run)
@@ -120,6 +128,8 @@ def _padded(refiner: Refiner, designs: Array, mask: Array, key: Any, steps: int)
         means = _sample_means(problem, x, jax.random.fold_in(key, _FRESH), _samples(steps))[0]
         f, g = jnp.split(means.values, [problem.n_objectives], axis=1)
         rows = Population.of(x, problem.outputs.flip(f), g, mask)
+    if problem.thresholds:
+        rows = rows.only(_of_interest(problem, problem.outputs.flip(rows.f), rows.feasible))
     mask = distinct_front(rows.f, least_violating(rows.only(rows.defined)))
     columns = rows.x, problem.outputs.flip(rows.f), rows.g
     x, f, g = (jnp.where(mask[:, None], own, 0) for own in columns)

@@ -58,6 +58,15 @@ def test_they_are_the_hypervolumes_reference_point(gain, point, tmp_path):
     assert [*study.scores.values()] == pytest.approx([volume])
 
 
+def test_refine_keeps_to_them():
+    problem = problem_with({"cost": 0.4})
+    padded = jm.solve(jm.NSGA2(problem, pop_size=20), jax.random.key(0), evaluations=200)
+    front = jm.refine(problem, jm.Front.from_padded(padded, problem.maximize))
+    padded = jm.refine(problem, padded)
+    for f in front.f, padded.f[padded.mask]:
+        assert len(f) > 1 and f[:, 0].max() <= np.float32(0.4)
+
+
 def test_thresholds_out_of_reach_never_cost_feasibility():
     problem = problem_with([0.1, None], constraints=lambda x: 1e-3 * (0.5 - x[0]))
     with pytest.warns(RuntimeWarning, match="no design within the thresholds {'cost': 0.1}"):
