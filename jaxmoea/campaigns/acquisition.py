@@ -33,9 +33,8 @@ class Region(NamedTuple):
     ) -> Self:
         """On rays from the `reference` point, and most densely where they leave the `front`."""
         objectives = len(reference)
-        shares = (
-            random.permuted(np.tile(np.arange(_POINTS), (objectives, 1)), axis=1).T + 0.5
-        ) / _POINTS
+        strata = (np.arange(_POINTS) + 0.5) / _POINTS
+        shares = random.permuted(np.tile(strata, (objectives, 1)), axis=1).T
         cuts = np.sort(shares[:, 1:], axis=1)
         rays = np.diff(cuts, axis=1, prepend=0, append=1) + 1e-9  # Uniform on the simplex.
         sides = (reference - front) / span

@@ -80,10 +80,8 @@ class DesignSearch:
         """A few variables of each move, or take another parent's value or any value."""
         random, cube = self._random, self.cube
         own, other = parents[random.integers(len(parents), size=(2, count))]
-        is_active, anywhere = (
-            self._problem.space.layout.is_active(own),
-            cube.random_points(random, count),
-        )
+        is_active = self._problem.space.layout.is_active(own)
+        anywhere = cube.random_points(random, count)
         points = np.where(is_active, cube.points(own), anywhere)
         sizes = np.maximum(radius * 0.2 ** random.random((count, 1)), cube.step)
         moved = np.where(

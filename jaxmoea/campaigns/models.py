@@ -16,6 +16,7 @@ Matrix = Float[np.ndarray, "rows others"]
 _USUAL, _WIDTHS = np.array([0.7, -1.0, -5.0, 0.0, 0.0]), np.array([1.0, 1.5, 2.0, 1.5, 1.5])
 _USUAL_LENGTH, _WIDTH_OF_LENGTHS = np.log(0.65), 0.7
 _SQUARES, _LEAST_NOISE = 2.0, 1e-6
+_MOST_ROWS = 800
 _MOST_WIDTHS, _ITERATIONS, _DIFFERENCE = 4, 40, 1e-4
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, 2049))) / 2  # Densest at the ends, which bend most.
@@ -129,7 +130,12 @@ class Model(NamedTuple):
         return cls(kernel, warp, rows, factor.T @ (factor @ warp(values)), factor)
 
     def expecting(self, others: Features) -> Self:
-        """As if these had been measured too, and had given what it predicts (kriging believer)."""
+        """As if these had been measured too, and had given what it predicts (kriging believer).
+
+        A model that is full takes no more, so that many suggestions cost in proportion.
+        """
+        if len(self.weights) > _MOST_ROWS or not len(others.x):
+            return self
         rows = self.rows._replace(x=np.vstack([self.rows.x, others.x]))
         weights = np.r_[self.weights, np.zeros(len(others.x))]
         factor = _inverse_factor(self.kernel, rows)

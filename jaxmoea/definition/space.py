@@ -88,7 +88,8 @@ class Space(Pytree):
         each = [*itertools.product(*(np.arange(first[i], last[i] + 1) for i in parents))]
         places, counts[parents] = np.tile(first, (len(each), 1)), 1
         places[:, parents] = each
-        rows = np.unique(self.layout.canonical(grid.values(places)), axis=0)
+        rows = self.layout.canonical(grid.values(places))
+        rows = rows[np.unique(rows[:, parents], axis=0, return_index=True)[1]] if parents else rows
         logarithms = self.layout.is_active(rows) @ np.log(counts)
         return round(np.exp(logarithms).sum()) if logarithms.max() < math.log(2**31) else math.inf
 

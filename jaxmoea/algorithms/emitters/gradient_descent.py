@@ -92,10 +92,8 @@ class GradientDescent(Emitter):
         self, state: DescentTrials, offspring: Population, context: Context, draws: Draws
     ) -> DescentTrials:
         (_, gradients), rows, box = offspring.extra, offspring.replace(extra=None), context.box
-        is_again, own = (
-            self._is_due_again(state, context),
-            rows.without_last_constraints(context.thresholds),
-        )
+        is_again = self._is_due_again(state, context)
+        own = rows.without_last_constraints(context.thresholds)
         afresh = FrontDescent.at(own, BoxAdam(box, self.short_step)), GradientRecord.empty()
         descent, record = select(is_again, afresh, (state.descent, state.record))
         best = rows if context.samples else context.members  # Only the rows share their noise.
