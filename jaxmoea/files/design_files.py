@@ -134,6 +134,15 @@ def _decimal_mark(sheet: Sheet, columns: dict[str, list[str]], wanted: Wanted) -
     names = [name for name in names if name in wanted or not wanted.is_campaign]
     typed = [["" if isinstance(cell, Exact) else cell for cell in columns[name]] for name in names]
     mark = sheet.decimal_mark(typed, "Write it as 1.5 or 1500.")
+    # A format that groups thousands gives a whole column its decimals, so this one was typed.
+    for cells in typed if wanted.is_campaign else ():
+        fraction = next((c for c in cells if mark in c and numerals.is_number(c)), None)
+        for row, cell in enumerate(cells if fraction else ()):
+            if numerals.is_ambiguous(cell, ",.".replace(mark, "")):
+                raise ValueError(
+                    f"{sheet.place(row)}: the mark in {cell!r} may be a decimal mark or separate "
+                    f"thousands, beside {fraction!r}. Write it as 1{mark}5 or 1500."
+                )
     return mark if any(mark in cell for cells in typed for cell in cells) else None
 
 

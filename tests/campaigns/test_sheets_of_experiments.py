@@ -257,3 +257,16 @@ def test_starting_points_may_leave_inactive_cells_empty(tmp_path):
     with pytest.raises(ValueError, match="x0 has 'oil' for solvent; give one of"):
         tables.designs_in("x0", table | {"solvent": ["THF", "oil"]}, problem)
     assert problem.space.layout.flatten("x0", x).tolist() == [[80, 2.5, 0, 0.25], [60, 12.25, 1, 0]]
+
+
+@pytest.mark.parametrize(("mark", "other"), [",.", ".,"])
+def test_a_number_typed_with_the_other_mark_is_not_taken_for_thousands(tmp_path, mark, other):
+    def sheet(cost):
+        rows = [HEADER, ["80", f"2{mark}5", "DMF", "", "45", cost, "97"]]
+        rows.append(["85", "3", "DMF", "", "45", f"1{other}234", "97"])
+        (path := tmp_path / "a.csv").write_text("\n".join(map(";".join, rows)), "utf-8")
+        return path
+
+    with pytest.raises(ValueError, match=r"line 3: the mark in '1.234' may be a decimal mark"):
+        read(sheet(f"1{mark}5"))
+    assert read(sheet("980")).f[:, 1].tolist() == [980, 1234]
