@@ -43,11 +43,13 @@ class DiscreteMove(NamedTuple):
     longest: int = 1
 
 
-def variable_to_change(draws: Draws, box: Box, parents: Rows, variables: PerRow) -> PerRow:
+def variable_to_change(
+    draws: Draws, box: Box, x: Rows, parents: PerRow, variables: PerRow
+) -> PerRow:
     """The variable that each child is sure to change. A few reals are not lost among many items:
     each group of variables is chosen in proportion to the root of its size."""
     if box.conditions:
-        return _pick(draws, box.is_active(parents))[0]
+        return _pick(draws, box.is_active(take(x, parents)))[0]
     groups = _groups(box)
     sizes = np.unique(groups, return_counts=True)[1].astype(np.int32)
     if len(sizes) == 1:

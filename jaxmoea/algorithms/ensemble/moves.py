@@ -96,7 +96,7 @@ def make_moves(
 ) -> Float[Array, "rows variables"]:
     """A child by each of `moves`, which index MOVES. `donors` are rows of `x`, and `variables`
     holds the one that each move is sure to change. The finest steps get finer with `progress`."""
-    variables = variable_to_change(draws, box, take(x, donors[Donor.PARENT]), variables)
+    variables = variable_to_change(draws, box, x, donors[Donor.PARENT], variables)
     x, donors, moves, variables = unfused((x, donors, moves, variables))
     table = np.array([np.hstack(move) for move in MOVES.values()], float_dtype())
     plus, minus, *scales, rate, reversal_rate, least_step, most_step = take(table, moves).T
