@@ -17,7 +17,13 @@ from jaxmoea.definition import tables
 from jaxmoea.files.cells import folded
 from jaxmoea.files.design_files import read_columns
 from jaxmoea.files.log_file import CONFIRM, is_log
-from jaxmoea.files.roles import LOG_COLUMNS, is_log_table, is_our_table, statistics_in
+from jaxmoea.files.roles import (
+    is_log_table,
+    is_our_table,
+    logs_own_columns,
+    namesakes,
+    statistics_in,
+)
 from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.files.wanted import Wanted
 from jaxmoea.fronts.display import counted, listed
@@ -109,7 +115,7 @@ def evaluated_in(
     if old := np.count_nonzero(~kept):
         notes.append(f"Left out {counted(old, 'row')} of other versions.")
     log = {name: column[kept] for name, column in table.items()}
-    own, moved = _own_columns(log), _namesakes(log)
+    own, moved = logs_own_columns(log), namesakes(log)
     table = {moved.get(name, name): column for name, column in log.items() if name not in own}
     is_noisy = "purpose" in own
     is_confirmation = log["purpose"] == CONFIRM if is_noisy else zeros[kept] > 0
@@ -148,24 +154,11 @@ def _read(
     if problem is None:
         return (read_columns(source, wanted) if table is None else table), None
     if table and is_log_table(table):
-        table |= {name: table[moved] for moved, name in _namesakes(table).items()}
+        table |= {name: table[moved] for moved, name in namesakes(table).items()}
     rows = read_measurements(problem, source if table is None else table)
     if rows.left_out:
         notes.append(f"Left out {counted(rows.left_out, 'row')} that failed or had no value.")
     return rows.table, schema_of(rows.problem)
-
-
-def _own_columns(log: Columns) -> set[str]:
-    """Only a noisy run has `purpose`, which follows `status`."""
-    names = [*log]
-    return {"seed", "error", "duration", "version", *names[names.index("status") :]} & {
-        *LOG_COLUMNS
-    }
-
-
-def _namesakes(log: Columns) -> dict[str, str]:
-    """The user's columns that a log's own have pushed aside, and their real names."""
-    return {f"{name}_2": name for name in _own_columns(log) if f"{name}_2" in log}
 
 
 def _with_roles(

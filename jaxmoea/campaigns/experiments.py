@@ -12,13 +12,12 @@ from jaxtyping import Bool, Float
 from jaxmoea.campaigns.campaign import Campaign
 from jaxmoea.common import checks
 from jaxmoea.definition import tables
+from jaxmoea.evaluation.function import Flags
 from jaxmoea.files.appending import lock_of
 from jaxmoea.files.cells import folded, some_lines
 from jaxmoea.files.design_files import DesignFile, read_designs, require_distinct
 from jaxmoea.files.sheets import ReadingNotice
 from jaxmoea.files.text import unpacked
-
-Flags = Bool[np.ndarray, " rows"]
 
 
 @dataclass(frozen=True)

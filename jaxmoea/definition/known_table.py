@@ -17,11 +17,10 @@ from jaxmoea.evaluation.means import Means
 from jaxmoea.evaluation.store import Evaluations
 from jaxmoea.files.design_files import FileColumns
 from jaxmoea.files.log_file import SOUND
+from jaxmoea.files.roles import LOG_COLUMNS, namesakes
 from jaxmoea.files.stored_fronts import is_stored
 from jaxmoea.fronts import columns
 from jaxmoea.fronts.front import Front
-
-_OF_A_LOG = "status", "error", "duration", "version", "purpose"
 
 
 class _Rows(NamedTuple):
@@ -105,11 +104,10 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
         is_kept = _are_of_one_version(table, problem.version)
         table = {name: column[is_kept] for name, column in table.items()}
         lines = lines if lines is None else lines[is_kept]
-        # `read_log` renames a user's column that has the name of one of its own.
         own = {*problem.names.variables, *problem.names.objectives, *problem.names.constraints}
-        for name in own & {"seed", *_OF_A_LOG}:
-            if f"{name}_2" in table:
-                table[name] = table.pop(f"{name}_2")
+        for moved, name in namesakes(table).items():
+            if name in own:
+                table[name] = table.pop(moved)
     table = table if lines is None else FileColumns(table, lines.tolist())
     variables, objectives, constraints = tables.spellings(problem)
     unnamed = [
@@ -128,7 +126,7 @@ def _of_table(given: Any, problem: Problem, function: Function) -> _Rows:
         errors = tables.numbers("known", table, statistics)
         samples = np.nan_to_num(tables.numbers("known", table, ["samples"])[:, 0], nan=1)
         used |= {*statistics, "samples"}
-    used |= {"seed", "feasible", *_OF_A_LOG * is_log}
+    used |= {"seed", "feasible", *LOG_COLUMNS * is_log}
     others = {name: column for name, column in table.items() if name not in used}
     extras = columns.by_row(others, len(values)) if others else None
     values = function.values_of(*np.hsplit(values, [len(objectives)]))

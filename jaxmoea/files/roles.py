@@ -79,3 +79,15 @@ def front_beside(path: Path) -> Front | None:
     with contextlib.suppress(OSError, KeyError, ValueError):
         return stored_fronts.of_result(*storage.decode("result", result.read_bytes(), result))[0]
     return None
+
+
+def logs_own_columns(log: Collection[str]) -> set[str]:
+    """Only a noisy run has `purpose`, which follows `status`."""
+    names = [*log]
+    found = {"seed", "error", "duration", "version", *names[names.index("status") :]}
+    return found & {*LOG_COLUMNS}
+
+
+def namesakes(log: Collection[str]) -> dict[str, str]:
+    """The user's columns that a log's own have pushed aside, and their real names."""
+    return {f"{name}_2": name for name in logs_own_columns(log) if f"{name}_2" in log}
